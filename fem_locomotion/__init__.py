@@ -1,0 +1,1 @@
+"""Simulate how a limbless soft body moves, and find its best gait."""

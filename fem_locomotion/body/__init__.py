@@ -1,0 +1,1 @@
+"""The body as plain arrays: its mesh, regions, muscles and contact surface."""

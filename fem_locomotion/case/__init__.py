@@ -1,0 +1,1 @@
+"""The schema of a case, and reading the files that users write."""

@@ -1,0 +1,1 @@
+"""Time stepping: the nonlinear step, and the forward and adjoint sweeps."""

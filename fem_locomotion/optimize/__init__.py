@@ -1,0 +1,1 @@
+"""Objectives, the reduced functional and the optimisers."""

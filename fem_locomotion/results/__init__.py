@@ -1,0 +1,1 @@
+"""Run folders, ParaView files, plots and the report."""

@@ -1,0 +1,1 @@
+"""The physics, as pure UFL. Nothing here knows of solvers or files."""
