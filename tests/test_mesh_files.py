@@ -1,0 +1,394 @@
+"""Meshes from files: each format reads back right, and each fault gets one clear message."""
+
+import codecs
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from mesh_samples import (
+    FORMATS,
+    mirrored,
+    second_order,
+    shuffled,
+    skin_triangles,
+    tetrahedra,
+    vtk_cells,
+    write_mesh,
+    write_stl,
+)
+from scipy.spatial import KDTree
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+
+import fem_locomotion
+from fem_locomotion import limits
+from fem_locomotion.body.files import is_self_contained, isolation, read_mesh, vtk
+from fem_locomotion.body.mesh import Mesh, box_mesh
+from fem_locomotion.errors import InputError
+
+MESHES = Path(fem_locomotion.__file__).parent / "meshes"
+BOX = box_mesh((3, 1, 0.5), (3, 2, 1))
+TETRAHEDRA = mirrored(tetrahedra(BOX), tetrahedra(BOX).volumes < 0)
+LOCAL_FORMATS = [name for name in FORMATS if name != "xdmf-hdf5"]
+OCC = 'SetFactory("OpenCASCADE");\n'
+CUBE = OCC + "Box(1) = {0, 0, 0, 1, 1, 1};\n"
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
+
+
+def bent(mesh):
+    """A quadratic map that keeps the volume, and that 20-node cells hold exactly."""
+    mesh = second_order(mesh)
+    return replace(mesh, points=mesh.points + np.outer(mesh.points[:, 0] ** 2, [0, 0.1, 0.05]))
+
+
+def tagged(mesh):
+    cells = np.arange(len(mesh.cells))
+    regions = {"front part": cells[:3], "odd": cells[1:5:2]}  # overlapping, and not covering the body
+    data = {"fibre": np.column_stack([cells + 0.125, -cells, cells / 4])}
+    return replace(mesh, regions=regions, surfaces={"patches": mesh.skin[::2]}, cell_data=data)
+
+
+BODIES = {"hex8": BOX, "tet4": TETRAHEDRA, "hex27": bent(BOX), "tet10": bent(TETRAHEDRA)}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("meshes")
+
+
+@pytest.fixture(scope="class")
+def vtk_in_process():
+    """Saves starting a process for each of many small files."""
+    window = vtkOutputWindow.GetInstance()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vtk, "read_isolated", lambda reader, path: reader(path))
+        yield
+    vtkOutputWindow.SetInstance(window)
+
+
+def saved(path, text):
+    path.write_text(text)
+    return path
+
+
+def assert_same_cells(mesh, expected):
+    assert (mesh.cell_type, mesh.order) == (expected.cell_type, expected.order)
+    assert len(mesh.points) == len(expected.points)
+    assert mesh.points[mesh.cells] == pytest.approx(expected.points[expected.cells], abs=1e-12)
+
+
+def assert_refused(path, cause, size=None):
+    with pytest.raises(InputError) as refusal:
+        read_mesh(path, size)
+    before, name, after = str(refusal.value).partition(str(path))
+    assert name and re.search(cause, after), before + after
+
+
+def as_lists(sets):
+    return {name: rows.tolist() for name, rows in sets.items()}
+
+
+@pytest.mark.usefixtures("vtk_in_process")
+class TestVolumeFormats:
+    @pytest.mark.parametrize("format", LOCAL_FORMATS)
+    @pytest.mark.parametrize("body", BODIES)
+    def test_reads_back_whatever_the_extension(self, folder, body, format):
+        expected = tagged(BODIES[body])
+        mesh = read_mesh(write_mesh(shuffled(expected), folder / "My body.STL", format))
+        assert_same_cells(mesh, expected)
+        if format.startswith(("msh", "inp")):
+            assert as_lists(mesh.regions) == as_lists(expected.regions)
+            assert as_lists(mesh.surfaces) == as_lists(expected.surfaces)
+        if format != "inp":
+            assert as_lists(mesh.cell_data) == as_lists(expected.cell_data)
+
+    @pytest.mark.parametrize("format", ["msh22", "msh41", "vtk", "vtu", "xdmf", "inp"])
+    def test_byte_order_mark_and_crlf(self, folder, format):
+        path = write_mesh(tagged(BOX), folder / "windows", format)
+        path.write_bytes(codecs.BOM_UTF8 + path.read_bytes().replace(b"\n", b"\r\n"))
+        assert_same_cells(read_mesh(path), BOX)
+
+    @settings(seeded, max_examples=60)
+    @given(
+        st.sampled_from(LOCAL_FORMATS), st.sampled_from(list(BODIES)), st.integers(-30, 30), st.integers(0)
+    )
+    def test_any_scale_numbering_and_orientation(self, folder, format, body, exponent, seed):
+        body, scale = BODIES[body], 10.0**exponent
+        chosen = np.random.default_rng(seed).random(len(body.cells)) < 0.5
+        written = shuffled(mirrored(replace(body, points=scale * body.points), chosen), seed)
+        mesh = read_mesh(write_mesh(written, folder / "scaled", format))
+        assert mesh.order == body.order
+        assert mesh.volumes / scale**3 == pytest.approx(body.volumes)
+        assert mesh.centres / scale == pytest.approx(body.centres)
+
+    @pytest.mark.parametrize("format", LOCAL_FORMATS)
+    @seeded
+    @given(data=st.data())
+    def test_truncation_never_gives_part_of_a_mesh(self, folder, format, data):
+        expected = tagged(TETRAHEDRA)
+        path = write_mesh(expected, folder / "cut", format)
+        content = path.read_bytes()
+        lost = data.draw(st.integers(1, 40) | st.sampled_from(range(1, len(content))))
+        path.write_bytes(content[:-lost])
+        try:
+            mesh = read_mesh(path)
+        except InputError as error:
+            assert str(path) in str(error)
+        else:
+            assert_same_cells(mesh, expected)
+            assert as_lists(mesh.cell_data) in ({}, as_lists(expected.cell_data))
+
+    def test_integer_tags_and_lower_dimensional_cells(self, folder):
+        sole = BOX.skin[BOX.area_vectors(BOX.skin)[:, 2] < 0]
+        quads = BOX.facet_corners(sole)[:, [0, 1, 3, 2]]
+        cells = [("line", [[0, 1]]), ("quad", quads), ("hexahedron", vtk_cells(BOX))]
+        data = {"part": [[0], [5] * 6, [1, 1, 1, 1, 2, 2]], "stiffness": [[0.0], [0.0] * 6, np.arange(6.0)]}
+        meshio.vtu.write(folder / "tags.vtu", meshio.Mesh(BOX.points, cells, cell_data=data))
+        mesh = read_mesh(folder / "tags.vtu")
+        assert as_lists(mesh.regions) == {"1": [0, 1, 2, 3], "2": [4, 5]}
+        assert as_lists(mesh.surfaces) == {"5": sole.tolist()}
+        assert mesh.cell_data["stiffness"].tolist() == [0, 1, 2, 3, 4, 5]
+
+    @pytest.mark.parametrize(
+        ("cells", "cause"),
+        [
+            ([("triangle", [[0, 1, 2]])], "no volume cells"),
+            ([("wedge", [[0, 6, 2, 1, 7, 3]])], "unsupported volume cells .6-node wedge"),
+            ([("hexahedron", vtk_cells(BOX)), ("tetra", [[0, 1, 2, 6]])], "mixed volume cells"),
+            ([("tetra", [[0, 1, 2, 99]])], "node that is not defined"),
+        ],
+    )
+    def test_cells_that_make_no_body(self, folder, cells, cause):
+        meshio.vtu.write(folder / "odd.vtu", meshio.Mesh(BOX.points, cells))
+        assert_refused(folder / "odd.vtu", cause)
+
+
+@pytest.mark.parametrize("format", ["vtk-binary", "xdmf-hdf5"])
+def test_readers_in_their_own_process_are_silent(tmp_path, capfd, format):
+    expected = tagged(BODIES["hex27"])
+    path = write_mesh(expected, tmp_path / "my body.xdmf", format)
+    mesh = read_mesh(path)
+    assert_same_cells(mesh, expected)
+    assert as_lists(mesh.cell_data) == as_lists(expected.cell_data)
+    assert is_self_contained(path) == (format == "vtk-binary")
+    victim = path if format == "vtk-binary" else path.with_suffix(".h5")
+    victim.write_bytes(victim.read_bytes()[:-20])
+    assert_refused(path, "truncated")
+    assert capfd.readouterr() == ("", "")
+
+
+@seeded
+@given(st.sampled_from(["msh22", "msh22-binary", "msh41", "msh41-binary", "xdmf", "inp"]), st.data())
+def test_damage_gives_a_valid_mesh_or_a_message(folder, format, data):
+    path = write_mesh(tagged(BOX), folder / "damaged", format)
+    content = path.read_bytes()
+    place = data.draw(st.sampled_from(range(len(content))))
+    path.write_bytes(content[:place] + data.draw(st.binary(max_size=4)) + content[place + 2 :])
+    try:
+        assert read_mesh(path).volumes.min() > 0
+    except InputError as error:
+        assert str(path) in str(error)
+
+
+@pytest.mark.parametrize("body", [BOX, TETRAHEDRA])
+def test_straight_second_order_cells_become_first_order(folder, body):
+    assert_same_cells(read_mesh(write_mesh(second_order(body), folder / "straight", "msh41")), body)
+
+
+def test_unnamed_physical_groups_go_by_number(folder):
+    text = write_mesh(tagged(BOX), folder / "unnamed.msh", "msh41").read_text()
+    mesh = read_mesh(saved(folder / "unnamed.msh", re.sub(r"(?s)\$Physical.*EndPhysicalNames\n", "", text)))
+    assert as_lists(mesh.regions) == {"1": [0, 1, 2], "2": [1, 3]}
+
+
+def test_abaqus_includes_instances_and_generated_sets(tmp_path):
+    text = write_mesh(BOX, tmp_path / "part.inp", "inp").read_text()
+    saved(tmp_path / "part.inp", text.partition("*Assembly")[0])
+    assembly = """*Include, input=part.inp
+        *Assembly
+        *Instance, name=One, part=BODY
+        1., 0., 0.
+        0., 0., 0., 0., 0., 1., 90.
+        *End Instance
+        *Elset, elset=Even, instance=One, generate
+        2, 6, 2
+        *Elset, elset=_Tip_S4, internal, instance=One
+        5, 6,
+        *Surface, type=ELEMENT, name=Tip
+        _tip_s4, S4
+        *End Assembly"""
+    mesh = read_mesh(path := saved(tmp_path / "job.inp", assembly))
+    assert mesh.centres == pytest.approx((BOX.centres + np.eye(3)[0])[:, [1, 0, 2]] * [-1, 1, 1])
+    assert as_lists(mesh.regions) == {"Even": [1, 3, 5]}
+    assert mesh.area_vectors(mesh.surfaces["Tip"]).sum(axis=0) == pytest.approx([0, 0.5, 0])
+    assert not is_self_contained(path) and is_self_contained(tmp_path / "part.inp")
+    (tmp_path / "part.inp").unlink()
+    assert_refused(path, "part.inp, which is missing")
+
+
+def moved(mesh, node, point):
+    points = mesh.points.copy()
+    points[node] = point
+    return replace(mesh, points=points)
+
+
+def two_tetrahedra(apex):
+    return Mesh(
+        np.array([[0, 0, 0], *np.eye(3), apex]), np.array([[0, 1, 2, 3], [0, 1, 2, 4]]), "tetrahedron"
+    )
+
+
+@pytest.mark.parametrize(
+    ("mesh", "cause"),
+    [
+        (two_tetrahedra([1, 1, 0]), "degenerate"),
+        (two_tetrahedra([0.2, 0.2, 0.5]), "tangled"),
+        (moved(BOX, 0, [0.9, -0.1, 0.2]), "tangled"),
+        (moved(BOX, 0, np.nan), "not finite"),
+        (replace(BOX, cells=BOX.cells[[0, 5]]), "2 disconnected parts"),
+        (replace(BOX, cells=BOX.cells[[0, 3]]), "2 disconnected parts"),  # hinged on an edge
+    ],
+)
+def test_invalid_geometry(folder, mesh, cause):
+    assert_refused(write_mesh(mesh, folder / "invalid.msh", "msh41"), cause)
+
+
+def test_blocks_split_along_unlike_diagonals_are_one_body(folder):
+    box = box_mesh((2, 1, 1), (2, 1, 1))
+    box.cells[1] = box.cells[1, [2, 3, 0, 1, 6, 7, 4, 5]]
+    mesh = read_mesh(write_mesh(tetrahedra(box), folder / "blocks.msh", "msh41"))
+    assert mesh.volumes.sum() == pytest.approx(2)
+
+
+HUGE = 10**12
+TEXTS = [
+    ("a.msh", "not a mesh\n", "no known format"),
+    ("a.inp", "not a mesh\n", "no known format"),
+    ("a.stl", "not a mesh\n", "damaged"),
+    ("a.msh", "", "empty"),
+    ("a.msh", f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{HUGE}\n$EndNodes\n", "limit"),
+    ("a.msh", f"$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Elements\n1 {HUGE} 1 1\n$EndElements\n", "limit"),
+    (
+        "a.vtk",
+        f"# vtk DataFile Version 2.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS {HUGE} int\n",
+        "limit",
+    ),
+    ("a.vtu", f'<VTKFile type="UnstructuredGrid"><Piece NumberOfCells="{HUGE}"/></VTKFile>', "limit"),
+    ("a.vtp", '<VTKFile type="PolyData"></VTKFile>', "no volume cells"),
+    ("a.inp", "*Node\n1, 0, 0, 0\n*Element, type=SC8R\n", "unsupported elements of type SC8R"),
+    ("a.inp", "*Include, input=a.inp\n", "includes itself"),
+    ("a.step", "ISO-10303-21;\nHEADER;\n", "truncated"),
+    ("a.geo", CUBE + 'SystemCall "true";', "SystemCall"),
+    ("a.geo", CUBE + 'NonBlockingSystemCall "true";', "NonBlockingSystemCall"),
+    ("a.geo", CUBE + 'OnelabRun("name", "true");', "OnelabRun"),
+    ("a.geo", CUBE + "Field[1] = ExternalProcess;", "ExternalProcess"),
+    ("a.geo", CUBE + 'Printf("text") > "out.txt";', "output to a file"),
+    ("a.geo", CUBE + 'Include StrCat("b", ".geo");', "computed name"),
+    ("a.geo", CUBE + "Box(2) = {0, 0,", "truncated"),
+    ("a.geo", CUBE + "Box(2) = {nonsense};", "Gmsh reports"),
+    ("a.geo", OCC + "Disk(1) = {0, 0, 0, 1};", "no volume"),
+    ("a.geo", CUBE + "Mesh.MeshSizeMax = 1e-6;", "over the limit"),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"), TEXTS, ids=[f"{name} {cause}" for name, _, cause in TEXTS]
+)
+def test_refused_content(folder, name, text, cause):
+    assert_refused(saved(folder / name, text), cause)
+
+
+def test_limit_on_cells(folder, monkeypatch):
+    path = write_mesh(BOX, folder / "box.inp", "inp")
+    monkeypatch.setattr(limits, "MAX_CELLS", 5)
+    assert_refused(path, "6 cells, too many")
+
+
+@pytest.mark.parametrize(("binary", "scale"), [(False, 1e-7), (True, 1e4)])
+def test_stl_is_remeshed_at_the_size(folder, binary, scale):
+    path = write_stl(scale * skin_triangles(TETRAHEDRA), folder / "box.STL", binary)
+    mesh = read_mesh(path, 0.25 * scale)
+    assert mesh.volumes.sum() / scale**3 == pytest.approx(1.5)
+    assert np.linalg.norm(mesh.area_vectors(mesh.skin), axis=1).max() < (0.25 * scale) ** 2
+    path.write_bytes(path.read_bytes()[:-60])
+    assert_refused(path, "truncated")
+
+
+def test_stl_with_a_cavity(folder):
+    skin = skin_triangles(TETRAHEDRA)
+    hollow = np.concatenate([skin, skin[:, ::-1] / 2 + [0.5, 0, 0]])
+    assert read_mesh(write_stl(hollow, folder / "hollow.stl")).volumes.sum() == pytest.approx(1.5 * 7 / 8)
+
+
+def test_stl_that_is_not_one_solid(folder):
+    skin = skin_triangles(TETRAHEDRA)
+    assert_refused(write_stl(skin[1:], folder / "open.stl"), "does not close: 3 edges")
+    assert_refused(write_stl(np.concatenate([skin, skin + 5]), folder / "two.stl"), "disconnected")
+
+
+def test_step_keeps_its_units_and_its_curves(folder):
+    script = saved(folder / "rod.geo", OCC + "Cylinder(1) = {0, 0, 0, 4, 0, 0, 1};\n")
+    code = "import gmsh, sys; gmsh.initialize(); gmsh.open(sys.argv[1]); gmsh.write(sys.argv[2])"
+    subprocess.run([sys.executable, "-c", code, script, folder / "rod.step"], check=True)
+    in_metres = saved(folder / "rod.STP", (folder / "rod.step").read_text().replace(".MILLI.", "$"))
+    assert read_mesh(in_metres).volumes.sum() == pytest.approx(4 * np.pi, rel=3e-3)
+    assert_refused(in_metres, "over the limit.*body.mesh_size", size=1e-3)
+
+
+@pytest.mark.parametrize("incomplete", [0, 1])
+def test_second_order_hexahedra_as_gmsh_numbers_them(folder, incomplete):
+    script = f"""Point(1) = {{1, 0, 0}}; Point(2) = {{2, 0, 0}}; Line(1) = {{1, 2}}; Transfinite Curve{{1}} = 2;
+        face[] = Extrude {{0, 0, 1}} {{ Curve{{1}}; Layers{{1}}; Recombine; }};
+        Extrude {{{{0, 0, 1}}, {{0, 0, 0}}, Pi / 2}} {{ Surface{{face[1]}}; Layers{{4}}; Recombine; }}
+        Mesh.ElementOrder = 2; Mesh.SecondOrderIncomplete = {incomplete};"""
+    mesh = read_mesh(saved(folder / "arc.geo", script))
+    assert mesh.cells.shape == (4, 27)
+    assert mesh.volumes.sum() == pytest.approx(3 * np.pi / 4, rel=1e-3)
+
+
+def test_geo_with_includes_and_closing_commands(tmp_path):
+    saved(tmp_path / "cube.geo", CUBE + "// SystemCall, but in a comment\nMeshSize{:} = 5;")
+    path = saved(tmp_path / "main.geo", f'Include "cube.geo";\nMesh 3;\nSave "{tmp_path}/out.msh";\nExit;\n')
+    mesh = read_mesh(path, 0.2)
+    assert mesh.volumes.sum() == pytest.approx(1) and 400 < len(mesh.cells) < 1500
+    assert not is_self_contained(path) and not (tmp_path / "out.msh").exists()
+    saved(tmp_path / "cube.geo", CUBE + 'SystemCall "true";')
+    assert_refused(path, "SystemCall")
+
+
+def test_endless_script_is_stopped(folder, monkeypatch):
+    monkeypatch.setattr(isolation, "TIME_LIMIT", 0.5)
+    assert_refused(saved(folder / "endless.geo", "For i In {0:1e15}\nx = i;\nEndFor\n"), "after 0.5 s")
+
+
+def test_gmsh_that_cannot_load(tmp_path, monkeypatch):
+    saved(tmp_path / "gmsh.py", "raise OSError('libGLU.so.1: cannot open shared object file')")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert_refused(saved(tmp_path / "cube.geo", CUBE), "apt install libglu1-mesa")
+
+
+@pytest.mark.parametrize("name", ["nematode", "crawler"])
+def test_bundled_mesh_is_symmetric_and_matches_its_source(name):
+    mesh = read_mesh(MESHES / f"{name}.msh")
+    remade = read_mesh(MESHES / f"{name}.geo")
+    assert np.sort(mesh.volumes) == pytest.approx(np.sort(remade.volumes))
+    assert KDTree(mesh.centres).query(mesh.centres * [1, -1, 1])[0].max() < 1e-9
+    assert mesh.quality.min() > 0.15
+    assert (mesh.points[:, 0].min(), mesh.extent[0]) == pytest.approx((0, 10))
+
+
+def test_bundled_regions_and_surfaces():
+    worm, crawler = read_mesh(MESHES / "nematode.msh"), read_mesh(MESHES / "crawler.msh")
+    assert worm.points[worm.cells[worm.regions["left"]], 1].max() < 1e-12
+    assert worm.points[worm.cells[worm.regions["right"]], 1].min() > -1e-12
+    heights = {name: crawler.centres[cells, 2].mean() for name, cells in crawler.regions.items()}
+    assert heights == pytest.approx({"feet": 0.25, "belly": 0.7, "back": 1.1})
+    for name, x in (("front_foot", 0.625), ("rear_foot", 9.375)):
+        corners = crawler.points[crawler.facet_corners(crawler.surfaces[name])]
+        assert corners.mean(axis=(0, 1)) == pytest.approx([x, 0, 0], abs=1e-9)
