@@ -1,0 +1,55 @@
+"""The geometry of midlines, held as arrays whose last two axes are points × 2."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+
+def segment_lengths(midlines: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(np.diff(midlines, axis=-2), axis=-1)
+
+
+def distinct_points(points: np.ndarray) -> np.ndarray:
+    """The points that are known, without immediate repeats."""
+    points = points[np.isfinite(points).all(axis=1)]
+    if len(points) < 2:
+        return points
+    segments = segment_lengths(points)
+    return points[np.append(True, segments > 1e-9 * segments.sum())]
+
+
+def resample(points: np.ndarray, count: int) -> np.ndarray:
+    """`count` equally spaced points from end to end, on a spline, since chords would cut the bends."""
+    arc = _arc(points)
+    curve = CubicSpline(arc, points)
+    even = np.linspace(0, 1, count)
+    parameters = even
+    for _ in range(3):
+        parameters = np.interp(even, _arc(curve(parameters)), parameters)
+    return curve(parameters)
+
+
+def _arc(points: np.ndarray) -> np.ndarray:
+    arc = np.append(0, np.cumsum(segment_lengths(points)))
+    return arc / arc[-1]
+
+
+def tangent_angles(midline: np.ndarray) -> np.ndarray:
+    dx, dy = np.diff(midline, axis=0).T
+    return np.unwrap(np.arctan2(dy, dx))
+
+
+def turn(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The angle through which each segment turns between two midlines, the shorter way for the body."""
+    angles = tangent_angles(end) - tangent_angles(start)
+    return angles - 2 * np.pi * np.round(angles.mean() / (2 * np.pi))
+
+
+def blend(start: np.ndarray, end: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Midlines between two others. Blending angles keeps the length, which blending points would not."""
+    weight = fractions[:, None]
+    angles = tangent_angles(start) + weight * turn(start, end)
+    lengths = (1 - weight) * segment_lengths(start) + weight * segment_lengths(end)
+    segments = lengths[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    shapes = np.cumsum(np.pad(segments, ((0, 0), (1, 0), (0, 0))), axis=1)
+    centroids = (1 - weight) * start.mean(axis=0) + weight * end.mean(axis=0)
+    return shapes + (centroids - shapes.mean(axis=1))[:, None]

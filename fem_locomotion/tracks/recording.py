@@ -1,0 +1,55 @@
+"""What a track file says about one animal, before any repair."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_locomotion.errors import InputError
+
+_HEAD_IS_FIRST = {"l": True, "left": True, "first": True, "r": False, "right": False, "last": False}
+
+
+@dataclass(frozen=True)
+class Frame:
+    time: float  # seconds
+    points: np.ndarray  # points × 2, in the file's order; NaN where missing
+    head_is_first: bool | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    frames: list[Frame]
+    length_unit: str
+    widths: list[float]
+    notes: list[str]
+
+
+def parse_head_flag(flag: object, where: str) -> bool | None:
+    """Whether the head is the first point; None where the flag leaves it open."""
+    word = "" if flag is None else str(flag).strip().lower()
+    if word not in (*_HEAD_IS_FIRST, "", "?"):
+        raise InputError(
+            f"{where} has the head flag {word[:40]!r}. Write L where the first point is the head, "
+            "R where the last is, or ? where it is unknown."
+        )
+    return _HEAD_IS_FIRST.get(word)
+
+
+def choose_animal(ids: Iterable[str], animal: str | None, subject: str) -> str:
+    """The id to read. Animals without one have the id ""."""
+    known = list(dict.fromkeys(ids))
+    listing = ", ".join(name or '""' for name in known[:20]) + (", …" if len(known) > 20 else "")
+    if animal is None:
+        if len(known) > 1:
+            raise InputError(f"{subject} holds {len(known)} animals: {listing}. Choose one with --animal.")
+        return known[0]
+    if animal not in known:
+        if known == [""]:
+            raise InputError(f"{subject} gives no animal ids, so it has no {animal!r}. Leave out --animal.")
+        raise InputError(f"{subject} has no animal {animal!r}. Give --animal one of its ids: {listing}.")
+    return animal
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

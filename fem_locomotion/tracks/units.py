@@ -1,0 +1,110 @@
+"""Units of length and time, in WCON's notation: prefixes, factors, products, quotients and powers."""
+
+import math
+import re
+import unicodedata
+
+from fem_locomotion.errors import InputError
+
+type _Dimension = tuple[int, int]  # the powers of length and of time
+_LENGTH, _TIME = (1, 0), (0, 1)
+
+_SHORT_PREFIXES = {
+    **{"": 1.0, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2},
+    **{"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9},
+}
+_LONG_PREFIXES = {
+    **{"": 1.0, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "centi": 1e-2},
+    **{"kilo": 1e3, "mega": 1e6, "giga": 1e9},
+}
+_SYMBOLS = {
+    prefix + symbol: (factor, dimension)
+    for prefix, factor in _SHORT_PREFIXES.items()
+    for symbol, dimension in (("m", _LENGTH), ("s", _TIME), ("sec", _TIME))
+} | {"in": (0.0254, _LENGTH), "min": (60.0, _TIME), "h": (3600.0, _TIME), "d": (86400.0, _TIME)}
+_WORDS = {
+    prefix + word: (factor, dimension)
+    for prefix, factor in _LONG_PREFIXES.items()
+    for word, dimension in (("metre", _LENGTH), ("meter", _LENGTH), ("second", _TIME))
+} | {
+    "micron": (1e-6, _LENGTH),
+    **dict.fromkeys(("inch", "inche"), _SYMBOLS["in"]),
+    **dict.fromkeys(("minute", "min"), _SYMBOLS["min"]),
+    **dict.fromkeys(("hour", "hr"), _SYMBOLS["h"]),
+    "sec": _SYMBOLS["s"],
+    "day": _SYMBOLS["d"],
+}
+_TERM = re.compile(
+    r"([*/])\s*(?:((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|([^\W\d]+))\s*(?:\^\s*([-+]?\d+)\s*)?"
+)
+
+
+def seconds(unit: str, where: str) -> float:
+    """The size of a unit of time."""
+    size = _size("s" if unit == "S" else unit, _TIME)
+    if size is None:
+        raise InputError(
+            f"{where} gives time in {unit!r}, which is not a known unit of time. "
+            "Use s, ms, min or the like; for frame numbers at 25 per second, write 0.04*s."
+        )
+    return size
+
+
+def length_ratio(unit: str, reference: str, where: str) -> float:
+    """The factor that converts lengths from `unit` to `reference`."""
+    sizes = _metres(unit, where), _metres(reference, where)
+    if sizes[0] is None and sizes[1] is None:
+        return 1.0
+    if sizes[0] is None or sizes[1] is None:
+        raise InputError(
+            f"{where} mixes lengths in {unit!r} and {reference!r}, which cannot be converted. "
+            "Give every length a unit, such as mm."
+        )
+    return sizes[0] / sizes[1]
+
+
+def length_symbol(unit: str, where: str) -> str:
+    """A spelling of the unit that every WCON reader knows; "" for lengths that have no scale."""
+    size = _metres(unit, where)
+    if size is None:
+        return ""
+    for symbol in ("nm", "um", "mm", "cm", "m", "in"):
+        if math.isclose(size, _SYMBOLS[symbol][0], rel_tol=1e-12):
+            return symbol
+    return f"{size * 1e3:.12g}*mm"
+
+
+def _metres(unit: str, where: str) -> float | None:
+    if unit.strip().lower() in ("", "1", "px", "pixel", "pixels"):
+        return None
+    size = _size(unit, _LENGTH)
+    if size is None:
+        raise InputError(
+            f"{where} gives lengths in {unit!r}, which is not a known unit of length. "
+            "Use mm, um or the like, or a multiple such as 4.5*um, and save the file as UTF-8."
+        )
+    return size
+
+
+def _size(unit: str, dimension: _Dimension) -> float | None:
+    """The unit in metres or seconds; None if it is malformed or measures something else."""
+    rest = "*" + unicodedata.normalize("NFKC", unit)
+    size, length, time = 1.0, 0, 0
+    while rest:
+        if not (term := _TERM.match(rest)):
+            return None
+        operator, number, name, exponent = term.groups()
+        if number:
+            factor, powers = float(number), (0, 0)
+        elif known := _SYMBOLS.get(name) or _WORDS.get(name.lower().removesuffix("s")):
+            factor, powers = known
+        else:
+            return None
+        try:
+            power = int(exponent or 1) * (-1 if operator == "/" else 1)
+            size *= factor**power
+        except (ArithmeticError, ValueError):
+            return None
+        length, time = length + power * powers[0], time + power * powers[1]
+        rest = rest[term.end() :]
+    return size if (length, time) == dimension and 0 < size < math.inf else None

@@ -1,0 +1,274 @@
+"""Tracks in WCON and CSV give the animal's midlines, or a message that names the cause."""
+
+import contextlib
+import json
+import re
+import zipfile
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fem_locomotion.errors import InputError
+from fem_locomotion.tracks import read_track, sources, write_wcon
+
+seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
+TIMES = 2 + 0.1 * np.arange(12)
+
+
+def worm(times):
+    """A wave down a body of length 1 that drifts, and turns through the angle where arctan jumps."""
+    angles = 0.6 * np.sin(np.linspace(0, 6, 12) - 2 * times[:, None]) + 1.25 * times[:, None]
+    segments = np.stack([np.cos(angles), np.sin(angles)], axis=-1) / 12
+    shapes = np.cumsum(np.pad(segments, ((0, 0), (1, 0), (0, 0))), axis=1)
+    return shapes - shapes.mean(axis=1, keepdims=True) + (np.outer(times, [0.2, 0.1]) + 5)[:, None]
+
+
+WORM = worm(TIMES)
+
+
+def record(times=TIMES, midlines=WORM, **fields):
+    x, y = ([line[:, axis].tolist() for line in midlines] for axis in (0, 1))
+    return {"id": "1", "head": "L", "t": times.tolist(), "x": x, "y": y} | fields
+
+
+def wcon(data, files=None, **units):
+    document = {"units": {"t": "s", "x": "mm", "y": "mm"} | units, "data": data, "files": files}
+    return json.dumps(document).replace("NaN", "null")
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tracks") / "a worm.txt"
+
+    def read_text(text, **options):
+        path.write_text(text, encoding="utf-8")
+        return read_track(path, **options)
+
+    return read_text
+
+
+def assert_is_worm(track, note=None, scale=1.0, tolerance=1e-9):
+    np.testing.assert_allclose(track.times, TIMES, rtol=1e-12)
+    np.testing.assert_allclose(track.midlines / scale, WORM, rtol=0, atol=tolerance)
+    assert track.length / scale == pytest.approx(1)
+    assert note in " ".join(track.notes) if note else track.notes == []
+
+
+def test_export_reads_back(read):
+    text = write_wcon(TIMES, WORM, "µm", "ratio = 7")
+    assert json.loads(text) == {
+        "units": {"t": "s", "x": "um", "y": "um"},
+        "metadata": {"software": {"name": "fem-locomotion", "settings": "ratio = 7"}},
+        "data": [record()],
+    }
+    track = read(text)
+    assert_is_worm(track)
+    assert (track.length_unit, track.width, track.bridged.any()) == ("um", None, False)
+    assert_is_worm(read(write_wcon(TIMES, WORM, "")), "no unit of length")
+    assert json.loads(write_wcon(TIMES, WORM * np.nan, "mm"))["data"][0]["x"][0][0] is None
+
+
+LENGTHS = [("microns", 1e-3, "um"), ("μm", 1e-3, "um"), ("centimetres", 10, "cm"), ("inches", 25.4, "in")]
+LENGTHS += [("m", 1e3, "m"), ("4.5 * um", 4.5e-3, "0.0045*mm"), ("mm^2/cm", 0.1, "0.1*mm")]
+
+
+@seeded
+@given(
+    x=st.sampled_from(LENGTHS),
+    y=st.sampled_from(LENGTHS),
+    t=st.sampled_from([("ms", 1e-3), ("min", 60), ("0.04*s", 0.04), ("seconds/30", 1 / 30)]),
+    tail_first=st.lists(st.booleans(), min_size=12, max_size=12),
+    order=st.permutations(range(12)),
+    split=st.integers(1, 11),
+)
+def test_units_order_and_head_flags_do_not_matter(read, x, y, t, tail_first, order, split):
+    midlines = np.where(np.array(tail_first)[:, None, None], WORM[:, ::-1], WORM) / [x[1], y[1]]
+    data = [
+        record(TIMES[rows] / t[1], midlines[rows], head=["LR"[tail_first[row]] for row in rows])
+        for rows in (order[:split], order[split:])
+    ]
+    track = read(wcon(data, t=t[0], x=x[0], y=y[0]))
+    assert_is_worm(track, scale=1 / x[1])
+    assert track.length_unit == x[2]
+
+
+def test_one_record_per_frame_with_a_repeat(read):
+    data = [
+        {"id": 1, "head": "L", "t": time, "x": line[:, 0].tolist(), "y": line[:, 1].tolist()}
+        for time, line in zip(TIMES, WORM, strict=True)
+    ]
+    assert_is_worm(read(wcon(data + data[:1])), "1 repeated frame")
+
+
+def test_origins_and_both_meanings_of_the_centroid(read):
+    centres = WORM.mean(axis=1)
+    around_zero, (x, y) = WORM - centres[:, None], (1000 * centres.T).tolist()
+    units = dict.fromkeys(["ox", "oy", "cx", "cy"], "um")
+    assert_is_worm(read(wcon(record(midlines=around_zero, ox=x, oy=y, cx=0, cy=0), **units)))
+    assert_is_worm(read(wcon(record(midlines=WORM - [1, 2], ox=1, oy=2))), "no unit for ox")
+    assert_is_worm(read(wcon(record(midlines=around_zero, cx=x, cy=y), **units)), "relative to cx")
+    assert_is_worm(read(wcon(record(cx=x, cy=y), **units)))
+
+
+@pytest.mark.parametrize(
+    "fields", [{"width": 80}, {"width": [[20, 80, None]] * 12}, {"@A": {"width": [80] * 12}}]
+)
+def test_width(read, fields):
+    assert read(wcon(record(**fields), width="um")).width == pytest.approx(0.08)
+
+
+def test_animals(read):
+    text = wcon([record(midlines=WORM + 1, id="a"), record(id=2)])
+    assert_is_worm(read(text, animal="2"))
+    for animal in (None, "3"):
+        with pytest.raises(InputError, match=r"(?=.*--animal).*a, 2"):
+            read(text, animal=animal)
+
+
+def test_head_option(read):
+    assert_is_worm(read(wcon(record(head="?"))), "--head last")
+    assert_is_worm(read(wcon(record(midlines=WORM[:, ::-1], head=None)), head="last"))
+    assert_is_worm(read(wcon(record(midlines=WORM[:, ::-1])), head="last"), "overrides")
+    assert_is_worm(read(wcon(record(midlines=WORM[:, ::-1], head=["?"] * 11 + ["R"]))))
+
+
+@seeded
+@given(flipped=st.lists(st.integers(0, 11), min_size=1, max_size=5, unique=True))
+def test_a_minority_of_flips_is_undone(read, flipped):
+    midlines = WORM.copy()
+    midlines[flipped] = WORM[flipped, ::-1]
+    assert_is_worm(read(wcon(record(midlines=midlines))), f"swapped in {len(flipped)} frame")
+
+
+@seeded
+@given(lost=st.lists(st.integers(1, 10), min_size=1, max_size=3, unique=True), as_nulls=st.booleans())
+def test_short_gaps_are_bridged_at_full_length(read, lost, as_nulls):
+    gone = np.isin(np.arange(12), lost)
+    nulls = np.where(gone[:, None, None], np.nan, WORM)
+    track = read(wcon(record(midlines=nulls) if as_nulls else record(TIMES[~gone], WORM[~gone])))
+    assert_is_worm(track, f"interpolating {len(lost)} frame", tolerance=0.01)
+    assert track.bridged.tolist() == gone.tolist()
+    np.testing.assert_allclose(np.linalg.norm(np.diff(track.midlines, axis=1), axis=2), 1 / 12)
+
+
+def test_long_gaps_split_the_track(read):
+    times = np.append([1.1, 1.2], TIMES)
+    text = wcon(record(times, worm(times)))
+    assert_is_worm(read(text), "(1.2 to 2 s). Only its longest part, from 2 to 3.1 s")
+    assert read(text, max_gap=0.8).times == pytest.approx(1.1 + 0.1 * np.arange(21))
+
+
+def test_damaged_frames(read):
+    midlines = list(WORM.copy())
+    midlines[1][5] = np.nan
+    midlines[3][-2:] = np.nan
+    midlines[5] = np.vstack([WORM[5, ::2], [[np.nan, np.nan]]])
+    midlines[7] = 3 * WORM[7]
+    track = read(wcon(record(midlines=midlines)))
+    assert_is_worm(track, "far from the animal's, the first at 2.7 s", tolerance=0.01)
+    assert np.flatnonzero(track.bridged).tolist() == [3, 7]
+
+
+def test_uneven_points_are_spaced_evenly(read):
+    uneven, even = (np.exp(2j * np.linspace(0, 1, 15) ** power) for power in (1.7, 1))
+    track = read(wcon(record(midlines=[np.column_stack([uneven.real, uneven.imag])] * 12)))
+    np.testing.assert_allclose(track.midlines[0] @ [1, 1j], even, atol=2e-4)
+
+
+def test_chunks_and_archives(tmp_path, monkeypatch):
+    chunks = {
+        "w_0.wcon": wcon(record(TIMES[:6], WORM[:6]), {"this": "_0", "prev": None, "next": ["_1"]}),
+        "w_1.wcon": wcon(record(TIMES[6:], WORM[6:]), {"current": "w_1.wcon", "prev": "w_0.wcon"}),
+    }
+    path = tmp_path / "w.wcon.zip"
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in (chunks | {"__MACOSX/._w_0.wcon": "\0", "readme.txt": "Plate 3"}).items():
+            archive.writestr(name, text)
+    assert_is_worm(read_track(path), "Joined 2")
+
+    (tmp_path / "w_1.wcon").write_text(chunks["w_1.wcon"])
+    assert "continues in w_0.wcon" in read_track(tmp_path / "w_1.wcon").notes[0]
+    (tmp_path / "w_0.wcon").write_text(chunks["w_0.wcon"])
+    assert_is_worm(read_track(tmp_path / "w_1.wcon"), "Joined 2")
+
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("other.wcon", wcon(record()))
+    with pytest.raises(InputError, match="several separate tracks"):
+        read_track(path)
+    monkeypatch.setattr(sources, "MAX_DATA_BYTES", 1000)
+    with pytest.raises(InputError, match="unpacks to"):
+        read_track(path)
+    path.write_bytes(path.read_bytes()[:200])
+    with pytest.raises(InputError, match="damaged"):
+        read_track(path)
+
+
+def test_long_csv(read):
+    rows = [
+        (time, index, x, y)
+        for time, line in zip(TIMES, WORM, strict=True)
+        for index, (x, y) in enumerate(line)
+    ]
+    track = read("time,x,y\n" + "".join(f"{time},{x},{y}\n" for time, _, x, y in rows), head="first")
+    assert_is_worm(track, "seconds were assumed")
+    assert track.length_unit == ""
+    text = "".join(f"b;{1000 * t};{i};{x};{1000 * y}\na;{t};{i};0;0\n" for t, i, x, y in reversed(rows))
+    text = "Plate 3\nID;Time [ms];Point;X (mm);Y (µm)\n" + text.replace(".", ",")
+    assert_is_worm(read(text, animal="b", head="first"))
+
+
+def test_wide_csv(read):
+    header = ",".join(f"{axis}{index}" for axis in "xy" for index in range(1, 14)).replace("x1,", "x1 (mm),")
+    rows = [",".join(map(str, [time, 0.08, *line.T.flat])) for time, line in zip(TIMES, WORM, strict=True)]
+    rows[4] = f"{TIMES[4]},,,"
+    track = read("\n".join([f"t (s),width,{header}", *rows]))
+    assert_is_worm(track, "Bridged 1 gap", tolerance=0.01)
+    assert (track.length_unit, track.width) == ("mm", 0.08)
+
+
+REFUSED = {
+    "centroid": wcon(record(x=[1.0] * 12, y=[2.0] * 12)),
+    "two different midlines at 2 s": wcon([record(), record(midlines=WORM + 1)]),
+    "1 frame with": wcon(record(TIMES[:1], WORM[:1])),
+    "'furlong'": wcon(record(), y="furlong"),
+    "time in 'mm'": wcon(record(), t="mm"),
+    "mixes lengths": wcon(record(), y="px"),
+    "no unit for t": json.dumps({"data": record()}),
+    "12 times, but 11 entries of x": wcon(record(midlines=WORM[1:])),
+    "13 values of x but 2 of y": wcon(record(y=[[1, 2]] * 12)),
+    "'1,5' in t": wcon(record(t=["1,5"] * 12)),
+    "only one of ox and oy": wcon(record(ox=1)),
+    "head flag 'up'": wcon(record(head="up")),
+    "same folder": wcon(record(), {"current": "a worm.txt", "next": "other/b.wcon"}),
+    "cut short": wcon(record()).split(', "files"')[0],
+    "nothing under": wcon([]),
+    "not WCON": "{}",
+    "no column y1": "time,x0,y0,x1\n0,1,2,3",
+    "lines 2 and 3": "time,point,x,y\n0,1,2,3\n0,1,2,4",
+}
+
+
+@pytest.mark.parametrize("cause", REFUSED)
+def test_bad_tracks_are_refused(read, cause):
+    with pytest.raises(InputError, match=f"a worm.txt.*{re.escape(cause)}"):
+        read(REFUSED[cause])
+
+
+@settings(seeded, max_examples=150)
+@given(
+    key=st.sampled_from(["id", "t", "x", "y", "head", "ox", "cx", "width"]),
+    value=st.recursive(
+        st.none() | st.booleans() | st.floats(-1e6, 1e6) | st.text(max_size=2),
+        lambda inner: st.lists(inner, max_size=3),
+        max_leaves=6,
+    ),
+)
+def test_any_field_gives_a_sound_track_or_an_input_error(read, key, value):
+    fields = {key: value} | ({key[0] + "y": value} if key in ("ox", "cx") else {})
+    with contextlib.suppress(InputError):
+        track = read(wcon(record(TIMES[:2], WORM[:2], **fields)))
+        assert np.isfinite(track.midlines).all()
+        assert len(track.times) > 1
+        assert (np.diff(track.times) > 0).all()
