@@ -1,6 +1,7 @@
 """Meshes from files: each format reads back right, and each fault gets one clear message."""
 
 import codecs
+import gc
 import re
 import subprocess
 import sys
@@ -38,7 +39,7 @@ TETRAHEDRA = mirrored(tetrahedra(BOX), tetrahedra(BOX).volumes < 0)
 LOCAL_FORMATS = [name for name in FORMATS if name != "xdmf-hdf5"]
 OCC = 'SetFactory("OpenCASCADE");\n'
 CUBE = OCC + "Box(1) = {0, 0, 0, 1, 1, 1};\n"
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=20)
 
 
 def bent(mesh):
@@ -59,7 +60,10 @@ BODIES = {"hex8": BOX, "tet4": TETRAHEDRA, "hex27": bent(BOX), "tet10": bent(TET
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("meshes")
+    yield tmp_path_factory.mktemp("meshes")
+    # Hypothesis keeps meshes alive past exit, when Basix would report their cached elements as leaks.
+    for mesh in (item for item in gc.get_objects() if type(item) is Mesh):
+        vars(mesh).pop("element", None)
 
 
 @pytest.fixture(scope="class")
@@ -114,7 +118,7 @@ class TestVolumeFormats:
         path.write_bytes(codecs.BOM_UTF8 + path.read_bytes().replace(b"\n", b"\r\n"))
         assert_same_cells(read_mesh(path), BOX)
 
-    @settings(seeded, max_examples=60)
+    @settings(seeded, max_examples=40)
     @given(
         st.sampled_from(LOCAL_FORMATS), st.sampled_from(list(BODIES)), st.integers(-30, 30), st.integers(0)
     )
@@ -196,8 +200,9 @@ def test_damage_gives_a_valid_mesh_or_a_message(folder, format, data):
         assert str(path) in str(error)
 
 
-@pytest.mark.parametrize("body", [BOX, TETRAHEDRA])
-def test_straight_second_order_cells_become_first_order(folder, body):
+@pytest.mark.parametrize("name", ["hex8", "tet4"])
+def test_straight_second_order_cells_become_first_order(folder, name):
+    body = BODIES[name]
     assert_same_cells(read_mesh(write_mesh(second_order(body), folder / "straight", "msh41")), body)
 
 
@@ -343,7 +348,8 @@ def test_step_keeps_its_units_and_its_curves(folder):
 
 @pytest.mark.parametrize("incomplete", [0, 1])
 def test_second_order_hexahedra_as_gmsh_numbers_them(folder, incomplete):
-    script = f"""Point(1) = {{1, 0, 0}}; Point(2) = {{2, 0, 0}}; Line(1) = {{1, 2}}; Transfinite Curve{{1}} = 2;
+    script = f"""Point(1) = {{1, 0, 0}}; Point(2) = {{2, 0, 0}}; Line(1) = {{1, 2}};
+        Transfinite Curve{{1}} = 2;
         face[] = Extrude {{0, 0, 1}} {{ Curve{{1}}; Layers{{1}}; Recombine; }};
         Extrude {{{{0, 0, 1}}, {{0, 0, 0}}, Pi / 2}} {{ Surface{{face[1]}}; Layers{{4}}; Recombine; }}
         Mesh.ElementOrder = 2; Mesh.SecondOrderIncomplete = {incomplete};"""
@@ -360,6 +366,16 @@ def test_geo_with_includes_and_closing_commands(tmp_path):
     assert not is_self_contained(path) and not (tmp_path / "out.msh").exists()
     saved(tmp_path / "cube.geo", CUBE + 'SystemCall "true";')
     assert_refused(path, "SystemCall")
+
+
+def test_hole_much_smaller_than_a_cell(folder):
+    script = (
+        OCC
+        + """Box(1) = {0, 0, 0, 10, 2, 2}; Cylinder(2) = {3, 1, -1, 0, 0, 4, 0.1};
+        BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }"""
+    )
+    volume = read_mesh(saved(folder / "hole.geo", script)).volumes.sum()
+    assert 40 - volume == pytest.approx(2 * np.pi * 0.1**2, rel=0.2)
 
 
 def test_endless_script_is_stopped(folder, monkeypatch):

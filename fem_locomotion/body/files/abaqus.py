@@ -182,6 +182,8 @@ def read_abaqus(path: Path) -> RawMesh:
     keywords = [card.keyword for card in cards]
     if current is not outside or keywords.count("assembly") != keywords.count("end assembly"):
         raise truncated("a part, instance or assembly does not end")
+    if parts and cards[-1].unfinished and "assembly".startswith(keywords[-1]):
+        raise truncated("its assembly is missing")
     if not model.instances:
         for part in parts.values():
             outside += part

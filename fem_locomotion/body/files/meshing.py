@@ -131,7 +131,7 @@ def generate(gmsh: Any, folder: Path, curved: bool) -> RawMesh:
     return read_msh(folder / "result.msh")
 
 
-def mesh_script(path: Path, size: float | None) -> RawMesh:
+def mesh_script(path: Path, size: float | None, cells_per_turn: int) -> RawMesh:
     with session() as gmsh:
         gmsh.open(str(path))
         extent = solid_extent(gmsh)
@@ -148,10 +148,12 @@ def mesh_script(path: Path, size: float | None) -> RawMesh:
             gmsh.open(str(path))
         if size:
             set_size(gmsh, size)
+        if cells_per_turn:
+            set_options(gmsh, MeshSizeFromCurvature=cells_per_turn, MeshSizeMin=spacing / 50)
         return generate(gmsh, path.parent, curved=False)
 
 
-def mesh_solids(path: Path, size: float | None, unit: str) -> RawMesh:
+def mesh_solids(path: Path, size: float | None, unit: str, cells_per_turn: int) -> RawMesh:
     with session() as gmsh:
         gmsh.option.setString("Geometry.OCCTargetUnit", unit)
         occ = gmsh.model.occ
@@ -165,6 +167,7 @@ def mesh_solids(path: Path, size: float | None, unit: str) -> RawMesh:
         for _, tag in solids if len(solids) > 1 else []:
             gmsh.model.addPhysicalGroup(3, [tag], tag)
         set_size(gmsh, size)
+        set_options(gmsh, MeshSizeFromCurvature=cells_per_turn, MeshSizeMin=size / 50)
         return generate(gmsh, path.parent, curved=True)
 
 

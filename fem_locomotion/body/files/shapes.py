@@ -1,6 +1,7 @@
 """Shapes that have no cells yet: check each kind here, then hand it to Gmsh in its own process."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +12,25 @@ from fem_locomotion.body.files.isolation import Failure, read_isolated
 from fem_locomotion.body.files.raw import RawMesh, read_bytes, scratch_copy, truncated
 from fem_locomotion.body.files.stl import read_stl
 
+CELLS_PER_TURN = 8
 STEP_PREFIXES = {b"MILLI": "MM", b"CENTI": "CM", b"MICRO": "UM", b"KILO": "KM", b"": "M"}
+
+
+def mesh_with_retry(mesher: Callable[..., RawMesh], path: Path, *arguments: object) -> RawMesh:
+    """Holes and fillets much smaller than a cell collapse, so refine by curvature if that happens."""
+    try:
+        return read_isolated(mesher, path, *arguments, 0)
+    except Failure as failure:
+        if not re.search("overlapping|intersect|PLC|recover", str(failure)):
+            raise
+        return read_isolated(mesher, path, *arguments, CELLS_PER_TURN)
 
 
 def mesh_geo(path: Path, size: float | None) -> RawMesh:
     with scratch_copy(b"", "body.geo") as script:
         # The first line keeps Gmsh from taking the script for another format.
         script.write_text("/**/ " + safe_script(path, script.parent) + "\n", encoding="utf-8")
-        return read_isolated(meshing.mesh_script, script, size)
+        return mesh_with_retry(meshing.mesh_script, script, size)
 
 
 def mesh_step(path: Path, size: float | None) -> RawMesh:
@@ -26,7 +38,7 @@ def mesh_step(path: Path, size: float | None) -> RawMesh:
     if b"END-ISO-10303-21" not in content:
         raise truncated("it lacks the closing END-ISO-10303-21")
     with scratch_copy(content, "body.step") as copy:
-        return read_isolated(meshing.mesh_solids, copy, size, step_unit(content))
+        return mesh_with_retry(meshing.mesh_solids, copy, size, step_unit(content))
 
 
 def step_unit(content: bytes) -> str:

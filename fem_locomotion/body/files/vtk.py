@@ -61,6 +61,8 @@ def check_headers(content: bytes) -> None:
     lengths = re.search(rb"\nCELLS\s+\d+\s+(\d+)", content)
     if not lengths or b"CELL_TYPES" not in content or int(lengths[1]) > len(content):
         raise truncated("its cells are incomplete")
+    if re.search(rb"CELL_DATA\s+\d+\s*\Z", content[-100:]):
+        raise truncated("its cell data are missing")
     is_text = re.search(rb"(?im)^\s*ASCII\s*$", content[: kind.end()])
     if is_text and b"CELL_DATA" in content and not content[-1:].isspace():
         raise unfinished_line()
