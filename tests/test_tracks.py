@@ -215,7 +215,7 @@ def test_long_csv(read):
     assert_is_worm(track, "seconds were assumed")
     assert track.length_unit == ""
     text = "".join(f"b;{1000 * t};{i};{x};{1000 * y}\na;{t};{i};0;0\n" for t, i, x, y in reversed(rows))
-    text = "Plate 3\nID;Time [ms];Point;X (mm);Y (µm)\n" + text.replace(".", ",")
+    text = "Plate 3\nID;Time [ms];Point;X (mm);Y (ΜM)\n" + text.replace(".", ",")
     assert_is_worm(read(text, animal="b", head="first"))
 
 
@@ -246,6 +246,7 @@ REFUSED = {
     "nothing under": wcon([]),
     "not WCON": "{}",
     "no column y1": "time,x0,y0,x1\n0,1,2,3",
+    "no numbers in column y": "time,x,y\n0,1,\n0,2,",
     "lines 2 and 3": "time,point,x,y\n0,1,2,3\n0,1,2,4",
 }
 

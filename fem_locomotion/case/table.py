@@ -16,6 +16,7 @@ _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 200
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+_TIME_UNIT = re.compile(r"[(\[]?([muµμ]?s|(milli)?sec(ond)?s?|min(ute)?s?|h|hours?|frames?|-)[)\]]?")
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _DECIMAL_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -71,11 +72,15 @@ def parse_table(
             raise InputError(f"{subject}, line {start}: column {name} appears {count} times. Keep only one.")
     texts: dict[str, list[str]] = {name: [] for name in names if name in labels}
     parser = _NumberParser(subject, delimiter)
-    rows, numbers = [], []
+    rows: list[np.ndarray] = []
+    numbers = []
     for line, cells in _rows(lines, start, delimiter, subject):
         if cells[: len(header)] == header:  # repeated where files were joined
             continue
         cells = _fit_to_header(cells, len(names), f"{subject}, line {line}", delimiter)
+        if not rows and _is_row_of_units(cells, names):
+            units = [unit or cell.strip(" ()[]") for unit, cell in zip(units, cells, strict=True)]
+            continue
         for name, column in texts.items():
             column.append(cells[names.index(name)].strip())
             cells[names.index(name)] = "0"
@@ -143,6 +148,12 @@ def _rows(lines: list[str], start: int, delimiter: str, subject: str) -> Iterato
             raise InputError(f"{subject}, line {number}: {error}. Check the quotes.") from None
         if any(cell.strip() for cell in cells):
             yield number, cells
+
+
+def _is_row_of_units(cells: list[str], names: list[str]) -> bool:
+    words = [cell.strip().lower() for cell in cells]
+    has_number = any(_NUMBER.fullmatch(word) for word in words)
+    return not has_number and "time" in names and bool(_TIME_UNIT.fullmatch(words[names.index("time")]))
 
 
 def _fit_to_header(cells: list[str], width: int, where: str, delimiter: str) -> list[str]:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,8 @@ _OTHER_FORMATS = {
 _ODD_SPACE = re.compile("[\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 _MINUS = re.compile("[\u2010-\u2013\u2212\ufe63\uff0d]")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
+_CODE_FENCE = re.compile(r"\A(\s*)```\w*(\n.*\n)```\s*\Z", re.DOTALL)
 _STRING_OR_COMMENT = re.compile(
     r'''("""(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\[^\n]|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)''', re.DOTALL
 )
@@ -52,10 +55,11 @@ def decode(raw: bytes, subject: str) -> str:
 
 
 def plain(text: str) -> str:
-    """Replace the spaces and minus signs of word processors, and drop invisible characters."""
+    """Replace unusual spaces, minus signs and full-width forms by ASCII, and drop invisible characters."""
     if text.isascii():
         return text
-    return _MINUS.sub("-", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    text = _MINUS.sub("-", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    return _FULL_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
 
 
 def _decode(raw: bytes, subject: str) -> tuple[str, bool]:
@@ -78,7 +82,8 @@ def _decode(raw: bytes, subject: str) -> tuple[str, bool]:
         raise InputError(f"{subject} holds binary data, not text. Save it as UTF-8 text.")
     if not text or text.isspace():
         raise InputError(f"{subject} is empty. Save it again.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _CODE_FENCE.sub(r"\1\2", text), guessed  # as left by copying from Markdown
 
 
 def _unicode_encoding(raw: bytes) -> str:

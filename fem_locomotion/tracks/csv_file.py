@@ -32,6 +32,9 @@ def read_csv(text: str, subject: str, animal: str | None) -> Recording:
         return parse_head_flag(flag, f"{subject}, line {table.lines[row]},")
 
     points = lengths(columns).reshape(len(times), -1, 2)
+    for name, is_empty in zip(columns[:2], np.isnan(points).all(axis=(0, 1)), strict=True):
+        if is_empty:
+            raise InputError(f"{subject} has no numbers in column {name}. Export the track again.")
     widths = lengths(["width"])[:, 0] if "width" in units else np.full(len(times), np.nan)
     if columns == ["x", "y"]:
         rows = rows[np.argsort(times[rows], kind="stable")]

@@ -41,7 +41,7 @@ _TERM = re.compile(
 
 def seconds(unit: str, where: str) -> float:
     """The size of a unit of time."""
-    size = _size("s" if unit == "S" else unit, _TIME)
+    size = _size(unit, _TIME)
     if size is None:
         raise InputError(
             f"{where} gives time in {unit!r}, which is not a known unit of time. "
@@ -88,7 +88,8 @@ def _metres(unit: str, where: str) -> float | None:
 
 def _size(unit: str, dimension: _Dimension) -> float | None:
     """The unit in metres or seconds; None if it is malformed or measures something else."""
-    rest = "*" + unicodedata.normalize("NFKC", unit)
+    # Case tells mm from Mm, but says nothing in a heading that is all capitals.
+    rest = "*" + unicodedata.normalize("NFKC", unit.lower() if unit.isupper() else unit)
     size, length, time = 1.0, 0, 0
     while rest:
         if not (term := _TERM.match(rest)):
