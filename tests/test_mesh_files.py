@@ -119,9 +119,7 @@ class TestVolumeFormats:
         assert_same_cells(read_mesh(path), BOX)
 
     @settings(seeded, max_examples=40)
-    @given(
-        st.sampled_from(LOCAL_FORMATS), st.sampled_from(list(BODIES)), st.integers(-30, 30), st.integers(0)
-    )
+    @given(st.sampled_from(LOCAL_FORMATS), st.sampled_from(list(BODIES)), st.integers(-30, 30), st.integers(0))
     def test_any_scale_numbering_and_orientation(self, folder, format, body, exponent, seed):
         body, scale = BODIES[body], 10.0**exponent
         chosen = np.random.default_rng(seed).random(len(body.cells)) < 0.5
@@ -244,9 +242,7 @@ def moved(mesh, node, point):
 
 
 def two_tetrahedra(apex):
-    return Mesh(
-        np.array([[0, 0, 0], *np.eye(3), apex]), np.array([[0, 1, 2, 3], [0, 1, 2, 4]]), "tetrahedron"
-    )
+    return Mesh(np.array([[0, 0, 0], *np.eye(3), apex]), np.array([[0, 1, 2, 3], [0, 1, 2, 4]]), "tetrahedron")
 
 
 @pytest.mark.parametrize(
@@ -302,9 +298,7 @@ TEXTS = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("name", "text", "cause"), TEXTS, ids=[f"{name} {cause}" for name, _, cause in TEXTS]
-)
+@pytest.mark.parametrize(("name", "text", "cause"), TEXTS, ids=[f"{name} {cause}" for name, _, cause in TEXTS])
 def test_refused_content(folder, name, text, cause):
     assert_refused(saved(folder / name, text), cause)
 

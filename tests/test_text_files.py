@@ -174,9 +174,7 @@ def test_any_saved_gait_returns_bit_for_bit(save, rows, dt, marks, order, encodi
 
 
 @seeded
-@given(
-    at=st.integers(0, 40), junk=st.binary(max_size=3) | st.text('",;.\n\\[=-e#', max_size=3).map(str.encode)
-)
+@given(at=st.integers(0, 40), junk=st.binary(max_size=3) | st.text('",;.\n\\[=-e#', max_size=3).map(str.encode))
 def test_damage_raises_only_input_errors(save, at, junk):
     table, case = (
         b"time,u0,u1\n0.5,0.1,-0.25\n1.0,1250.5,1e-5\n",

@@ -112,9 +112,7 @@ def test_origins_and_both_meanings_of_the_centroid(read):
     assert_is_worm(read(wcon(record(cx=x, cy=y), **units)))
 
 
-@pytest.mark.parametrize(
-    "fields", [{"width": 80}, {"width": [[20, 80, None]] * 12}, {"@A": {"width": [80] * 12}}]
-)
+@pytest.mark.parametrize("fields", [{"width": 80}, {"width": [[20, 80, None]] * 12}, {"@A": {"width": [80] * 12}}])
 def test_width(read, fields):
     assert read(wcon(record(**fields), width="um")).width == pytest.approx(0.08)
 
@@ -206,11 +204,7 @@ def test_chunks_and_archives(tmp_path, monkeypatch):
 
 
 def test_long_csv(read):
-    rows = [
-        (time, index, x, y)
-        for time, line in zip(TIMES, WORM, strict=True)
-        for index, (x, y) in enumerate(line)
-    ]
+    rows = [(time, index, x, y) for time, line in zip(TIMES, WORM, strict=True) for index, (x, y) in enumerate(line)]
     track = read("time,x,y\n" + "".join(f"{time},{x},{y}\n" for time, _, x, y in rows), head="first")
     assert_is_worm(track, "seconds were assumed")
     assert track.length_unit == ""

@@ -1,6 +1,6 @@
 """A volume mesh as plain arrays, and its geometry."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import basix
@@ -19,7 +19,7 @@ class Mesh:
     surfaces: dict[str, np.ndarray] = field(default_factory=dict)  # facets on the skin
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def element(self) -> basix.finite_element.FiniteElement:
         return lagrange_element(self.cell_type, self.order)
 
@@ -35,6 +35,11 @@ class Mesh:
     @cached_property
     def extent(self) -> np.ndarray:
         return np.ptp(self.points, axis=0)
+
+    def straightened(self) -> "Mesh":
+        """The same cells, of first order."""
+        used, cells = np.unique(self.corners, return_inverse=True)
+        return replace(self, points=self.points[used], cells=cells, order=1)
 
     def jacobians(self, reference_points: np.ndarray) -> np.ndarray:
         """dX/dξ, indexed by cell and point."""

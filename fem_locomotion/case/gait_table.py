@@ -104,9 +104,7 @@ def _check_span(subject: str, row_times: np.ndarray, times: np.ndarray) -> None:
     rounding = _rounding_error(row_times)
     start, end = row_times[0], row_times[-1]
     if start > spacings[0] + min(2 * rounding[0] + rounding[:2][-1], 0.2 * spacings[0]):
-        raise InputError(
-            f"{subject} starts at time {start:g}, but the run starts at 0. Add a row for time 0."
-        )
+        raise InputError(f"{subject} starts at time {start:g}, but the run starts at 0. Add a row for time 0.")
     if end < times[-1] - min(rounding[-1], 0.01 * spacings[-1], 0.1 * times[0]):
         raise InputError(
             f"{subject} ends at time {end:.10g}, but is needed until {times[-1]:.10g}. "

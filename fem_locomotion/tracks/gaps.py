@@ -17,9 +17,7 @@ def frame_interval(times: np.ndarray) -> float:
     return float(np.quantile(np.diff(times), 0.5, method="lower"))
 
 
-def longest_part(
-    times: np.ndarray, interval: float, max_gap: float | None, subject: str, notes: list[str]
-) -> slice:
+def longest_part(times: np.ndarray, interval: float, max_gap: float | None, subject: str, notes: list[str]) -> slice:
     """The longest run of frames in which none is more than `max_gap` after the one before."""
     if max_gap is None:
         max_gap = max(DEFAULT_MAX_GAP, (DEFAULT_MAX_INTERVALS + 0.1) * interval)

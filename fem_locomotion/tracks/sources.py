@@ -60,8 +60,7 @@ def _track_members(archive: zipfile.ZipFile, subject: str) -> list[zipfile.ZipIn
     members = files if len(files) == 1 else next(filter(None, by_suffix), [])
     if not members:
         raise InputError(
-            f"{subject} is a zip archive or workbook with no .wcon or .csv file in it. "
-            "Save the track as WCON or CSV."
+            f"{subject} is a zip archive or workbook with no .wcon or .csv file in it. Save the track as WCON or CSV."
         )
     size = sum(member.file_size for member in members)
     if size > MAX_DATA_BYTES:
@@ -121,12 +120,8 @@ def _links(source: Source, document: dict[str, Any]) -> list[str]:
     # "this" is the part of the name that varies between chunks; without it, links are whole names.
     before, varying, after = source.name.rpartition(str(files.get("this") or source.name))
     names = [before + link + after if varying else link for link in links]
-    if any(
-        Path(name).name != name or len(name.encode(errors="replace")) > 250 or "\0" in name for name in names
-    ):
-        raise InputError(
-            f'{source.subject}: "files" must name chunks in the same folder. Correct or remove it.'
-        )
+    if any(Path(name).name != name or len(name.encode(errors="replace")) > 250 or "\0" in name for name in names):
+        raise InputError(f'{source.subject}: "files" must name chunks in the same folder. Correct or remove it.')
     return list(dict.fromkeys(names))
 
 

@@ -34,9 +34,7 @@ _WORDS = {
     "sec": _SYMBOLS["s"],
     "day": _SYMBOLS["d"],
 }
-_TERM = re.compile(
-    r"([*/])\s*(?:((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|([^\W\d]+))\s*(?:\^\s*([-+]?\d+)\s*)?"
-)
+_TERM = re.compile(r"([*/])\s*(?:((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|([^\W\d]+))\s*(?:\^\s*([-+]?\d+)\s*)?")
 
 
 def seconds(unit: str, where: str) -> float:

@@ -34,8 +34,7 @@ def _units(document: dict[str, Any], subject: str) -> dict[str, str]:
     for key in "txy":
         if not isinstance(units, dict) or not isinstance(units.get(key), str):
             raise InputError(
-                f'{subject} gives no unit for {key}. Add units, as in "units": '
-                '{"t": "s", "x": "mm", "y": "mm"}.'
+                f'{subject} gives no unit for {key}. Add units, as in "units": {{"t": "s", "x": "mm", "y": "mm"}}.'
             )
     return document["units"]
 
@@ -83,22 +82,16 @@ class _Record:
                     "Give each point both, with null where one is missing."
                 )
             midlines.append(np.column_stack([x, y]) * scale)
-        flags = [
-            parse_head_flag(flag, self.where) for flag in self._per_time(self.fields.get("head"), "head")
-        ]
+        flags = [parse_head_flag(flag, self.where) for flag in self._per_time(self.fields.get("head"), "head")]
         return [
             Frame(time, midline + origin, flag)
-            for time, midline, origin, flag in zip(
-                self.times, midlines, self._origins(midlines), flags, strict=True
-            )
+            for time, midline, origin, flag in zip(self.times, midlines, self._origins(midlines), flags, strict=True)
         ]
 
     def widths(self) -> list[float]:
         """Each frame's greatest width. It is no standard field, so may sit in a lab's own @ block."""
         blocks = [self.fields, *(value for key, value in self.fields.items() if key.startswith("@"))]
-        given = next(
-            (block["width"] for block in blocks if isinstance(block, dict) and "width" in block), None
-        )
+        given = next((block["width"] for block in blocks if isinstance(block, dict) and "width" in block), None)
         if given is None:
             return []
         try:

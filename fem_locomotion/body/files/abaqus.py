@@ -122,9 +122,7 @@ class Model:
         chosen = np.zeros(len(scope.labels), dtype=bool)
         for row in card.rows():
             first, last, step = map(int, numbers(row, 3))
-            chosen |= (
-                (scope.labels >= first) & (scope.labels <= last) & ((scope.labels - first) % (step or 1) == 0)
-            )
+            chosen |= (scope.labels >= first) & (scope.labels <= last) & ((scope.labels - first) % (step or 1) == 0)
         return scope.elements[chosen]
 
     def look_up(self, scope: Scope, words: list[str]) -> np.ndarray:
@@ -192,8 +190,6 @@ def read_abaqus(path: Path) -> RawMesh:
         # Nothing marks the end of the format, but elements that use every node have most likely all come.
         used = {node for _, nodes in model.raw.blocks for node in np.unique(nodes).tolist()}
         last = cards[-1].keyword
-        if last in ("elset", "surface") or (
-            last in ("node", "element") and len(used) < len(model.raw.points)
-        ):
+        if last in ("elset", "surface") or (last in ("node", "element") and len(used) < len(model.raw.points)):
             raise unfinished_line()
     return model.raw

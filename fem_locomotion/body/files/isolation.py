@@ -31,9 +31,7 @@ def as_fault(error: Exception) -> Fault:
     return truncated(f"its content does not follow its format ({detail or type(error).__name__})")
 
 
-def read_isolated(
-    reader: Callable[..., RawMesh], path: Path, *arguments: object, time_share: float = 1.0
-) -> RawMesh:
+def read_isolated(reader: Callable[..., RawMesh], path: Path, *arguments: object, time_share: float = 1.0) -> RawMesh:
     """`reader(path, *arguments)`, where the arguments are fit for JSON."""
     seconds = time_share * TIME_LIMIT
     with TemporaryDirectory() as folder:

@@ -89,9 +89,7 @@ def own_size(gmsh: Any, extent: np.ndarray) -> float:
     set_options(gmsh, **{name: max(bound, floor) for name, bound in bounds.items()})
     gmsh.model.mesh.generate(1)
     set_options(gmsh, **bounds)
-    lengths = [
-        gmsh.model.mesh.getElementQualities(tags, "maxEdge") for tags in gmsh.model.mesh.getElements(1)[1]
-    ]
+    lengths = [gmsh.model.mesh.getElementQualities(tags, "maxEdge") for tags in gmsh.model.mesh.getElements(1)[1]]
     spacing = np.concatenate(lengths) if lengths else extent
     gmsh.model.mesh.clear()
     greatest = bounds["MeshSizeMax"] * gmsh.option.getNumber("Mesh.MeshSizeFactor")
@@ -135,9 +133,7 @@ def mesh_script(path: Path, size: float | None, cells_per_turn: int) -> RawMesh:
     with session() as gmsh:
         gmsh.open(str(path))
         extent = solid_extent(gmsh)
-        sets_sizes = re.search(
-            r"MeshSize|Characteristic|Background|Transfinite|Layers", path.read_text("utf-8")
-        )
+        sets_sizes = re.search(r"MeshSize|Characteristic|Background|Transfinite|Layers", path.read_text("utf-8"))
         if size is None and not sets_sizes and not gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any():
             size = extent.min() / CELLS_ACROSS
         spacing = size or own_size(gmsh, extent)

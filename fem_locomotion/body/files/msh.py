@@ -162,9 +162,7 @@ class MshFile:
 
     def read_old_elements(self, numbers: Numbers, count: int) -> None:
         """Version 2 states a type for each element, or in binary for each run of them."""
-        words = (
-            np.frombuffer(numbers.body, self.dtypes["int"], len(numbers.body) // 4) if self.dtypes else None
-        )
+        words = np.frombuffer(numbers.body, self.dtypes["int"], len(numbers.body) // 4) if self.dtypes else None
         words = (numbers.text if words is None else words).astype(np.int64)
         view, place = words.data, 0
         rows: list[tuple[int, int, int, int]] = []  # type, label, physical tag, start of the nodes

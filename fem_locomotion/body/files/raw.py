@@ -63,8 +63,7 @@ def check_count(count: int, what: str = "cells", per_cell: int = 1) -> int:
         raise truncated(f"it declares {count} {what}")
     if count > per_cell * limits.MAX_CELLS:
         raise Fault(
-            f"declares {count:,} {what}, too many for the limit of {limits.MAX_CELLS:,} cells. "
-            "Use a coarser mesh."
+            f"declares {count:,} {what}, too many for the limit of {limits.MAX_CELLS:,} cells. Use a coarser mesh."
         )
     return int(count)
 

@@ -89,9 +89,7 @@ def parse_vtk(path: Path) -> RawMesh:
     grid = reader.GetOutput()
     if complaint := complaints.GetOutput().strip():
         line = [*complaint.splitlines(), ""][1]
-        raise truncated(
-            "VTK reports: " + re.sub(r"^vtk\w+ \(\w+\): | (in|for) file.*", "", line)[:160].strip(". ")
-        )
+        raise truncated("VTK reports: " + re.sub(r"^vtk\w+ \(\w+\): | (in|for) file.*", "", line)[:160].strip(". "))
     if not grid.GetNumberOfCells():
         raise no_volume_cells()
 

@@ -1,0 +1,139 @@
+"""Builds a case's body, and checks all that needs the mesh."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fem_locomotion.body import frame
+from fem_locomotion.body.contact import ContactSurface, contact_surfaces, head_facets
+from fem_locomotion.body.mesh import Mesh, box_mesh
+from fem_locomotion.body.muscles import Muscles, build_muscles
+from fem_locomotion.case.materials import Solid
+from fem_locomotion.case.schema import Case
+from fem_locomotion.errors import InputError
+
+# The Poisson's ratio above which elements of each degree stiffen noticeably.
+LOCKING_RATIO = {1: 0.4, 2: 0.49}
+
+
+@dataclass(frozen=True)
+class Part:
+    """The cells of one material."""
+
+    key: str  # its table in the case
+    solid: Solid
+    density: float
+    cells: np.ndarray
+
+
+@dataclass(frozen=True)
+class Body:
+    mesh: Mesh
+    orientation: dict[str, str]  # the axis and up of a mesh from a file
+    degree: int
+    parts: list[Part]
+    muscles: Muscles
+    surfaces: list[ContactSurface]
+    held: np.ndarray  # facets whose nodes keep their height
+    clamped: np.ndarray
+    axes: np.ndarray  # head to tail in each cell, for friction
+    notes: list[str]
+    warnings: list[str]
+
+    @property
+    def length(self) -> float:
+        return float(self.mesh.extent[0])
+
+    @property
+    def volume(self) -> float:
+        return float(self.mesh.volumes.sum())
+
+    @property
+    def thickness(self) -> float:
+        """The lesser of width and height, or the side of the mean section where the body curves or tapers."""
+        return float(min(*self.mesh.extent[1:], np.sqrt(self.volume / self.length)))
+
+    @property
+    def ground(self) -> float:
+        return float(self.mesh.points[:, 2].min())
+
+    @property
+    def mass(self) -> float:
+        return float(sum(part.density * self.mesh.volumes[part.cells].sum() for part in self.parts))
+
+    @property
+    def unknowns(self) -> int:
+        """Exact for a mesh of the body's own degree, and an estimate otherwise."""
+        return round(3 * len(self.mesh.points) * 5.5 ** (self.degree - self.mesh.order))
+
+
+def build_body(case: Case) -> Body:
+    spec, notes = case.body, list[str]()
+    if spec.mesh is None:
+        mesh, orientation = box_mesh(spec.size, spec.cells), {}
+    else:
+        from fem_locomotion.body.files import read_mesh  # slow to import
+
+        mesh = read_mesh(Path(spec.mesh), spec.mesh_size)
+        orientation = frame.orient(mesh, spec, notes)
+        mesh = frame.place(mesh, orientation, spec.scale)
+    degree = spec.degree or (2 if mesh.cell_type == "tetrahedron" else mesh.order)
+    if degree < mesh.order:
+        mesh = mesh.straightened()
+        notes.append("body.degree = 1 cannot follow curved cells, so only their corners are used.")
+    muscles = build_muscles(mesh, case)
+    surfaces = contact_surfaces(mesh, case.substrate, notes)
+    nothing = mesh.skin[:0]
+    glued = case.substrate.contact != "free"
+    parts = _parts(mesh, case)
+    return Body(
+        mesh,
+        orientation,
+        degree,
+        parts,
+        muscles,
+        surfaces,
+        held=np.vstack([nothing, *(surface.facets for surface in surfaces if glued)]),
+        clamped=head_facets(mesh) if spec.clamp == "head" else nothing,
+        axes=frame.unit_vectors(mesh, case.substrate.axis, "substrate.axis", np.arange(len(mesh.cells))),
+        notes=notes,
+        warnings=_locking_warnings(mesh, degree, parts),
+    )
+
+
+def check_bounds(body: Body) -> None:
+    least = body.muscles.least_growth(*body.muscles.bounds)
+    if least <= -1:
+        raise InputError(
+            f"objective.bounds (with each muscle group's own) allows a growth of {least:g} in some cells, counting "
+            "opposite sides and partners. Growth ≤ -1 leaves no volume: narrow the bounds."
+        )
+
+
+def _parts(mesh: Mesh, case: Case) -> list[Part]:
+    material = case.material
+    solids: dict[str, Solid] = {"material": material}
+    owner = np.zeros(len(mesh.cells), dtype=int)
+    for name, solid in material.regions.items():
+        owner[frame.lookup(mesh.regions, name, "material.regions", "region")] = len(solids)
+        solids[f"material.regions.{name}"] = solid
+    return [
+        Part(key, solid, solid.density or material.density or 0.0, np.flatnonzero(owner == index))
+        for index, (key, solid) in enumerate(solids.items())
+        if index in owner
+    ]
+
+
+def _locking_warnings(mesh: Mesh, degree: int, parts: list[Part]) -> list[str]:
+    warnings = []
+    if mesh.cell_type == "tetrahedron" and degree == 1:
+        warnings.append("Linear tetrahedra lock: the body will bend far too little. Use body.degree = 2.")
+    for part in parts:
+        if part.solid.poisson_ratio > LOCKING_RATIO[degree] + 1e-9:
+            remedy = "Use body.degree = 2, or a ratio" if degree == 1 else "Use a ratio"
+            warnings.append(
+                f"{part.key} is nearly incompressible (Poisson's ratio {part.solid.poisson_ratio:.4g}), which locks "
+                f"elements of degree {degree}: the body will be too stiff. {remedy} of at most {LOCKING_RATIO[degree]}."
+            )
+    return warnings

@@ -1,0 +1,82 @@
+"""Which facets touch the ground, and which are clamped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_locomotion.body import frame
+from fem_locomotion.body.mesh import Mesh
+from fem_locomotion.case.schema import Substrate
+from fem_locomotion.errors import InputError
+
+# Coordinates within this fraction of the body's size are equal; files often hold single precision.
+FLAT = 1e-5
+STRIP_HALF_ANGLE = np.radians(40)
+
+
+@dataclass(frozen=True)
+class ContactSurface:
+    key: str  # the case's table that holds its friction
+    facets: np.ndarray
+    friction: dict[str, float]  # the coefficients that replace the substrate's
+
+
+def contact_surfaces(mesh: Mesh, ground: Substrate, notes: list[str]) -> list[ContactSurface]:
+    """Disjoint surfaces. A named one takes its facets from those before it."""
+    if ground.contact == "none":
+        return []
+    surfaces = []
+    if ground.contact != "surfaces":
+        facets = mesh.skin if ground.contact == "free" else _belly(mesh, notes)
+        if ground.contact == "pads":
+            facets = _pads(mesh, facets, ground.pad_length or mesh.extent[0] / 10)
+        surfaces.append(ContactSurface("substrate", facets, {}))
+    for name, friction in ground.surfaces.items():
+        facets = frame.lookup(mesh.surfaces, name, "substrate.surfaces", "surface")
+        surfaces = [ContactSurface(old.key, _without(old.facets, facets), old.friction) for old in surfaces]
+        surfaces.append(ContactSurface(f"substrate.surfaces.{name}", facets, friction.model_dump(exclude_none=True)))
+    return [surface for surface in surfaces if len(surface.facets)]
+
+
+def head_facets(mesh: Mesh) -> np.ndarray:
+    """The flat end at X = 0, or on a rounded head the cap within 3% of the length."""
+    reach = mesh.points[mesh.facet_corners(mesh.skin), 0].max(axis=1)
+    tolerance = FLAT * mesh.extent[0]
+    limit = 0 if reach.min() <= tolerance else max(0.03 * mesh.extent[0], np.sort(reach)[2])
+    return mesh.skin[reach <= limit + tolerance]
+
+
+def _without(facets: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return facets[~np.isin(facets @ [6, 1], others @ [6, 1])]
+
+
+def _belly(mesh: Mesh, notes: list[str]) -> np.ndarray:
+    corners = mesh.points[mesh.facet_corners(mesh.skin)]
+    areas = mesh.area_vectors(mesh.skin)
+    flat = corners[:, :, 2].max(axis=1) <= mesh.points[:, 2].min() + FLAT * mesh.extent[2]
+    shadow = -areas[:, 2].clip(max=0).sum()
+    if -areas[flat, 2].sum() > 0.05 * shadow and np.ptp(corners[flat, :, 0]) > mesh.extent[0] / 2:
+        return mesh.skin[flat]
+
+    cells = np.arange(len(mesh.cells))
+    low, high = frame.slab_boxes(mesh, cells, frame.slab_of(mesh.centres[:, 0], 0, mesh.extent[0], 20))
+    # The height test leaves out the ceilings of cavities and the undersides of overhangs.
+    below = corners[:, :, 2].mean(axis=1) < (0.7 * low + 0.3 * high)[mesh.skin[:, 0], 2]
+    slope = -areas[:, 2] / np.linalg.norm(areas, axis=1)
+    if not below.any():
+        raise InputError('substrate.contact finds no underside. Check body.up, or use contact = "free".')
+    strip = below & (slope > min(np.cos(STRIP_HALF_ANGLE), 0.95 * slope[below].max()))
+    notes.append("The body has no flat bottom, so its belly is the strip that faces down, to within 40°.")
+    return mesh.skin[strip]
+
+
+def _pads(mesh: Mesh, belly: np.ndarray, pad_length: float) -> np.ndarray:
+    x = mesh.points[mesh.facet_corners(belly), 0]
+    reach = pad_length + FLAT * mesh.extent[0]
+    front, rear = x.mean(axis=1) <= x.min() + reach, x.mean(axis=1) >= x.max() - reach
+    if not (front.any() and rear.any()):
+        raise InputError(
+            f"substrate.pad_length = {pad_length:g} covers no facet's centre at an end of the body. "
+            "Lengthen the pads or refine the mesh."
+        )
+    return belly[front | rear]

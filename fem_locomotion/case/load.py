@@ -1,0 +1,133 @@
+"""Reads a case from a file, a bundled name or a dictionary, and applies overrides."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from fem_locomotion.case import materials
+from fem_locomotion.case.messages import describe, suggestion
+from fem_locomotion.case.rules import objections
+from fem_locomotion.case.schema import Case
+from fem_locomotion.case.text import read_toml
+from fem_locomotion.errors import InputError
+
+BUNDLED = Path(__file__).parent / "bundled"
+FILE_KEYS = (("body", "mesh"), ("gait", "file"))
+
+type CaseSource = Case | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case.
+
+    `source` is a TOML file, a bundled name, a dictionary laid out as the file, or another case.
+    `overrides` maps dotted keys to values, as `--set` does; None removes a key.
+    """
+    if isinstance(source, Case):
+        data, name, label = source.as_dict(), source.name, ""
+    elif isinstance(source, Mapping):
+        data, name, label = _plain(source), "case", ""
+    else:
+        path = _locate(source)
+        data, name, label = read_toml(path), path.stem, f"{source}: "
+        _anchor_files(data, path.parent)
+    changes = _plain(overrides or {})
+    _drop_replaced_moduli(data, changes)
+    for key, value in changes.items():
+        _assign(data, key, value)
+    _anchor_files(data, Path.cwd())
+    try:
+        case = Case.model_validate(data)
+    except ValidationError as error:
+        raise InputError(label + describe(error)) from None
+    if objection := next(objections(case), None):
+        raise InputError(label + objection)
+    return case.named(name)
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, where a bare word is a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def parse_overrides(assignments: list[str]) -> dict[str, Any]:
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not (equals and key.strip() and text.strip()):
+            raise InputError(f"--set {assignment} is not KEY=VALUE. Write it as in --set gait.frequency=2.")
+        overrides[key.strip()] = parse_value(text)
+    return overrides
+
+
+def _plain(value: Any) -> Any:
+    """A deep copy with NumPy's values and paths as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else copy.copy(value)
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    path, names = Path(source).expanduser(), bundled_names()
+    if str(source) in names and not os.path.isfile(path):  # noqa: PTH113
+        return BUNDLED / f"{source}.toml"
+    if path.suffix or len(path.parts) > 1 or os.path.lexists(path):
+        return path
+    raise InputError(f"{source} is neither a file nor a bundled case. {suggestion(str(source), names)}")
+
+
+def _anchor_files(data: dict[str, Any], folder: Path) -> None:
+    for section, key in FILE_KEYS:
+        table = data.get(section)
+        if isinstance(table, dict) and isinstance(name := table.get(key), str) and name:
+            if "\0" in name:
+                raise InputError(f"{section}.{key} holds a NUL character. Give a plain path.")
+            # A case saved on Windows separates folders with backslashes.
+            table[key] = os.path.realpath(folder / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111
+
+
+def _drop_replaced_moduli(data: dict[str, Any], changes: dict[str, Any]) -> None:
+    """Setting `young` or another law replaces the moduli that it cannot be combined with."""
+    material = data.get("material")
+    new = {key.removeprefix("material.") for key in changes if key.startswith("material.")}
+    if not (new and isinstance(material, dict)):
+        return
+    law = changes.get("material.law", material.get("law", "neo-hookean"))
+    fitting = [set(keys) for keys in materials.KEY_SETS.get(str(law), []) if new & materials.ELASTIC_KEYS <= set(keys)]
+    if fitting:
+        for key in materials.ELASTIC_KEYS - max(fitting, key=lambda keys: len(keys & set(material))):
+            material.pop(key, None)
+
+
+def _assign(data: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = key.split(".")
+    table: Any = data
+    for part in parents:
+        if isinstance(table, dict):
+            table = table.setdefault(part, {})
+        else:
+            table = (
+                table[int(part)] if isinstance(table, list) and part.isdecimal() and int(part) < len(table) else None
+            )
+    if not isinstance(table, dict):
+        raise InputError(f"{key} cannot be set: {'.'.join(parents)} is not a table. Set the whole value instead.")
+    if value is None:
+        table.pop(last, None)
+    else:
+        table[last] = value

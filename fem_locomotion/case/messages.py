@@ -1,0 +1,84 @@
+"""Turns the schema's complaints into one message that names the key and the remedy."""
+
+from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
+from typing import Any, get_args, get_origin
+
+from pydantic import ValidationError
+
+from fem_locomotion.case.fields import Section
+from fem_locomotion.case.schema import Case
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if close := get_close_matches(word.lower(), choices, n=1):
+        return f"Did you mean {close[0]}?"
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none."
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def sections(model: type[Section] = Case, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Every table of a case with its path, where * stands for a name or an index."""
+    yield path, model
+    for name, field in model.model_fields.items():
+        if inner := _section_in(field.annotation):
+            many = get_origin(field.annotation) in (dict, list)
+            yield from sections(inner, (*path, name, "*") if many else (*path, name))
+
+
+def _keys(model: type[Section]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _unknown_key(place: list[str]) -> str:
+    *parents, word = place
+    here = next(
+        model
+        for path, model in sections()
+        if len(path) == len(parents) and all(a in ("*", b) for a, b in zip(path, parents, strict=True))
+    )
+    elsewhere = [".".join((*path, word)) for path, model in sections() if word in _keys(model) and "*" not in path]
+    if close := get_close_matches(word.lower(), _keys(here), n=1, cutoff=0.8 if elsewhere else 0.6):
+        hint = f"Did you mean {'.'.join([*parents, close[0]])}?"
+    else:
+        hint = f"Did you mean {' or '.join(elsewhere)}?" if elsewhere else suggestion(word, _keys(here))
+    return f"{'.'.join(place)} is not a known key. {hint}"
+
+
+def describe(error: ValidationError) -> str:
+    problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    problem = problems[0]
+    kind, value = problem["type"], problem["input"]
+    if kind == "extra_forbidden":
+        return _unknown_key([str(part) for part in problem["loc"]])
+    # A union adds the name of the alternative that failed.
+    place = [part for part in problem["loc"] if "[" not in str(part) and part not in ("str", "bool")]
+    if kind == "missing" and isinstance(place[-1], int):
+        return f"{'.'.join(map(str, place[:-1]))} = {value} has too few numbers. Give all of them."
+    key = ".".join(map(str, place))
+    if kind == "missing":
+        return f"{key} is missing. Add it."
+    if kind == "value_error":
+        return f"{key}: {problem['ctx']['error']}."
+    if key == "format":
+        return f"format = {value!r} is not a format that this version reads. Upgrade fem-locomotion."
+    shown = repr(value) if len(repr(value)) < 60 else repr(value)[:57] + "..."
+    if kind == "literal_error":
+        choices = [choice.strip("' ") for choice in problem["ctx"]["expected"].replace(" or ", ",").split(",")]
+        return f"{key} = {shown} is not allowed. {suggestion(str(value), choices)}"
+    remedies = {
+        "model_type": f"It should be a table: [{key}], with its keys below",
+        "dict_type": "It should be a table of names and values",
+        "tuple_type": "It should be a list of numbers in square brackets",
+        "too_long": f"It should have {problem.get('ctx', {}).get('max_length')} numbers",
+        "float_type": "It should be a number, with a decimal point and no quotes",
+        "int_type": "It should be a whole number, with no quotes",
+        "bool_type": "It should be true or false",
+    }
+    return f"{key} = {shown} is not allowed. {remedies.get(kind, problem['msg'].replace('Input', 'It'))}."

@@ -1,0 +1,116 @@
+"""Checks that span several keys of a case, and need no mesh."""
+
+import math
+from collections.abc import Iterator
+
+from fem_locomotion import limits
+from fem_locomotion.case.schema import Case
+
+
+def objections(case: Case) -> Iterator[str]:
+    for rule in (_body, _time, _gait, _substrate, _objective):
+        yield from rule(case)
+
+
+def _body(case: Case) -> Iterator[str]:
+    body = case.body
+    if body.mesh is None and math.prod(body.cells) > limits.MAX_CELLS:
+        yield f"body.cells gives {math.prod(body.cells):,} cells, over the limit of {limits.MAX_CELLS:,}. Use fewer."
+    if body.axis and body.up and body.axis[-1] == body.up[-1]:
+        yield f'body.up = "{body.up}" lies along body.axis = "{body.axis}". Choose another axis for one of them.'
+    if body.mesh is None and (body.axis or body.up or body.mesh_size or body.scale != 1):
+        yield "body.scale, axis, up and mesh_size apply to a body.mesh. Give one, or shape the box with body.size."
+    segments = {f"muscles.groups.{name}": group.segments for name, group in case.muscles.groups.items()}
+    for key, count in {"muscles": case.muscles.segments, **segments}.items():
+        if (count or 0) > limits.MAX_CONTROLS:
+            yield f"{key}.segments = {count:,} is over the limit of {limits.MAX_CONTROLS:,} controls. Use fewer."
+
+
+def _whole_steps(key: str, span: float, step: float) -> Iterator[str]:
+    steps = span / step
+    if steps > limits.MAX_STEPS:
+        yield (
+            f"{key} / time.step gives {steps:.3g} steps, over the limit of {limits.MAX_STEPS:,}. "
+            "Lengthen the step or shorten the run."
+        )
+    elif round(steps) < 1 or abs(steps - round(steps)) > 1e-6 * steps:
+        nearest = max(1, round(steps))
+        yield (
+            f"{key} = {span:g} is not a whole number of steps of time.step = {step:g}. "
+            f"Use {key} = {nearest * step:.10g}, or time.step = {span / nearest:.10g}."
+        )
+
+
+def _time(case: Case) -> Iterator[str]:
+    time = case.time
+    yield from _whole_steps("time.duration", time.duration, time.step)
+    if time.scheme != "tau":
+        return
+    if time.tau is None:
+        yield 'time.scheme = "tau" needs time.tau. Give a value from 0 to 0.5.'
+    elif time.tau > 0.5:
+        yield (
+            f"time.tau = {time.tau:g} is unstable: above 0.5 each step amplifies the stiff elastic modes, "
+            "by τ/(1 - τ), at any usable time.step. Give a value from 0 to 0.5."
+        )
+    elif time.tau < 0:
+        yield f"time.tau = {time.tau:g} lies outside the step. Give a value from 0 to 0.5."
+
+
+def _gait(case: Case) -> Iterator[str]:
+    if case.gait.kind == "table" and not case.gait.file:
+        yield 'gait.kind = "table" needs gait.file. Name a CSV file laid out as control.csv.'
+    if case.gait.period is not None:
+        yield from _whole_steps("gait.period", case.gait.period, case.time.step)
+
+
+def _substrate(case: Case) -> Iterator[str]:
+    ground, material = case.substrate, case.material
+    if ground.contact == "free" and (ground.gravity is None or ground.gravity[2] >= 0):
+        yield (
+            'substrate.contact = "free" needs substrate.gravity with a downward part, to hold the body on the '
+            "ground. Add gravity = [0, 0, -9.81], in your units."
+        )
+    if ground.gravity is not None and any(ground.gravity) and material.density is None:
+        yield "substrate.gravity needs material.density. Add the body's mass per volume."
+    if ground.law == "coulomb" and ground.contact != "free":
+        yield (
+            'substrate.law = "coulomb" needs the contact pressure, which only substrate.contact = "free" gives. '
+            "Set that, with gravity, or choose another law."
+        )
+    if ground.contact == "surfaces" and not ground.surfaces:
+        yield 'substrate.contact = "surfaces" needs a surface. Add a [substrate.surfaces.NAME] table.'
+    slips = ground.contact in ("none", "free") or not (ground.lateral and (ground.forward or ground.backward))
+    if material.viscosity == 0 and case.body.clamp == "none" and slips:
+        yield (
+            "material.viscosity = 0 leaves this body free to move with no resistance, so its position is "
+            'undefined. Give a small viscosity, or set body.clamp = "head".'
+        )
+
+
+def _objective(case: Case) -> Iterator[str]:
+    goal, time = case.objective, case.time
+    if goal is None:
+        return
+    if goal.bounds[0] <= -1 and not case.muscles.groups:
+        yield f"objective.bounds = {list(goal.bounds)} allows growth ≤ -1, which leaves no volume. Keep it above -1."
+    for index, waypoint in enumerate(goal.waypoints):
+        if waypoint.time > time.duration * (1 + 1e-9):
+            yield (
+                f"objective.waypoints.{index}.time = {waypoint.time:g} is after the run's end. "
+                "Make it earlier, or lengthen time.duration."
+            )
+    if not goal.periodic:
+        return
+    if case.cycle_steps is None:
+        yield "objective.periodic needs gait.period. Give the length of one cycle."
+    elif time.steps % case.cycle_steps or time.steps < 3 * case.cycle_steps:
+        yield (
+            "objective.periodic needs a time.duration of three or more whole cycles of gait.period, so that "
+            f"the last has settled. Use time.duration = {3 * case.cycle_steps * time.step:.10g}."
+        )
+    if goal.waypoints or (goal.target is not None and goal.target_weight):
+        yield (
+            "objective.periodic judges one cycle, so it cannot aim at a target or waypoints. "
+            "Remove them (or set objective.target_weight = 0) and give objective.direction."
+        )

@@ -1,0 +1,29 @@
+"""Quadrature rules, as UFL metadata."""
+
+import basix
+import numpy as np
+
+from fem_locomotion.body.build import Body
+from fem_locomotion.body.mesh import lagrange_element
+
+
+def exact_rule(body: Body) -> dict:
+    """The rule that defines the discrete model: 3 × 3 × 3 Gauss points on a hexahedron."""
+    return {"quadrature_degree": 5 if body.mesh.cell_type == "hexahedron" else 2 * body.degree}
+
+
+def light_degree(body: Body) -> int:
+    """The cheapest rule in the volume whose matrix has no spurious modes; it only preconditions."""
+    return 2 * body.degree + 1 if body.mesh.cell_type == "hexahedron" else 2
+
+
+def nodal_rule(body: Body) -> dict:
+    """Points at a facet's nodes. Gauss points would let the edges of a tilted facet sink unnoticed."""
+    shape = "quadrilateral" if body.mesh.cell_type == "hexahedron" else "triangle"
+    element = lagrange_element(shape, body.degree)
+    if (shape, body.degree) == ("triangle", 2):
+        weights = np.repeat([1 / 24, 1 / 8], 3)  # of four linear triangles: the quadratic one has zeros
+    else:
+        points, gauss = basix.make_quadrature(element.cell_type, 2 * body.degree)
+        weights = gauss @ element.tabulate(0, points)[0, :, :, 0]
+    return {"quadrature_rule": "custom", "quadrature_points": element.points, "quadrature_weights": weights}

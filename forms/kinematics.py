@@ -1,0 +1,48 @@
+"""Multiplicative growth along a fibre: F = F_e F_g, with F_g = I + u i⊗i."""
+
+from typing import NamedTuple
+
+import ufl
+from ufl.core.expr import Expr
+
+
+class Invariants(NamedTuple):
+    """Of the elastic deformation: tr C_e, tr cof C_e and det F_e."""
+
+    I1: Expr
+    I2: Expr
+    J: Expr
+
+
+def deformation_gradient(displacement: Expr) -> Expr:
+    """F = I + ∇d"""
+    return ufl.Identity(3) + ufl.grad(displacement)
+
+
+def inverse_growth(growth: Expr, fibre: Expr) -> Expr:
+    """F_g⁻¹ = I - u/(1 + u) i⊗i, for a unit fibre i"""
+    return ufl.Identity(3) - growth / (1 + growth) * ufl.outer(fibre, fibre)
+
+
+def elastic_invariants(F: Expr, growth: Expr, fibre: Expr) -> Invariants:
+    """The invariants of F_e = F F_g⁻¹"""
+    F_e = F * inverse_growth(growth, fibre)
+    C_e = F_e.T * F_e
+    I1 = ufl.inner(F_e, F_e)
+    return Invariants(I1, (I1**2 - ufl.inner(C_e, C_e)) / 2, ufl.det(F) / (1 + growth))
+
+
+def invariant_slopes(F: Expr, growth: Expr, fibre: Expr) -> Invariants:
+    """The derivative of each invariant by F, whose closed form makes a much smaller kernel."""
+    G = inverse_growth(growth, fibre)
+    F_e = F * G
+    return Invariants(
+        2 * F * (G * G),
+        2 * (ufl.inner(F_e, F_e) * F_e - F_e * (F_e.T * F_e)) * G,
+        ufl.cofac(F) / (1 + growth),
+    )
+
+
+def is_inverted(F: Expr) -> Expr:
+    """1 where det F ≤ 0, and 0 elsewhere"""
+    return ufl.conditional(ufl.gt(ufl.det(F), 0), 0.0, 1.0)
