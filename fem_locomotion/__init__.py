@@ -1,1 +1,30 @@
-"""Simulate how a limbless soft body moves, and find its best gait."""
+"""Simulate how a limbless soft body moves, and find its best gait.
+
+These names are the public API; the modules behind them may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fem_locomotion.errors import InputError, SolveError
+
+if TYPE_CHECKING:
+    from fem_locomotion.api import check_gradient, gradient, optimize, simulate
+    from fem_locomotion.case.load import load_case
+    from fem_locomotion.results.store import load_run
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "SolveError", "check_gradient", "gradient", "load_case", "load_run", "optimize", "simulate"]
+
+_HOMES = {"load_case": "case.load", "load_run": "results.store"}
+
+
+def __getattr__(name: str) -> Any:
+    """Loads on first use, so that reading a case or a stored run starts neither MPI nor DOLFINx."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,77 @@
+"""Bounded Levenberg-Marquardt, with a secant estimate of the curvature that Gauss-Newton leaves out.
+
+That part is large for undulation, whose travel is a product of bends, and plain Gauss-Newton stalls there.
+"""
+
+import numpy as np
+
+from fem_locomotion.optimization.box_qp import bounded_step
+from fem_locomotion.optimization.search import Search, Stop
+
+PAIRS = 8
+MOST_REJECTIONS = 7
+# Of the range between the bounds. A weak first guess gains from being thrown onto them; a strong one is refined.
+BOLD_STEP, GENTLE_STEP = 3.0, 1 / 6
+
+
+def gauss_newton(search: Search) -> None:
+    functional, memory, point = search.functional, search.memory, search.current
+    objective = functional.objective
+    gradient, jacobian = functional.linearise(point)
+    ridge = objective.efforts["regularization"].diagonal()
+    if not memory:
+        search.check_stationary(gradient)
+        width = search.upper - search.lower
+        first_step = GENTLE_STEP if np.ptp(point.variables / width) > 0.25 else BOLD_STEP
+        memory["damping"] = np.abs(gradient / width).max() / first_step
+        memory["steps"] = memory["changes"] = np.zeros((0, len(gradient)))
+    elif "expected" in memory:
+        _remember(memory, gradient)
+
+    while True:
+        search.check_stationary(gradient)
+        damping, variables = float(memory["damping"]), point.variables
+        curvature = np.vstack([_significant(jacobian, damping), _secant(memory["steps"], memory["changes"])])
+        for rejections in range(1, MOST_REJECTIONS + 1):
+            step = bounded_step(
+                gradient, curvature, ridge + damping, search.lower - variables, search.upper - variables
+            )
+            trial = search.trial(variables + step)
+            if trial is not None and trial.cost < point.cost:
+                break
+            damping *= 2**rejections
+        else:
+            raise Stop("no damped step lowers the cost")
+        promised = -(gradient @ step + (np.sum((curvature @ step) ** 2) + ridge @ step**2) / 2)
+        agreement = np.clip((point.cost - trial.cost) / promised, 0, 1) if promised > 0 else 0
+        moved = objective.residuals(trial) - objective.residuals(point)
+        memory.update(
+            damping=np.array(damping * max(1 / 3, 1 - (2 * agreement - 1) ** 3)),
+            step=step,
+            expected=gradient + moved @ jacobian + ridge * step,
+        )
+        search.accept(point := trial)
+        gradient, jacobian = functional.linearise(point)
+        _remember(memory, gradient)
+
+
+def _remember(memory: dict[str, np.ndarray], gradient: np.ndarray) -> None:
+    """Keep the last step, and the part of the gradient's change that Gauss-Newton did not foresee."""
+    length = np.linalg.norm(memory["step"])
+    memory["steps"] = np.vstack([memory["steps"], memory["step"] / length])[-PAIRS:]
+    memory["changes"] = np.vstack([memory["changes"], (gradient - memory["expected"]) / length])[-PAIRS:]
+
+
+def _significant(jacobian: np.ndarray, damping: float) -> np.ndarray:
+    """Fewer rows with the same JᵀJ, but for directions that the damping swamps."""
+    squares, basis = np.linalg.eigh(jacobian @ jacobian.T)
+    return basis[:, squares > 0.05 * damping].T @ jacobian
+
+
+def _secant(steps: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Rows W with WᵀW s ≈ y for the remembered pairs, in the directions of clearly positive curvature."""
+    products = steps @ changes.T
+    curvatures, basis = np.linalg.eigh((products + products.T) / 2)
+    steps, changes = basis.T @ steps, basis.T @ changes
+    clear = curvatures > 0.05 * np.linalg.norm(steps, axis=1) * np.linalg.norm(changes, axis=1)
+    return changes[clear] / np.sqrt(curvatures[clear])[:, None]

@@ -1,0 +1,152 @@
+"""A case's cost, as a sum of named terms. Nothing here knows of finite elements."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from fem_locomotion.body.build import Body
+from fem_locomotion.case.schema import Case, Objective
+from fem_locomotion.dynamics.adjoint import Slopes
+
+
+class Motion(Protocol):
+    """What a cost may look at."""
+
+    @property
+    def centroids(self) -> np.ndarray: ...
+    @property
+    def midlines(self) -> np.ndarray: ...
+    @property
+    def powers(self) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Record:
+    """A motion known only by these arrays."""
+
+    centroids: np.ndarray
+    midlines: np.ndarray
+    powers: np.ndarray
+
+
+@dataclass(frozen=True)
+class Squares:
+    """½ |rows @ centroids - aims|²"""
+
+    rows: sparse.csr_array
+    aims: np.ndarray
+
+
+@dataclass
+class Cost:
+    """Its variables are the rows of the control that are free: all of them, or one cycle that repeats."""
+
+    steps: int
+    free_steps: int
+    squares: dict[str, Squares] = field(default_factory=dict)
+    travel: np.ndarray | None = None  # multiplies the centroids
+    dissipation: np.ndarray | None = None  # multiplies the powers
+    efforts: dict[str, sparse.csr_array] = field(default_factory=dict)  # each is ½ zᵀQz
+    destination: np.ndarray | None = None  # where the body should come to rest
+
+    def control(self, variables: np.ndarray) -> np.ndarray:
+        return variables.reshape(self.free_steps, -1)[np.arange(self.steps) % self.free_steps]
+
+    def fold(self, by_control: np.ndarray) -> np.ndarray:
+        """From a derivative by the control, in the last two axes, to that by the variables."""
+        return by_control.reshape(*by_control.shape[:-2], self.steps // self.free_steps, -1).sum(axis=-2)
+
+    def terms(self, motion: Motion, variables: np.ndarray) -> dict[str, float]:
+        terms = {
+            name: np.sum((term.rows @ motion.centroids - term.aims) ** 2) / 2 for name, term in self.squares.items()
+        }
+        if self.travel is not None:
+            terms["direction"] = np.sum(self.travel * motion.centroids)
+        if self.dissipation is not None:
+            terms["dissipation"] = self.dissipation @ motion.powers
+        terms |= {name: variables @ (Q @ variables) / 2 for name, Q in self.efforts.items()}
+        return {name: float(value) for name, value in terms.items()}
+
+    def residuals(self, motion: Motion) -> np.ndarray:
+        """Of all the squares."""
+        parts = [term.rows @ motion.centroids - term.aims for term in self.squares.values()]
+        return np.vstack([np.zeros((0, 3)), *parts]).ravel()
+
+    @property
+    def residual_count(self) -> int:
+        return sum(term.aims.size for term in self.squares.values())
+
+    def slopes(self, motion: Motion) -> Slopes:
+        by_centroids = np.zeros_like(motion.centroids) if self.travel is None else self.travel.copy()
+        for term in self.squares.values():
+            by_centroids += term.rows.T @ (term.rows @ motion.centroids - term.aims)
+        return Slopes(centroids=by_centroids, powers=self.dissipation)
+
+    def effort_slope(self, variables: np.ndarray) -> np.ndarray:
+        return sum((Q @ variables for Q in self.efforts.values()), np.zeros_like(variables))
+
+
+def with_goal(case: Case, body: Body) -> Case:
+    """The case with an objective that asks for some motion: a default one, if it had none."""
+    goal = case.objective or Objective()
+    if goal.target is None and goal.direction is None and not goal.waypoints:
+        if goal.periodic:
+            goal = goal.model_copy(update={"direction": (-1.0, 0.0, 0.0)})
+            body.notes.append("The objective names no goal, so it is to travel forward: direction = [-1, 0, 0].")
+        else:
+            centroid = body.mesh.volumes @ body.mesh.centres / body.volume
+            target = np.round(centroid / body.length - [0.4, 0, 0], 9) * body.length + 0.0
+            goal = goal.model_copy(update={"target": tuple(map(float, target))})
+            shown = ", ".join(f"{value:.4g}" for value in target)
+            body.notes.append(f"The objective names no goal, so it is 0.4 body lengths ahead: target = [{shown}].")
+    return case.model_copy(update={"objective": goal})
+
+
+def build_cost(case: Case, body: Body) -> Cost:
+    goal, dt, steps = case.objective, case.time.step, case.time.steps
+    assert goal is not None
+    span = (case.cycle_steps or steps) if goal.periodic else steps
+    cost = Cost(steps, span, efforts=_efforts(goal, dt, span, body))
+
+    def at(*times: float) -> sparse.csr_array:
+        """Rows that interpolate the centroid at these numbers of steps."""
+        return sparse.csr_array(np.maximum(0, 1 - np.abs(np.subtract.outer(times, np.arange(steps + 1)))))
+
+    if goal.target is not None and goal.target_weight:
+        roots = np.sqrt(goal.target_weight * np.r_[np.full(steps - 1, dt), dt + 1])
+        rows = sparse.diags_array([roots], offsets=[1], shape=(steps, steps + 1), format="csr")
+        cost.destination = np.array(goal.target)
+        cost.squares["target"] = Squares(rows, np.outer(roots, goal.target))
+    if goal.waypoints:
+        roots = np.sqrt([[waypoint.weight] for waypoint in goal.waypoints])
+        rows = at(*(min(waypoint.time / dt, steps) for waypoint in goal.waypoints))
+        cost.squares["waypoints"] = Squares(sparse.csr_array(rows * roots), roots * [w.point for w in goal.waypoints])
+    if goal.direction is not None:
+        unit = np.array(goal.direction) / np.linalg.norm(goal.direction)
+        cost.travel = -goal.direction_weight * np.outer((at(steps) - at(steps - span)).toarray(), unit)
+    if goal.periodic and goal.steadiness:
+        change = at(steps) - 2 * at(steps - span) + at(steps - 2 * span)
+        cost.squares["steadiness"] = Squares(np.sqrt(goal.steadiness / body.length) * change, np.zeros((1, 3)))
+    if goal.dissipation:
+        cost.dissipation = goal.dissipation * dt * (np.arange(steps) >= steps - span)
+    return cost
+
+
+def _efforts(goal: Objective, dt: float, steps: int, body: Body) -> dict[str, sparse.csr_array]:
+    def differences(pairs: np.ndarray, count: int) -> sparse.csr_array:
+        unit = sparse.eye_array(count, format="csr")
+        D = unit[pairs[:, 0]] - unit[pairs[:, 1]]
+        return D.T @ D
+
+    controls = body.muscles.count
+    efforts = {"regularization": goal.regularization * dt * sparse.eye_array(steps * controls)}
+    if goal.time_smoothness:
+        first = np.arange(steps if goal.periodic else steps - 1)
+        in_time = differences(np.c_[first, (first + 1) % steps], steps)
+        efforts["time_smoothness"] = goal.time_smoothness / dt * sparse.kron(in_time, sparse.eye_array(controls))
+    if goal.space_smoothness:
+        in_space = differences(body.muscles.neighbours, controls)
+        efforts["space_smoothness"] = goal.space_smoothness * dt * sparse.kron(sparse.eye_array(steps), in_space)
+    return {name: sparse.csr_array(Q) for name, Q in efforts.items()}

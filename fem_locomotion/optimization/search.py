@@ -1,0 +1,106 @@
+"""What all optimisers share: the budget, the best point so far, the log and the test for a stall."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fem_locomotion.case.schema import Optimizer
+from fem_locomotion.dynamics.clock import off_clock, solve_clock
+from fem_locomotion.dynamics.model import Trajectory
+from fem_locomotion.errors import SolveError
+from fem_locomotion.optimization.functional import Point, ReducedFunctional
+
+LOG_COLUMNS = ("iteration", "cost", "forward_solves", "seconds", "best_cost")
+WINDOW = 10  # iterations over which progress is judged
+REMEMBERED = 16  # of the best points
+
+
+class Stop(Exception):
+    """Ends a search; the argument says why."""
+
+
+class Search:
+    def __init__(self, functional: ReducedFunctional, spec: Optimizer, watch: Callable[["Search"], None]) -> None:
+        self.functional, self.spec, self._watch = functional, spec, watch
+        self.lower, self.upper = functional.lower, functional.upper
+        self.solves = 0
+        self.log: list[list[float]] = []
+        self.memory: dict[str, np.ndarray] = {}  # the method's own, saved with the rest
+        self.records: list[tuple[float, np.ndarray]] = []  # each new best cost and its variables
+        self.current: Point
+        self._started = solve_clock()
+
+    @property
+    def seconds(self) -> float:
+        return solve_clock() - self._started
+
+    @property
+    def spare_solves(self) -> int:
+        """One is held back, to confirm the result from a cold start."""
+        return self.spec.max_solves - 1 - self.solves
+
+    def project(self, variables: np.ndarray) -> np.ndarray:
+        return np.clip(variables, self.lower, self.upper)
+
+    def evaluate(self, variables: np.ndarray, warm: bool = True) -> Point:
+        self.solves += 1
+        point = self.functional.evaluate(self.project(variables), warm)
+        if not self.records or point.cost < self.records[-1][0]:
+            self.records.append((point.cost, point.variables))
+            del self.records[1:-REMEMBERED]
+        return point
+
+    def trial(self, variables: np.ndarray) -> Point | None:
+        """None where a step cannot be solved, which a method answers with a shorter move."""
+        if self.spare_solves <= 0:
+            raise Stop(f"the budget of {self.spec.max_solves} forward solves is used up")
+        try:
+            return self.evaluate(variables)
+        except SolveError:
+            return None
+
+    def accept(self, point: Point) -> None:
+        """End an iteration. The method's `memory` must be ready to go on from here."""
+        self.current = point
+        self.log.append([len(self.log), point.cost, self.solves, self.seconds, self.records[-1][0]])
+        with off_clock():
+            self._watch(self)
+        self.check_progress()
+
+    def check_progress(self) -> None:
+        if len(self.log) <= WINDOW:
+            return
+        costs = np.array([row[1] for row in self.log[-1 - WINDOW :]])
+        earlier, later = np.ptp(costs[: WINDOW // 2 + 1]), np.ptp(costs[WINDOW // 2 :])
+        # Small but growing changes are the escape from a saddle, not the end.
+        if np.ptp(costs) <= self.spec.tolerance * abs(costs[-1]) and later <= earlier:
+            raise Stop(f"converged: {WINDOW} iterations changed the cost by less than optimizer.tolerance")
+
+    def check_stationary(self, gradient: np.ndarray) -> None:
+        """Stop where no move within the bounds lowers the cost, to first order."""
+        variables = self.current.variables
+        gain = gradient @ (variables - np.where(gradient > 0, self.lower, self.upper))
+        if gain <= 1e-12 * abs(self.current.cost):
+            moved = "converged" if len(self.log) > 1 else "the first guess is stationary, so try another gait"
+            raise Stop(f"{moved}: the gradient vanishes within the bounds")
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs, on any number of ranks."""
+        return {
+            "log": np.array(self.log),
+            "variables": self.current.variables,
+            "states": self.functional.model.space.gather_nodes(self.current.trajectory.states),
+            "record_costs": np.array([cost for cost, _ in self.records]),
+            "record_variables": np.array([variables for _, variables in self.records]),
+        } | {f"memory_{name}": value for name, value in self.memory.items()}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        functional = self.functional
+        self.log = state["log"].tolist()
+        self.solves = int(self.log[-1][2])
+        self._started -= self.log[-1][3]
+        self.records = list(zip(state["record_costs"].tolist(), state["record_variables"], strict=True))
+        self.memory = {name.removeprefix("memory_"): v for name, v in state.items() if name.startswith("memory_")}
+        control = functional.objective.control(state["variables"])
+        trajectory = Trajectory(control, functional.model.space.restrict(state["states"]), len(control))
+        self.current = functional.point(state["variables"], trajectory)

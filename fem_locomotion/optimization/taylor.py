@@ -1,0 +1,42 @@
+"""The Taylor test: with the right gradient, J(u + εd) - J(u) - ε ∇J·d falls as ε²."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fem_locomotion.optimization.functional import Point, ReducedFunctional
+
+STEPS = 2e-3 / 3.0 ** np.arange(6)
+TOLERANCE = 1e-11
+NOISE = 3e-11  # of the cost: remainders below it show the solver's rounding, not the gradient
+LEAST_ORDER = 1.9
+
+
+@dataclass(frozen=True)
+class Taylor:
+    point: Point
+    gradient: np.ndarray
+    steps: np.ndarray
+    remainders: np.ndarray
+
+    @property
+    def order(self) -> float:
+        """Fitted to the three smallest steps, where a wrong gradient would show most."""
+        return float(np.polyfit(np.log(self.steps[-3:]), np.log(self.remainders[-3:] + 1e-300), 1)[0])
+
+
+def taylor_test(functional: ReducedFunctional, variables: np.ndarray) -> Taylor:
+    with functional.model.at_tolerance(min(TOLERANCE, functional.model.tolerance)):
+        point = functional.evaluate(variables, warm=False)
+        gradient = functional.gradient(point)
+        direction = np.random.default_rng(0).uniform(-1, 1, len(variables))
+        # Partly along the gradient, so that its slope is never zero by chance.
+        direction += gradient / (np.abs(gradient).max() or 1)
+        slope = gradient @ direction
+        remainders: list[float] = []
+        for step in STEPS:
+            remainder = abs(functional.evaluate(variables + step * direction).cost - point.cost - step * slope)
+            if len(remainders) >= 2 and remainder < NOISE * max(abs(point.cost), abs(slope)):
+                break
+            remainders.append(remainder)
+    return Taylor(point, gradient, STEPS[: len(remainders)], np.array(remainders))

@@ -1,0 +1,112 @@
+"""Claims a folder for one run, and decides whether what is in it may be replaced or resumed."""
+
+import errno
+import fcntl
+import hashlib
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fem_locomotion.case.load import FILE_KEYS
+from fem_locomotion.case.schema import Case
+from fem_locomotion.errors import InputError
+from fem_locomotion.results.files import read_json, write_json
+
+IDENTITY = "identity.json"
+TABLES = ("iterations", "taylor", "track", "misfit")
+# All that a run may write. Overwriting removes these, and leaves whatever else the user keeps there.
+OUTPUTS = (
+    *(f"{name}.csv" for name in (*TABLES, "history", "control", "sweep", "verdicts")),
+    *("summary.json", "case.toml", "midlines.npz", "motion.pvd", "motion", "checkpoints", "studies", "track.wcon"),
+    *("report.html", "summary.png", "motion.gif", "sweep.png", "body.png", ".*.part.*"),
+)
+# Keys that change how far or how fast a run goes, but not what it computes.
+FREE_ON_RESUME = ("optimizer.max_solves", "optimizer.tolerance", "solver.memory", "solver.linear", "solver.distribute")
+
+
+@dataclass(frozen=True)
+class Destination:
+    path: Path
+    overwrite: bool = False
+    resume: bool = False
+    report: bool = False
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+
+
+def fingerprint(case: Case) -> dict[str, Any]:
+    """The case as dotted keys, with each file's content in place of its path."""
+
+    def flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+        for key, value in table.items():
+            yield from flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+
+    keys = {key: value for key, value in flatten(case.as_dict(), "") if key not in FREE_ON_RESUME}
+    for key in (".".join(parts) for parts in FILE_KEYS):
+        if key in keys and Path(keys[key]).is_file():
+            keys[key] = file_digest(Path(keys[key]))
+    return keys
+
+
+@contextmanager
+def claim(destination: Destination, identity: dict[str, Any]) -> Iterator[None]:
+    """Hold the folder. The lock goes with the process, so a killed run leaves none behind."""
+    path = destination.path
+    if destination.overwrite and destination.resume:
+        raise InputError("--overwrite and --resume contradict each other. Give one of them.")
+    try:
+        occupied = path.is_dir() and any(entry.name != ".lock" for entry in path.iterdir())
+        if occupied and not (path / IDENTITY).exists():
+            _check_foreign(destination)
+        path.mkdir(parents=True, exist_ok=True)
+        lock = (path / ".lock").open("w")
+    except OSError as error:
+        raise InputError(f"The folder {path} cannot be written: {error.strerror}. Choose another with --out.") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):  # others mean that this file system has no locks
+                raise InputError(f"Another run is writing to {path}. Wait for it, or choose another --out.") from None
+        if (path / IDENTITY).exists():
+            _reuse(destination, identity)
+        write_json(path / IDENTITY, {"inputs": identity})
+        yield
+
+
+def _check_foreign(destination: Destination) -> None:
+    path = destination.path
+    if clash := next((entry for pattern in OUTPUTS[:-1] for entry in path.glob(pattern)), None):
+        raise InputError(f"{path} is not a run's folder, and a run would replace {clash}. Choose another with --out.")
+    if not (destination.overwrite or destination.resume):
+        raise InputError(
+            f"{path} is not empty. Choose another with --out, or add --overwrite to write beside its files."
+        )
+
+
+def _reuse(destination: Destination, identity: dict[str, Any]) -> None:
+    path = destination.path
+    if destination.resume:
+        stored = read_json(path / IDENTITY).get("inputs", {})
+        # A key that the stored run lacks is one it left unset.
+        for key in sorted(stored.keys() | identity.keys(), key=lambda key: (key != "command", key)):
+            if stored.get(key) != identity.get(key):
+                was, now = (str(inputs.get(key, "unset"))[:60] for inputs in (stored, identity))
+                raise InputError(
+                    f"--resume: {path} holds a different run: {key} was {was} and is now {now}. "
+                    "Use the same inputs, or start afresh with --overwrite or another --out."
+                )
+    elif not destination.overwrite:
+        raise InputError(f"{path} already holds a run. Add --overwrite or --resume, or choose another --out.")
+    for pattern in OUTPUTS[-1:] if destination.resume else OUTPUTS:
+        for entry in path.glob(pattern):
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink()

@@ -1,0 +1,62 @@
+"""The result of a run, as NumPy arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fem_locomotion.case.schema import Case
+
+FORMAT = 1
+
+type Table = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The body at one time. Its mesh is in the layout that meshio and VTK use."""
+
+    time: float
+    points: np.ndarray  # where the nodes are now
+    cell_type: str
+    cells: np.ndarray
+    displacement: np.ndarray
+    velocity: np.ndarray
+    growth: np.ndarray  # per cell, as are the two below
+    stress: np.ndarray  # Cauchy: xx, yy, zz, xy, yz, xz
+    traction: np.ndarray
+
+
+@dataclass(repr=False)
+class Run:
+    case: Case
+    summary: dict[str, Any]  # as in summary.json
+    history: Table  # the columns of history.csv
+    control: np.ndarray  # step × control
+    midlines: np.ndarray  # time × station × 3, from head to tail
+    frames: Sequence[Frame] = ()
+    tables: dict[str, Table] = field(default_factory=dict)  # the other CSV files, by name
+
+    @property
+    def time(self) -> np.ndarray:
+        return self.history["time"]
+
+    @property
+    def centroid(self) -> np.ndarray:
+        return np.stack([self.history[axis] for axis in "xyz"], axis=1)
+
+    @property
+    def displacement(self) -> np.ndarray:
+        return self.centroid[-1] - self.centroid[0]
+
+    @property
+    def cost(self) -> float | None:
+        return self.summary.get("cost")
+
+    @property
+    def iterations(self) -> Table | None:
+        return self.tables.get("iterations")
+
+    def __repr__(self) -> str:
+        return f"Run({self.case.name!r}, status={self.summary['status']!r}, steps={len(self.control)})"

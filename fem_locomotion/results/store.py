@@ -1,0 +1,76 @@
+"""Saves a run into its folder, and loads it again."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from fem_locomotion.case.load import load_case
+from fem_locomotion.case.schema import Case
+from fem_locomotion.errors import InputError
+from fem_locomotion.results import files
+from fem_locomotion.results.folder import TABLES
+from fem_locomotion.results.paraview import StoredFrames
+from fem_locomotion.results.run import Run
+
+
+def save_case(folder: Path, case: Case, gait: np.ndarray | None = None) -> None:
+    """Write case.toml, with copies of the files it names, so that the folder can be moved and run again."""
+    data = case.as_dict()
+    if case.body.mesh is not None:
+        from fem_locomotion.body.files import is_self_contained  # slow to import
+
+        source = Path(case.body.mesh)
+        if is_self_contained(source):
+            data["body"]["mesh"] = f"inputs/{source.name}"
+            (folder / "inputs").mkdir(exist_ok=True)
+            with files.replacing(folder / data["body"]["mesh"]) as draft:
+                shutil.copyfile(source, draft)
+    if case.gait.kind == "table" and gait is not None:
+        data["gait"]["file"] = "inputs/gait.csv"
+        (folder / "inputs").mkdir(exist_ok=True)
+        write_control(folder / "inputs/gait.csv", gait, case.time.step)
+    files.write_text(folder / "case.toml", tomli_w.dumps(data))
+
+
+def write_control(path: Path, control: np.ndarray, dt: float) -> None:
+    times = [float(f"{n * dt:.15g}") for n in range(1, len(control) + 1)]
+    files.write_table(path, {"time": times, **{f"u{index}": column for index, column in enumerate(control.T)}})
+
+
+def save_run(folder: Path, run: Run) -> None:
+    """All but the case and the frames. The summary comes last, since it vouches for the rest."""
+    files.write_table(folder / "history.csv", run.history)
+    write_control(folder / "control.csv", run.control, run.case.time.step)
+    files.write_arrays(folder / "midlines.npz", {"midlines": run.midlines})
+    for name, table in run.tables.items():
+        files.write_table(folder / f"{name}.csv", table)
+    files.write_json(folder / "summary.json", run.summary)
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """A stored run. Its frames are read when they are used."""
+    path = Path(folder)
+    if not os.path.isfile(path / "summary.json"):  # noqa: PTH113
+        raise InputError(f"{path} is not a run's folder: it has no summary.json. Name the folder that --out made.")
+    summary = files.read_json(path / "summary.json")
+    if not (path / "history.csv").exists():
+        raise InputError(
+            f"{path} holds no motion: its {summary.get('command')} has the status {summary.get('status')}. "
+            "Name a simulation or an optimisation, finishing it with --resume if need be."
+        )
+    with files.reading(path / "case.toml"):
+        case = load_case(path / "case.toml").named(str(summary.get("name", path.name)))
+    history = files.read_table(path / "history.csv")
+    with files.reading(path / "control.csv"):
+        control = np.stack(list(files.read_table(path / "control.csv").values())[1:], axis=1)
+    with files.reading(path / "midlines.npz"):
+        midlines = files.read_arrays(path / "midlines.npz")["midlines"]
+    # A run killed between two of these writes has more steps in some than in others.
+    with files.reading(path / "history.csv"):
+        times = min(len(history["time"]), len(midlines), len(control) + 1)
+    history = {name: column[:times] for name, column in history.items()}
+    tables = {name: files.read_table(path / f"{name}.csv") for name in TABLES if (path / f"{name}.csv").exists()}
+    return Run(case, summary, history, control[: times - 1], midlines[:times], StoredFrames(path), tables)

@@ -1,0 +1,1 @@
+"""Whole runs: each takes a case, solves it on the given ranks, and keeps its folder up to date."""

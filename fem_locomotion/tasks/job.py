@@ -1,0 +1,178 @@
+"""What every task starts from: a checked case, its body and gait, the ranks, and a place for results."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fem_locomotion.body.build import Body, build_body, check_bounds
+from fem_locomotion.case.schema import Case
+from fem_locomotion.dynamics.gaits import check_growth, prescribed_control
+from fem_locomotion.errors import InputError, Interrupted, SolveError
+from fem_locomotion.optimization.objective import with_goal
+from fem_locomotion.parallel import on_root
+from fem_locomotion.results import files, store
+from fem_locomotion.results.folder import Destination, claim, fingerprint
+
+# Below this many unknowns, splitting the mesh costs more than it saves.
+DISTRIBUTE_ABOVE = 10_000
+
+
+class Progress:
+    """Hears how a task is going. This one says nothing."""
+
+    def note(self, text: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def update(self, label: str, done: int, total: int, detail: str = "") -> None: ...
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a task runs, and who hears of it."""
+
+    comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_WORLD)
+    destination: Destination | None = None
+    progress: Progress = field(default_factory=Progress)
+
+    @property
+    def folder(self) -> Path | None:
+        return self.destination.path if self.destination else None
+
+    @property
+    def reports(self) -> bool:
+        return bool(self.destination and self.destination.report)
+
+    def checkpoint(self, name: str) -> Path | None:
+        return self.folder / "checkpoints" / name if self.folder else None
+
+    @contextmanager
+    def occupy(self, command: str, name: str, identity: dict[str, Any]) -> Iterator[None]:
+        """Hold the folder, if there is one, and leave in its summary how the task ended."""
+        summary = {"command": command, "name": name}
+
+        def enter(stack: ExitStack, destination: Destination) -> None:
+            stack.enter_context(claim(destination, {"command": command} | identity))
+            (destination.path / "checkpoints").mkdir(exist_ok=True)
+            files.write_json(destination.path / "summary.json", summary | {"status": "running"})
+
+        with ExitStack() as stack:
+            if "OMP_NUM_THREADS" not in os.environ:
+                # Ranks are the parallelism; BLAS threads would fight them, and slow small matrices.
+                stack.enter_context(threadpool_limits(1))
+            if (destination := self.destination) is not None:
+                on_root(self.comm, lambda: enter(stack, destination))
+            try:
+                yield
+            except (SolveError, Interrupted, InputError, OSError) as error:
+                if self.folder and self.comm.rank == 0:
+                    with suppress(OSError, InputError):
+                        path = self.folder / "summary.json"
+                        files.write_json(path, files.read_json(path) | ending(error))
+                raise
+
+
+def ending(error: Exception | None) -> dict[str, str]:
+    if error is None:
+        return {"status": "ok"}
+    return {"status": "interrupted"} if isinstance(error, Interrupted) else {"status": "failed", "error": str(error)}
+
+
+@dataclass(frozen=True)
+class Job:
+    command: str
+    case: Case
+    body: Body
+    control: np.ndarray
+    setting: Setting
+
+    @property
+    def distributed(self) -> bool:
+        solver = self.case.solver
+        large = self.body.unknowns > DISTRIBUTE_ABOVE and solver.linear != "lu"
+        return self.setting.comm.size > 1 and (solver.distribute == "always" or (solver.distribute == "auto" and large))
+
+    def solve[T](self, task: Callable[[MPI.Comm], T]) -> T:
+        """Run a task on all ranks together, or for a small body on rank 0 alone. All get its result."""
+        comm = self.setting.comm
+        return task(comm) if self.distributed else on_root(comm, lambda: task(MPI.COMM_SELF))
+
+    @contextmanager
+    def opened(self, identity: dict[str, Any] | None = None) -> Iterator[None]:
+        setting = self.setting
+        inputs = fingerprint(self.case) | (identity or {}) if setting.folder else {}
+        with setting.occupy(self.command, self.case.name, inputs):
+            if (folder := setting.folder) is not None:
+                on_root(setting.comm, lambda: store.save_case(folder, self.case, self.control))
+            for note in self.body.notes:
+                setting.progress.note(note)
+            for warning in self.body.warnings:
+                setting.progress.warn(warning)
+            yield
+
+
+def prepare(command: str, case: Case, setting: Setting, control: np.ndarray | None = None, goal: bool = False) -> Job:
+    """Check all input before anything is written. `control` replaces the gait; `goal` ensures an objective."""
+
+    def build() -> tuple[Case, Body, np.ndarray]:
+        body = build_body(case)
+        _check_memory(case, body, setting.comm.size)
+        full = _filled_in(with_goal(case, body) if goal or case.objective else case, body)
+        if control is None:
+            gait = prescribed_control(case, body.muscles)
+        else:
+            gait = _checked(control, (case.time.steps, body.muscles.count))
+            table = full.gait.model_copy(update={"kind": "table", "file": None})
+            full = full.model_copy(update={"gait": table})
+        if command == "optimize":
+            check_bounds(body)
+        else:
+            key = {"table": f"gait.file ({case.gait.file})"}.get(
+                case.gait.kind, f"gait.amplitude = {case.gait.amplitude:g}"
+            )
+            check_growth(gait, body.muscles, case.time.step, key if control is None else "The control")
+        return full, body, gait
+
+    return Job(command, *on_root(setting.comm, build), setting)
+
+
+def alone(setting: Setting) -> Setting:
+    """For one piece of a larger task, which this rank solves by itself and in silence."""
+    return replace(setting, comm=MPI.COMM_SELF, destination=None, progress=Progress())
+
+
+def _checked(control: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    control = np.array(control, dtype=float)
+    if control.shape != shape or not np.isfinite(control).all():
+        raise InputError(f"The control must hold finite numbers in the shape {shape}: steps by controls.")
+    return control
+
+
+def _filled_in(case: Case, body: Body) -> Case:
+    """The case with the defaults that came from its mesh, so that case.toml states them."""
+    update: dict[str, Any] = {"degree": body.degree} | body.orientation
+    sections: dict[str, Any] = {"body": case.body.model_copy(update=update)}
+    if not case.muscles.groups:
+        sections["muscles"] = case.muscles.model_copy(update={"segments": body.muscles.groups[0].spec.segments})
+    if case.substrate.contact == "pads":
+        pad_length = case.substrate.pad_length or body.length / 10
+        sections["substrate"] = case.substrate.model_copy(update={"pad_length": pad_length})
+    return case.model_copy(update=sections)
+
+
+def _check_memory(case: Case, body: Body, ranks: int) -> None:
+    needed = 8 * body.unknowns * (case.time.steps + 1)
+    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") * ranks
+    if needed > available:
+        raise InputError(
+            f"time.duration / time.step = {case.time.steps:,} steps of {body.unknowns:,} unknowns need "
+            f"{needed / 2**30:,.0f} GiB, more than the memory here. Use fewer steps or cells, or more machines."
+        )

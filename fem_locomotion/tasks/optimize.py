@@ -1,0 +1,131 @@
+"""Finds a case's best gait."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fem_locomotion.dynamics.clock import off_clock
+from fem_locomotion.dynamics.model import Model, Trajectory
+from fem_locomotion.errors import SolveError
+from fem_locomotion.optimization.driver import choose_method, run_search
+from fem_locomotion.optimization.functional import Point, ReducedFunctional
+from fem_locomotion.optimization.objective import Cost, build_cost
+from fem_locomotion.optimization.search import LOG_COLUMNS, Search
+from fem_locomotion.parallel import on_root, share
+from fem_locomotion.results import files, store
+from fem_locomotion.results.run import Run, Table
+from fem_locomotion.tasks.job import Job
+from fem_locomotion.tasks.recorder import Recorder
+from fem_locomotion.tasks.simulate import conclude
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one start ended."""
+
+    cost: float
+    reason: str
+    log: np.ndarray
+    variables: np.ndarray | None = None
+    trajectory: Trajectory | None = None
+
+
+def optimize(job: Job, keep_frames: bool = True) -> Run:
+    cost = build_cost(job.case, job.body)
+    method = choose_method(job.case, cost, job.body.muscles.count)
+    with job.opened():
+        return conclude(job, find_best(job, cost, method, keep_frames))
+
+
+def find_best(job: Job, cost: Cost, method: str, keep_frames: bool = True) -> Run:
+    """Ranks split a large body. With a small one they share the starts, or the work of the only start."""
+    comm, starts = job.setting.comm, job.case.optimizer.starts
+    side_by_side = starts > 1 and not job.distributed
+    model = Model(job.case, job.body, comm if job.distributed else MPI.COMM_SELF)
+    functional = ReducedFunctional(model, cost, MPI.COMM_SELF if job.distributed or side_by_side else comm)
+    together = MPI.COMM_SELF if side_by_side else comm
+    searches = [partial(_search, job, functional, method, index, together) for index in range(starts)]
+    outcomes = share(comm if side_by_side else MPI.COMM_SELF, searches)
+    best = min(outcomes, key=lambda outcome: outcome.cost)
+    if best.variables is None or best.trajectory is None:
+        raise SolveError(best.reason)
+    point = functional.point(best.variables, best.trajectory)
+    seconds = np.array([outcome.log[-1, 3] if len(outcome.log) else 0 for outcome in outcomes])
+    lanes = comm.size if side_by_side else 1
+
+    def record(_comm: MPI.Comm) -> Run:
+        recorder = Recorder(job, functional.observer, keep_frames).replay(point.trajectory)
+        details = {
+            "status": "ok",
+            "solve_seconds": float(max(seconds[lane::lanes].sum() for lane in range(lanes))),
+            "method": method,
+            "forward_solves": int(sum(outcome.log[-1, 2] for outcome in outcomes if len(outcome.log))),
+            "stop_reason": best.reason,
+            "start_costs": [outcome.cost for outcome in outcomes],
+        }
+        run = recorder.run(point.trajectory.control, details)
+        run.tables["iterations"] = _iterations([outcome.log for outcome in outcomes])
+        run.history["hamiltonian"] = _hamiltonian(job, functional, point, run)
+        recorder.save(run)
+        return run
+
+    return job.solve(record)
+
+
+def _search(job: Job, functional: ReducedFunctional, method: str, index: int, comm: MPI.Comm) -> Outcome:
+    """One start, on the ranks of `comm`."""
+    setting, spec = job.setting, job.case.optimizer
+    checkpoint = setting.checkpoint(f"start-{index}.npz")
+
+    def watch(search: Search) -> None:
+        label = "solve" if spec.starts == 1 else f"start {index + 1}, solve"
+        setting.progress.update(label, search.solves, spec.max_solves, f"cost {search.records[-1][0]:.6g}")
+        if checkpoint is not None:
+            state = search.state()
+            on_root(comm, lambda: _save(job, functional.objective, index, state))
+
+    with off_clock():
+        _ = functional.model.stepper
+    search, functional.base = Search(functional, spec, watch), None
+    if checkpoint is not None and on_root(comm, checkpoint.exists):
+        with files.reading(checkpoint):
+            search.restore(on_root(comm, lambda: files.read_arrays(checkpoint)))
+        setting.progress.note(f"Resuming after {search.solves} forward solves.")
+    try:
+        point, reason = run_search(search, method, job.control[: functional.objective.free_steps].ravel(), index)
+    except SolveError as error:
+        return Outcome(np.inf, str(error), np.zeros((0, len(LOG_COLUMNS))))
+    return Outcome(point.cost, reason, np.array(search.log), point.variables, point.trajectory)
+
+
+def _save(job: Job, cost: Cost, index: int, state: dict[str, np.ndarray]) -> None:
+    """The checkpoint, and from the first start also the tables, so that a stopped run has its best gait."""
+    folder, checkpoint = job.setting.folder, job.setting.checkpoint(f"start-{index}.npz")
+    assert folder is not None and checkpoint is not None
+    files.write_arrays(checkpoint, state)
+    if index == 0:
+        files.write_table(folder / "iterations.csv", _iterations([state["log"]]))
+        store.write_control(folder / "control.csv", cost.control(state["record_variables"][-1]), job.case.time.step)
+
+
+def _iterations(logs: list[np.ndarray]) -> Table:
+    table = dict(zip(LOG_COLUMNS, np.vstack(logs).T, strict=True))
+    table |= {name: table[name].astype(int) for name in ("iteration", "forward_solves")}
+    return table | {"start": np.repeat(np.arange(len(logs)), [len(log) for log in logs])}
+
+
+def _hamiltonian(job: Job, functional: ReducedFunctional, point: Point, run: Run) -> np.ndarray:
+    """H = running cost + costate·velocity, of each step. The first row, at rest, has none."""
+    goal = job.case.objective
+    if goal is None:
+        return np.full(len(run.time), np.nan)
+    running = goal.regularization / 2 * np.sum(run.control**2, axis=1) + goal.dissipation * run.history["power"][1:]
+    if goal.target is not None:
+        running += goal.target_weight / 2 * np.sum((run.centroid[1:] - goal.target) ** 2, axis=1)
+    try:
+        return np.r_[np.nan, running + functional.derivatives(point).costate_power]
+    except SolveError:
+        return np.full(len(run.time), np.nan)

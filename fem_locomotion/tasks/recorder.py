@@ -1,0 +1,180 @@
+"""Watches a motion, step by step, and turns it into a run."""
+
+import time
+from importlib.metadata import version
+from typing import Any
+
+import dolfinx
+import numpy as np
+from petsc4py import PETSc
+
+import fem_locomotion
+from fem_locomotion.dynamics.model import Trajectory
+from fem_locomotion.dynamics.observe import Observer
+from fem_locomotion.optimization.objective import Record, build_cost
+from fem_locomotion.parallel import on_root
+from fem_locomotion.results import paraview, store
+from fem_locomotion.results.run import FORMAT, Frame, Run, Table
+from fem_locomotion.tasks.job import Job
+
+COLUMNS = ("x", "y", "z", "elastic_energy", "power", "gap", "contact_force")
+SINKING = 0.01  # of the thickness
+ARRIVED = 0.05  # of the starting distance
+
+
+class Recorder:
+    """With a folder, frames go straight to it; without one they stay in memory, if `keep_frames`."""
+
+    def __init__(self, job: Job, observer: Observer, keep_frames: bool = True) -> None:
+        self.job, self.observer, self.model = job, observer, observer.model
+        self.rows: list[np.ndarray] = []
+        self.midlines: list[np.ndarray] = []
+        self.frames: list[Frame] = []
+        self._folder = job.setting.folder
+        self._framing = keep_frames or self._folder is not None
+
+    def _is_kept(self, n: int) -> bool:
+        return n % self.job.case.output.every == 0 or n == self.model.scheme.steps
+
+    def record(self, trajectory: Trajectory, n: int) -> None:
+        model, observer, state = self.model, self.observer, trajectory.states[n : n + 1]
+        model.load(trajectory, n)
+        support = observer.contact_force() if model.physics.penalty else np.nan
+        measures = [observer.stored_energy(), observer.power(), observer.gap(state[0]), support]
+        if self._framing and self._is_kept(n):
+            frame = self._frame(trajectory, n)
+            if (folder := self._folder) is not None:
+                on_root(model.comm, lambda: paraview.write_frame(folder, n, frame))
+            else:
+                self.frames.append(frame)
+        self.rows.append(np.r_[observer.centroids(state)[0], measures])
+        self.midlines.append(observer.midlines(state)[0])
+
+    def replay(self, trajectory: Trajectory) -> "Recorder":
+        for n in range(trajectory.solved + 1):
+            self.record(trajectory, n)
+        return self
+
+    def _frame(self, trajectory: Trajectory, n: int) -> Frame:
+        space, scheme, body = self.model.space, self.model.scheme, self.job.body
+        displacement, velocity = space.gather_nodes(
+            np.array([trajectory.states[n], scheme.velocity(trajectory.states, n)])
+        )
+        growth = body.muscles.matrix @ trajectory.control[n - 1] if n else np.zeros(len(body.mesh.cells))
+        cells = paraview.vtk_cells(body.mesh.cell_type, body.degree, space.cell_nodes)
+        fields = self.observer.cell_fields()
+        return Frame(n * scheme.dt, space.nodes + displacement, *cells, displacement, velocity, growth, *fields)
+
+    def run(self, control: np.ndarray, outcome: dict[str, Any]) -> Run:
+        """The run so far. `outcome` holds its status, and whatever else the task adds to the summary."""
+        dt, steps = self.model.scheme.dt, len(self.rows) - 1
+        history = {"time": np.array([float(f"{n * dt:.15g}") for n in range(steps + 1)])}
+        measured = dict(zip(COLUMNS, np.array(self.rows).T, strict=True))
+        history |= {name: measured.pop(name) for name in COLUMNS[:4]}
+        history["dissipated_energy"] = dt * np.cumsum(measured["power"])
+        history["integrated_elastic_energy"] = dt * np.r_[0, np.cumsum(history["elastic_energy"][1:])]
+        history |= {name: column for name, column in measured.items() if np.isfinite(column).any()}
+        run = Run(self.job.case, {}, history, control[:steps], np.array(self.midlines), self.frames)
+        run.summary = _summary(self.job, run, outcome["status"]) | outcome
+        run.summary["unknowns"] = self.model.space.unknowns
+        return run
+
+    def save(self, run: Run) -> None:
+        if (folder := self._folder) is None:
+            return
+
+        def write() -> None:
+            paraview.write_index(folder, list(filter(self._is_kept, range(len(self.rows)))), self.model.scheme.dt)
+            store.save_run(folder, run)
+
+        on_root(self.model.comm, write)
+        run.frames = paraview.StoredFrames(folder) if self.model.comm.rank == 0 else ()
+
+
+class Pacer:
+    """Says when to save again: often, but never so often that saving takes much of the time."""
+
+    def __init__(self) -> None:
+        self._next = time.monotonic() + 1
+
+    def due(self) -> bool:
+        self._asked = time.monotonic()
+        return self._asked >= self._next
+
+    def saved(self) -> None:
+        now = time.monotonic()
+        self._next = now + max(1, 20 * (now - self._asked))
+
+
+def _summary(job: Job, run: Run, status: str) -> dict[str, Any]:
+    case, body, history = job.case, job.body, run.history
+    summary = {
+        "format": FORMAT,
+        "command": job.command,
+        "name": case.name,
+        "status": status,
+        "steps": len(run.control),
+        "displacement": run.displacement.tolist(),
+        **{name: float(history[name][-1]) for name in history if name.endswith("energy")},
+        "min_gap": float(history["gap"].min()),
+        "volume": body.volume,
+        "length": body.length,
+        "thickness": body.thickness,
+        "ground": body.ground,
+        "control_groups": [[group.name, len(group.s)] for group in body.muscles.groups],
+        "control_places": body.muscles.s.round(6).tolist(),
+    }
+    if len(run.control) == case.time.steps:
+        summary |= _costs(job, run) | _cycle(job, run.centroid, history)
+    return summary | {
+        "notes": body.notes,
+        "warnings": body.warnings + _sinking(job, history["gap"].min()),
+        "versions": _versions(),
+        "ranks": job.setting.comm.size,
+        "distributed": job.distributed,
+    }
+
+
+def _costs(job: Job, run: Run) -> dict[str, Any]:
+    if job.case.objective is None:
+        return {}
+    cost = build_cost(job.case, job.body)
+    motion = Record(run.centroid, run.midlines, run.history["power"][1:])
+    terms = cost.terms(motion, run.control[: cost.free_steps].ravel())
+    arrival = None
+    if cost.destination is not None:
+        distances = np.linalg.norm(run.centroid - cost.destination, axis=1)
+        arrival = next(iter(run.time[distances <= ARRIVED * distances[0]].tolist()), None)
+    return {"cost": sum(terms.values()), "cost_terms": terms, "arrival_time": arrival}
+
+
+def _cycle(job: Job, centroid: np.ndarray, history: Table) -> dict[str, Any]:
+    """Of the last cycle, for a gait with a period."""
+    steps = job.case.cycle_steps
+    if steps is None or steps >= len(centroid):
+        return {}
+    distance = float(np.linalg.norm((centroid[-1] - centroid[-1 - steps])[:2]))
+    energy = float(history["dissipated_energy"][-1] - history["dissipated_energy"][-1 - steps])
+    cycle = {"body_lengths_per_cycle": distance / job.body.length}
+    if distance:
+        cycle["cost_of_transport"] = energy / distance
+        if weight := job.body.mass * float(np.linalg.norm(job.case.substrate.gravity or 0)):
+            cycle["cost_of_transport_per_weight"] = energy / distance / weight
+    return cycle
+
+
+def _sinking(job: Job, gap: float) -> list[str]:
+    ground, depth = job.case.substrate, -gap / job.body.thickness
+    if ground.contact == "none" or depth <= SINKING:
+        return []
+    pushed = ground.barrier or ground.contact == "free"
+    remedy = "Raise substrate.stiffness." if pushed else 'Set substrate.barrier = true, or use contact = "free".'
+    return [f"The body goes through the ground, by {depth:.2g} of its thickness. {remedy}"]
+
+
+def _versions() -> dict[str, str]:
+    return {
+        "fem-locomotion": fem_locomotion.__version__,
+        "dolfinx": dolfinx.__version__,
+        "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
+    } | {name: version(name) for name in ("mpi4py", "numpy", "scipy")}

@@ -1,0 +1,85 @@
+"""Runs a case's gait."""
+
+from functools import partial
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+from fem_locomotion.dynamics.clock import off_clock, solve_clock
+from fem_locomotion.dynamics.forward import sweep_forward
+from fem_locomotion.dynamics.model import Model
+from fem_locomotion.dynamics.observe import Observer
+from fem_locomotion.errors import Interrupted, SolveError
+from fem_locomotion.parallel import on_root
+from fem_locomotion.results import files
+from fem_locomotion.results.report import write_report
+from fem_locomotion.results.run import Run
+from fem_locomotion.tasks.job import Job, ending
+from fem_locomotion.tasks.recorder import Pacer, Recorder
+
+KEPT_STATES = 3  # enough for every scheme and its predictor
+
+
+def simulate(job: Job, keep_frames: bool = True, identity: dict[str, Any] | None = None) -> Run:
+    with job.opened(identity):
+        return conclude(job, job.solve(partial(march, job, keep_frames)))
+
+
+def conclude(job: Job, run: Run) -> Run:
+    """Warn and report. A run that failed is reported too, and then raised with the steps that it kept."""
+    setting = job.setting
+    for warning in run.summary["warnings"][len(job.body.warnings) :]:
+        setting.progress.warn(warning)
+    if setting.reports and (folder := setting.folder) is not None:
+        for warning in on_root(setting.comm, lambda: write_report(run, folder)):
+            setting.progress.warn(warning)
+    if run.summary["status"] == "failed":
+        error = SolveError(run.summary["error"])
+        error.run = run
+        raise error
+    return run
+
+
+def march(job: Job, keep_frames: bool, comm: MPI.Comm) -> Run:
+    model = Model(job.case, job.body, comm)
+    recorder, trajectory = Recorder(job, Observer(model), keep_frames), model.start(job.control)
+    checkpoint, earlier_seconds = job.setting.checkpoint("motion.npz"), 0.0
+    stored = on_root(comm, lambda: files.read_arrays(checkpoint) if checkpoint and checkpoint.exists() else None)
+    if stored is None:
+        recorder.record(trajectory, 0)
+    else:
+        recorder.rows, recorder.midlines = list(stored["rows"]), list(stored["midlines"])
+        trajectory.solved, earlier_seconds = len(recorder.rows) - 1, float(stored["seconds"])
+        trajectory.states[: trajectory.solved + 1][-KEPT_STATES:] = model.space.restrict(stored["states"])
+        job.setting.progress.note(f"Resuming after step {trajectory.solved}.")
+    with off_clock():
+        _ = model.stepper
+    started = solve_clock() - earlier_seconds
+
+    def save(outcome: dict[str, str]) -> Run:
+        seconds = solve_clock() - started
+        run = recorder.run(job.control, {**outcome, "solve_seconds": seconds})
+        if checkpoint is not None:
+            states = model.space.gather_nodes(trajectory.states[: trajectory.solved + 1][-KEPT_STATES:])
+            state = {"rows": np.array(recorder.rows), "midlines": run.midlines, "states": states}
+            on_root(comm, lambda: files.write_arrays(checkpoint, state | {"seconds": np.array(seconds)}))
+        recorder.save(run)
+        return run
+
+    pacer = Pacer()
+    try:
+        for n in sweep_forward(model, trajectory):
+            with off_clock():
+                recorder.record(trajectory, n)
+                job.setting.progress.update("step", n, model.scheme.steps, f"t = {n * model.scheme.dt:g}")
+                if checkpoint is not None and comm.bcast(pacer.due()):
+                    save({"status": "running"})
+                    pacer.saved()
+    except SolveError as error:
+        return save(ending(error))
+    except Interrupted as error:
+        save(ending(error))
+        raise
+    return save(ending(None))
