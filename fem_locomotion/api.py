@@ -13,7 +13,6 @@ from mpi4py import MPI
 import numpy as np
 
 from fem_locomotion.case.load import CaseSource, load_case
-from fem_locomotion.case.schema import Case
 from fem_locomotion.results.folder import Destination
 from fem_locomotion.results.run import Run
 from fem_locomotion.tasks import gradient as gradient_task
@@ -22,10 +21,6 @@ from fem_locomotion.tasks import simulate as simulate_task
 from fem_locomotion.tasks.job import Setting, prepare
 
 type Folder = str | os.PathLike[str] | None
-
-
-def _case(source: CaseSource) -> Case:
-    return source if isinstance(source, Case) else load_case(source)
 
 
 def _setting(
@@ -46,7 +41,7 @@ def simulate(
     comm: MPI.Comm | None = None,
 ) -> Run:
     """Run the case's gait, or `control` (steps by controls) in its place."""
-    job = prepare("simulate", _case(case), _setting(comm, out, overwrite, resume, report), control)
+    job = prepare("simulate", load_case(case), _setting(comm, out, overwrite, resume, report), control)
     return simulate_task.simulate(job)
 
 
@@ -61,7 +56,7 @@ def optimize(
     comm: MPI.Comm | None = None,
 ) -> Run:
     """Find the best gait, starting from the case's gait or from `control`."""
-    job = prepare("optimize", _case(case), _setting(comm, out, overwrite, resume, report), control, goal=True)
+    job = prepare("optimize", load_case(case), _setting(comm, out, overwrite, resume, report), control, goal=True)
     return optimize_task.optimize(job)
 
 
@@ -73,10 +68,10 @@ def gradient(
     comm: MPI.Comm | None = None,
 ) -> gradient_task.CostGradient:
     """The cost, and its derivatives by the control and by keys such as "substrate.lateral" or "material.mu"."""
-    job = prepare("gradient", _case(case), _setting(comm), control, goal=True)
+    job = prepare("gradient", load_case(case), _setting(comm), control, goal=True)
     return gradient_task.gradient(job, [parameters] if isinstance(parameters, str) else parameters)
 
 
 def check_gradient(case: CaseSource, control: np.ndarray | None = None, *, comm: MPI.Comm | None = None) -> Run:
     """The Taylor test. The summary holds `taylor_order`; an order below 1.9 raises SolveError."""
-    return gradient_task.check_gradient(prepare("check-gradient", _case(case), _setting(comm), control, goal=True))
+    return gradient_task.check_gradient(prepare("check-gradient", load_case(case), _setting(comm), control, goal=True))

@@ -57,7 +57,7 @@ def assert_is_worm(track, note=None, scale=1.0, tolerance=1e-9):
 
 
 def test_export_reads_back(read):
-    text = write_wcon(TIMES, WORM, "µm", "ratio = 7")
+    text = write_wcon(TIMES, WORM, "µm")
     assert json.loads(text) == {
         "units": {"t": "s", "x": "um", "y": "um"},
         "metadata": {"software": {"name": "fem-locomotion", "settings": "ratio = 7"}},

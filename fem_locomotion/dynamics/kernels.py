@@ -17,6 +17,7 @@ import numpy as np
 import ufl
 from dolfinx import fem, la
 
+from fem_locomotion import stopping
 from fem_locomotion.dynamics.clock import off_clock
 from fem_locomotion.errors import InputError, SolveError
 
@@ -56,6 +57,7 @@ def compile_form(form: ufl.Form) -> fem.Form:
             try:
                 return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
             except Exception as error:
+                stopping.check()  # Ctrl-C reaches the compiler too
                 if shutil.which(COMPILER) is None:
                     raise InputError(
                         f"The forms need a C compiler, and {COMPILER} is not on the PATH. Install it, or set CC."

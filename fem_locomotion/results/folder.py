@@ -20,7 +20,17 @@ TABLES = ("iterations", "taylor", "track", "misfit")
 # All that a run may write. Overwriting removes these, and leaves whatever else the user keeps there.
 OUTPUTS = (
     *(f"{name}.csv" for name in (*TABLES, "history", "control", "sweep", "verdicts")),
-    *("summary.json", "case.toml", "midlines.npz", "motion.pvd", "motion", "checkpoints", "studies", "track.wcon"),
+    *(
+        "summary.json",
+        "case.toml",
+        "midlines.npz",
+        "motion.pvd",
+        "motion",
+        "checkpoints",
+        "studies",
+        "points",
+        "track.wcon",
+    ),
     *("report.html", "summary.png", "motion.gif", "sweep.png", "body.png", ".*.part.*"),
 )
 # Keys that change how far or how fast a run goes, but not what it computes.
@@ -40,14 +50,17 @@ def file_digest(path: Path) -> str:
         return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
-def fingerprint(case: Case) -> dict[str, Any]:
-    """The case as dotted keys, with each file's content in place of its path."""
-
+def dotted_keys(case: Case) -> dict[str, Any]:
     def flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
         for key, value in table.items():
             yield from flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
 
-    keys = {key: value for key, value in flatten(case.as_dict(), "") if key not in FREE_ON_RESUME}
+    return dict(flatten(case.as_dict(), ""))
+
+
+def fingerprint(case: Case) -> dict[str, Any]:
+    """What a resumed run must share with the stored one. A file counts by its content, not its path."""
+    keys = {key: value for key, value in dotted_keys(case).items() if key not in FREE_ON_RESUME}
     for key in (".".join(parts) for parts in FILE_KEYS):
         if key in keys and Path(keys[key]).is_file():
             keys[key] = file_digest(Path(keys[key]))

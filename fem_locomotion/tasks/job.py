@@ -1,5 +1,6 @@
 """What every task starts from: a checked case, its body and gait, the ranks, and a place for results."""
 
+import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,21 +19,12 @@ from fem_locomotion.dynamics.gaits import check_growth, prescribed_control
 from fem_locomotion.errors import InputError, Interrupted, SolveError
 from fem_locomotion.optimization.objective import with_goal
 from fem_locomotion.parallel import on_root
+from fem_locomotion.progress import Progress
 from fem_locomotion.results import files, store
 from fem_locomotion.results.folder import Destination, claim, fingerprint
 
 # Below this many unknowns, splitting the mesh costs more than it saves.
 DISTRIBUTE_ABOVE = 10_000
-
-
-class Progress:
-    """Hears how a task is going. This one says nothing."""
-
-    def note(self, text: str) -> None: ...
-
-    def warn(self, text: str) -> None: ...
-
-    def update(self, label: str, done: int, total: int, detail: str = "") -> None: ...
 
 
 @dataclass(frozen=True)
@@ -108,6 +100,8 @@ class Job:
     @contextmanager
     def opened(self, identity: dict[str, Any] | None = None) -> Iterator[None]:
         setting = self.setting
+        if identity is None and self.case.gait.kind == "table":
+            identity = {"the control": hashlib.sha256(self.control.tobytes()).hexdigest()[:16]}
         inputs = fingerprint(self.case) | (identity or {}) if setting.folder else {}
         with setting.occupy(self.command, self.case.name, inputs):
             if (folder := setting.folder) is not None:
@@ -142,11 +136,6 @@ def prepare(command: str, case: Case, setting: Setting, control: np.ndarray | No
         return full, body, gait
 
     return Job(command, *on_root(setting.comm, build), setting)
-
-
-def alone(setting: Setting) -> Setting:
-    """For one piece of a larger task, which this rank solves by itself and in silence."""
-    return replace(setting, comm=MPI.COMM_SELF, destination=None, progress=Progress())
 
 
 def _checked(control: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

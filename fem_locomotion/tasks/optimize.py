@@ -1,5 +1,6 @@
 """Finds a case's best gait."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,6 +8,7 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fem_locomotion.case.schema import Objective
 from fem_locomotion.dynamics.clock import off_clock
 from fem_locomotion.dynamics.model import Model, Trajectory
 from fem_locomotion.errors import SolveError
@@ -68,7 +70,9 @@ def find_best(job: Job, cost: Cost, method: str, keep_frames: bool = True) -> Ru
         }
         run = recorder.run(point.trajectory.control, details)
         run.tables["iterations"] = _iterations([outcome.log for outcome in outcomes])
-        run.history["hamiltonian"] = _hamiltonian(job, functional, point, run)
+        with suppress(SolveError):  # the result stands even where its adjoint does not converge
+            if job.case.objective is not None:
+                run.history["hamiltonian"] = _hamiltonian(job.case.objective, functional, point, run)
         recorder.save(run)
         return run
 
@@ -117,15 +121,9 @@ def _iterations(logs: list[np.ndarray]) -> Table:
     return table | {"start": np.repeat(np.arange(len(logs)), [len(log) for log in logs])}
 
 
-def _hamiltonian(job: Job, functional: ReducedFunctional, point: Point, run: Run) -> np.ndarray:
+def _hamiltonian(goal: Objective, functional: ReducedFunctional, point: Point, run: Run) -> np.ndarray:
     """H = running cost + costate·velocity, of each step. The first row, at rest, has none."""
-    goal = job.case.objective
-    if goal is None:
-        return np.full(len(run.time), np.nan)
     running = goal.regularization / 2 * np.sum(run.control**2, axis=1) + goal.dissipation * run.history["power"][1:]
     if goal.target is not None:
         running += goal.target_weight / 2 * np.sum((run.centroid[1:] - goal.target) ** 2, axis=1)
-    try:
-        return np.r_[np.nan, running + functional.derivatives(point).costate_power]
-    except SolveError:
-        return np.full(len(run.time), np.nan)
+    return np.r_[np.nan, running + functional.derivatives(point).costate_power]

@@ -119,6 +119,7 @@ def _summary(job: Job, run: Run, status: str) -> dict[str, Any]:
         "min_gap": float(history["gap"].min()),
         "volume": body.volume,
         "length": body.length,
+        "width": float(body.mesh.extent[1]),
         "thickness": body.thickness,
         "ground": body.ground,
         "control_groups": [[group.name, len(group.s)] for group in body.muscles.groups],

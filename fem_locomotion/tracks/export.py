@@ -7,14 +7,13 @@ import numpy as np
 from fem_locomotion.tracks.units import length_symbol
 
 
-def write_wcon(times: np.ndarray, midlines: np.ndarray, length_unit: str, settings: str = "") -> str:
+def write_wcon(times: np.ndarray, midlines: np.ndarray, length_unit: str, width: float | None = None) -> str:
     """The JSON text of one animal's track: times in seconds, midlines as times × points × 2, head first.
 
-    A `length_unit` of "" marks lengths without a unit. `settings` records how the track was made.
+    A `length_unit` of "" marks lengths without a unit. `width` goes in a custom block, as WCON has no key for it.
     """
     unit = length_symbol(length_unit, "The WCON export") or "1"
     midlines = np.asarray(midlines, dtype=float)
-    software = {"name": "fem-locomotion"} | ({"settings": settings} if settings else {})
     # A text id, arrayed times and an array of records are the forms that all versions of the format allow.
     record = {
         "id": "1",
@@ -22,10 +21,10 @@ def write_wcon(times: np.ndarray, midlines: np.ndarray, length_unit: str, settin
         "t": _with_nulls(np.asarray(times, dtype=float)),
         "x": _with_nulls(midlines[..., 0]),
         "y": _with_nulls(midlines[..., 1]),
-    }
+    } | ({"@fem-locomotion": {"width": width}} if width else {})
     document = {
-        "units": {"t": "s", "x": unit, "y": unit},
-        "metadata": {"software": software},
+        "units": {"t": "s", "x": unit, "y": unit} | ({"width": unit} if width else {}),
+        "metadata": {"software": {"name": "fem-locomotion"}},
         "data": [record],
     }
     return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"

@@ -1,0 +1,223 @@
+"""The commands. Each imports what it needs only when it runs, so that --help starts at once."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fem_locomotion import __version__
+from fem_locomotion.cli import stored
+from fem_locomotion.cli.options import (
+    Animal,
+    CaseName,
+    Head,
+    MaxGap,
+    NoReport,
+    Out,
+    Overwrite,
+    Quiet,
+    Resume,
+    Set,
+    TrackFile,
+)
+
+if TYPE_CHECKING:
+    from fem_locomotion.cli.session import Session
+    from fem_locomotion.studies.animal.twin import Twin
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fem-locomotion {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Simulate how a limbless soft body moves, and find its best gait. Any command runs under mpirun too.
+
+    Exit status: 0 done, 1 the computation failed, 2 bad input.
+    """
+
+
+def _session(command: str, name: str, options: dict[str, Any]) -> AbstractContextManager["Session"]:
+    from fem_locomotion.cli.session import session
+
+    return session(command, name, options)
+
+
+@app.command()
+def simulate(
+    case: CaseName,
+    out: Out = None,
+    assignments: Set = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run the case's gait."""
+    with _session("simulate", case, locals()) as session:
+        from fem_locomotion.tasks.simulate import simulate
+
+        session.show(simulate(session.job(case)))
+
+
+@app.command()
+def optimize(
+    case: CaseName,
+    out: Out = None,
+    assignments: Set = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the best gait, starting from the case's gait."""
+    with _session("optimize", case, locals()) as session:
+        from fem_locomotion.tasks.optimize import optimize
+
+        session.show(optimize(session.job(case, goal=True)))
+
+
+@app.command()
+def check_gradient(
+    case: CaseName,
+    out: Out = None,
+    assignments: Set = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Taylor-test the adjoint gradient; exit 1 where the order is not 2."""
+    with _session("check-gradient", case, locals()) as session:
+        from fem_locomotion.tasks.gradient import check_gradient
+
+        session.show(check_gradient(session.job(case, goal=True)))
+
+
+@app.command()
+def sweep(
+    case: CaseName,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=V1,V2,…", help="A key and its values. Repeatable.")],
+    optimize: Annotated[bool, typer.Option("--optimize", help="Optimise at each point.")] = False,
+    out: Out = None,
+    assignments: Set = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run the case at every combination of some keys' values."""
+    with _session("sweep", case, locals()) as session:
+        from fem_locomotion.studies.sweep import parse_axes, sweep
+
+        rows = sweep(session.case(case), parse_axes(vary), session.setting, "optimize" if optimize else "simulate")
+        session.terminal.say(f"{sum(row['status'] == 'ok' for row in rows)} of {len(rows)} points are solved.")
+
+
+@app.command()
+def reproduce(
+    studies: Annotated[
+        list[str] | None, typer.Argument(help="beam, anisotropy, waves, optimal, size or convergence; all if none.")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Short runs, to check the machinery.")] = False,
+    out: Out = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Repeat the paper's studies, and say which of its claims hold."""
+    with _session("reproduce", "paper", locals()) as session:
+        from fem_locomotion.studies.paper.reproduce import reproduce
+
+        for row in reproduce(studies or [], quick, session.setting):
+            verdict = "agrees " if row["agrees"] else "DIFFERS"
+            session.terminal.say(
+                f"{verdict} [{row['study']}] {row['source']}: {row['claim']}\n        measured: {row['measured']}"
+            )
+
+
+def _twin(session: "Session", track: Path, animal: Animal, head: Head, max_gap: MaxGap) -> "Twin":
+    from fem_locomotion.parallel import on_root
+    from fem_locomotion.studies.animal.twin import build_twin
+    from fem_locomotion.tracks import read_track
+
+    midlines = on_root(session.setting.comm, lambda: read_track(track, animal, head, max_gap))
+    return build_twin(session.command, track.name, midlines, session.overrides, session.setting)
+
+
+@app.command()
+def replay(
+    track: TrackFile,
+    animal: Animal = None,
+    head: Head = None,
+    max_gap: MaxGap = None,
+    out: Out = None,
+    assignments: Set = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Drive a body with a tracked animal's shapes; friction decides where it goes."""
+    with _session("replay", str(track), locals()) as session:
+        from fem_locomotion.studies.animal.replay import replay
+
+        session.show(replay(_twin(session, track, animal, head, max_gap)))
+
+
+@app.command()
+def fit(
+    track: TrackFile,
+    activity: Annotated[
+        bool, typer.Option("--activity", help="Fit the muscle activity instead, for the stiffness and drag you --set.")
+    ] = False,
+    animal: Animal = None,
+    head: Head = None,
+    max_gap: MaxGap = None,
+    out: Out = None,
+    assignments: Set = None,
+    no_report: NoReport = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Find the drag ratio that explains a track best."""
+    with _session("fit", str(track), locals()) as session:
+        from fem_locomotion.studies.animal.replay import fit_activity, fit_ratio
+
+        session.show((fit_activity if activity else fit_ratio)(_twin(session, track, animal, head, max_gap)))
+
+
+@app.command()
+def inspect(
+    case: CaseName,
+    out: Out = None,
+    assignments: Set = None,
+    no_report: NoReport = False,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Check a case and picture its body, without solving."""
+    with _session("inspect", case, locals()) as session:
+        from fem_locomotion.tasks.inspect import inspect
+
+        session.terminal.table(inspect(session.job(case)))
+
+
+for command in (stored.report, stored.export, stored.new):
+    app.command()(command)

@@ -1,0 +1,58 @@
+"""The common course of a command that solves: start MPI, read the case, and say where the results are."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+from fem_locomotion import stopping
+from fem_locomotion.case.load import load_case, parse_overrides
+from fem_locomotion.case.schema import Case
+from fem_locomotion.cli.terminal import Terminal
+from fem_locomotion.errors import SolveError
+from fem_locomotion.parallel import on_root
+from fem_locomotion.results.folder import Destination
+from fem_locomotion.results.headlines import headlines
+from fem_locomotion.results.run import Run
+from fem_locomotion.tasks.job import Job, Setting, prepare
+
+
+@dataclass
+class Session:
+    command: str
+    setting: Setting
+    terminal: Terminal
+    overrides: dict[str, Any]
+
+    def case(self, source: str) -> Case:
+        return on_root(self.setting.comm, lambda: load_case(source, self.overrides))
+
+    def job(self, source: str, goal: bool = False) -> Job:
+        return prepare(self.command, self.case(source), self.setting, goal=goal)
+
+    def show(self, run: Run) -> None:
+        self.terminal.table(headlines(run.summary))
+
+
+@contextmanager
+def session(command: str, name: str, options: dict[str, Any]) -> Iterator[Session]:
+    """`options` holds the command's shared options, by their parameters' names."""
+    stopping.catch_signals()
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)  # a file-size limit then reads as a full disk
+    out = options["out"] or Path("runs", f"{Path(name).name.partition('.')[0]}-{command}")
+    destination = Destination(out, options["overwrite"], options.get("resume", False), not options["no_report"])
+    # A copy, so that COMM_WORLD stays free for the ranks to agree on how they ended.
+    comm = MPI.COMM_WORLD.Dup()
+    with closing(Terminal(options["quiet"] or comm.rank > 0)) as terminal:
+        setting = Setting(comm, destination, terminal)
+        try:
+            yield Session(command, setting, terminal, parse_overrides(options.get("assignments") or []))
+        except SolveError as error:
+            if error.run is not None:
+                terminal.table(headlines(error.run.summary) | {"Kept": f"{len(error.run.control)} steps, in {out}"})
+            raise
+        terminal.say(f"Results are in {out}" + (f"; open {out / 'report.html'}" if destination.report else ""))

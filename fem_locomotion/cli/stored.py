@@ -1,0 +1,103 @@
+"""The commands that solve nothing, and so need neither MPI nor DOLFINx. Under mpirun, rank 0 does them."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fem_locomotion.cli.options import Overwrite, Quiet
+from fem_locomotion.cli.terminal import Terminal, launched_rank
+from fem_locomotion.errors import InputError, SolveError
+
+
+def _begin(quiet: bool) -> Terminal:
+    if launched_rank():
+        raise typer.Exit
+    return Terminal(quiet)
+
+
+def _vacant(path: Path, overwrite: bool) -> Path:
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path} exists already. Add --overwrite, or name another file.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="A run's folder, or several to compare.")],
+    gif: Annotated[bool, typer.Option("--gif", help="Also write the animation, as motion.gif.")] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write: the run's folder, or runs/comparison, if absent."),
+    ] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Rebuild the report of a stored run, or compare several."""
+    from fem_locomotion.results.report import write_comparison, write_report
+    from fem_locomotion.results.store import load_run
+
+    terminal = _begin(quiet)
+    loaded = {str(folder): load_run(folder) for folder in runs}
+    if len(loaded) > 1 and gif:
+        raise InputError("--gif draws one run. Name a single folder.")
+    folder = out or (runs[0] if len(loaded) == 1 else Path("runs", "comparison"))
+    page = _vacant(folder / "report.html", overwrite or out is None or (len(runs) == 1 and out == runs[0]))
+    if len(loaded) > 1:
+        write_comparison(loaded, page)
+    else:
+        for problem in write_report(loaded[str(runs[0])], folder, folder / "motion.gif" if gif else None):
+            if gif:
+                raise SolveError(problem)
+            terminal.warn(problem)
+    terminal.say(f"Wrote {page}" + (f" and {folder / 'motion.gif'}" if gif else ""))
+
+
+def export(
+    run: Annotated[Path, typer.Argument(help="A run's folder.")],
+    file: Annotated[Path | None, typer.Argument(help="The file to write; RUN/track.wcon if absent.")] = None,
+    unit: Annotated[str | None, typer.Option(help="The unit of the run's lengths; output.length_unit, or mm.")] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Write a run's midlines as WCON, for worm trackers' analysis tools."""
+    from fem_locomotion.results.files import write_text
+    from fem_locomotion.results.store import load_run
+    from fem_locomotion.tracks import write_wcon
+
+    terminal = _begin(quiet)
+    stored = load_run(run)
+    if not (unit := unit or stored.case.output.length_unit):
+        terminal.note("The run names no unit of length, so it is written as mm. Give another with --unit.")
+    text = write_wcon(stored.time, stored.midlines[..., :2], unit or "mm", stored.summary["width"])
+    write_text(path := _vacant(file or run / "track.wcon", overwrite), text)
+    terminal.say(f"Wrote {path}")
+
+
+def new(
+    name: Annotated[str | None, typer.Argument(help="A bundled case; without one, they are listed.")] = None,
+    file: Annotated[Path | None, typer.Argument(help="The file to write; NAME.toml if absent.")] = None,
+    overwrite: Overwrite = False,
+    quiet: Quiet = False,
+) -> None:
+    """Write a bundled case, commented, to start from."""
+    from fem_locomotion.case.load import BUNDLED, bundled_names, load_case
+    from fem_locomotion.case.messages import suggestion
+    from fem_locomotion.results.files import write_text
+
+    terminal = _begin(quiet)
+    texts = {each: (BUNDLED / f"{each}.toml").read_text(encoding="utf-8") for each in bundled_names()}
+    if name is None:
+        terminal.table({each: text.partition("\n")[0].removeprefix("# ") for each, text in texts.items()})
+        return
+    if name not in texts:
+        raise InputError(f"{name} is not a bundled case. {suggestion(name, texts)}")
+    path, text = _vacant(file or Path(f"{name}.toml"), overwrite), texts[name]
+    if mesh := load_case(BUNDLED / f"{name}.toml").body.mesh:
+        copy, content = path.with_name(Path(mesh).name), Path(mesh).read_bytes()
+        if not (copy.is_file() and copy.read_bytes() == content):
+            _vacant(copy, overwrite).write_bytes(content)
+        text = text.replace("../../meshes/", "")
+    write_text(path, text)
+    terminal.say(f"Wrote {path}. Run it with: fem-locomotion simulate {path}")

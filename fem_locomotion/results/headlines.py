@@ -1,0 +1,38 @@
+"""A summary's main numbers, in words, for the terminal and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+LABELS = {
+    "status": "Status",
+    "displacement": "Displacement",
+    "measured_displacement": "Measured displacement",
+    "drag_ratio": "Drag ratio",
+    "shape_error": "Shape error (r.m.s. / length)",
+    "path_misfit": "Path misfit / travel",
+    "cost": "Cost",
+    "arrival_time": "Arrival time",
+    "body_lengths_per_cycle": "Body lengths per cycle",
+    "cost_of_transport": "Cost of transport",
+    "dissipated_energy": "Dissipated energy",
+    "elastic_energy": "Final elastic energy",
+    "min_gap": "Lowest gap",
+    "gradient_norm": "Gradient norm",
+    "taylor_order": "Taylor order",
+    "method": "Method",
+    "forward_solves": "Forward solves",
+    "stop_reason": "Stopped",
+    "solve_seconds": "Solve seconds",
+}
+
+
+def in_words(value: Any) -> str:
+    if isinstance(value, list):
+        largest = max(map(abs, value))
+        return ", ".join(in_words(item if abs(item) > 1e-7 * largest else 0) for item in value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
+    shown = dict(summary) | {"solve_seconds": round(summary.get("solve_seconds", 0), 2)}
+    return {label: in_words(shown[key]) for key, label in LABELS.items() if shown.get(key) is not None}

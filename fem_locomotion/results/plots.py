@@ -1,0 +1,197 @@
+"""The plots of one run, and of several side by side. Matplotlib draws them with no display."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fem_locomotion.body.midline import curvature
+from fem_locomotion.results.files import replacing
+from fem_locomotion.results.run import Run
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+SIGNED = "RdBu_r"
+mpl_style = {
+    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.titley": 1.0,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # names from users stay text
+}
+styled = mpl.rc_context(mpl_style)
+
+
+def panels(rows: int, columns: int, width: float = 4.2, height: float = 3.1) -> tuple[Figure, list[Axes]]:
+    """Fixed margins, since an automatic layout would draw everything twice."""
+    figure = Figure(figsize=(width * columns, height * rows))
+    left, right, bottom, top = 0.8 / width, 0.3 / width, 0.5 / height, 0.35 / height
+    grid = {"left": left / columns, "right": 1 - right / columns, "bottom": bottom / rows, "top": 1 - top / rows}
+    grid |= {"wspace": (left + right) / (1 - left - right), "hspace": (top + bottom) / (1 - top - bottom)}
+    return figure, list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=grid).flat)
+
+
+def save(figure: Figure, path: Path, dpi: int = 100) -> None:
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=dpi, format="png")
+
+
+def log_scale(axes: Axes, which: str = "y") -> None:
+    """With plain labels, since the style does not parse mathematics."""
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = getattr(axes, f"{name}axis")
+        low, high = axis.get_view_interval()
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("{x:g}" if high < 8 * low else "")
+
+
+def space_time(axes: Axes, times: np.ndarray, values: np.ndarray, title: str) -> None:
+    """One row of `values` to each step, from head to tail."""
+    limit = np.abs(values).max(initial=0) or 1
+    extent = (0, times[-1] or 1, 1, 0)
+    image = axes.imshow(
+        values.T, SIGNED, aspect="auto", extent=extent, vmin=-limit, vmax=limit, interpolation="nearest"
+    )
+    axes.set(title=title, xlabel="time", ylabel="head (0) to tail (1)")
+    axes.figure.colorbar(image, ax=axes, pad=0.02)
+
+
+def growth_map(axes: Axes, run: Run, title: str = "Growth") -> None:
+    groups = run.summary["control_groups"]
+    group = np.repeat(np.arange(len(groups)), [count for _, count in groups])
+    order = np.lexsort((run.summary["control_places"], group))
+    space_time(axes, run.time, run.control[:, order], title)
+    if len(groups) > 1:
+        middles = [np.flatnonzero(group == index).mean() + 0.5 for index in range(len(groups))]
+        axes.set_yticks(np.array(middles) / len(group), [name[:10] for name, _ in groups])
+        axes.set_ylabel("")
+
+
+def curvature_map(axes: Axes, run: Run, title: str = "Curvature") -> None:
+    """In the plane in which the body bends most."""
+    sideways, vertical = (curvature(run.midlines, plane) for plane in ((0, 1), (0, 2)))
+    flat = np.ptp(run.midlines[..., 2], axis=1).max() < 0.02 * run.summary["length"]
+    upright = not flat and np.ptp(run.midlines[..., 2], axis=1).mean() > np.ptp(run.midlines[..., 1], axis=1).mean()
+    values = (vertical if upright else sideways)[1:] * run.summary["length"]
+    space_time(axes, run.time, values.round(3), f"{title} × length, {'vertical' if upright else 'sideways'}")
+
+
+def _path(axes: Axes, run: Run) -> None:
+    for index in np.linspace(0, len(run.time) - 1, 5).round().astype(int):
+        shade = str(0.8 - 0.6 * index / max(1, len(run.time) - 1))
+        axes.plot(*run.midlines[index, :, :2].T, color=shade, marker="o", markevery=[0], markersize=4, linewidth=1)
+    if track := run.tables.get("track"):
+        axes.plot(track["x"], track["y"], color=COLOURS[1], label="measured")
+    axes.plot(*run.centroid[:, :2].T, color=COLOURS[0], label="predicted" if track else "centroid")
+    if goal := run.case.objective:
+        aims = [waypoint.point for waypoint in goal.waypoints] + ([goal.target] if goal.target else [])
+        if aims:
+            axes.plot(*np.array(aims)[:, :2].T, "x", color=COLOURS[1], markersize=8, label="goal")
+    unit = f" ({run.case.output.length_unit})" if run.case.output.length_unit else ""
+    axes.set(title="Path from above; dots mark the head", xlabel=f"x{unit}", ylabel=f"y{unit}")
+    axes.set_aspect("equal", "datalim")
+    axes.legend()
+
+
+def _centroid(axes: Axes, run: Run) -> None:
+    axes.plot(run.time, run.centroid - run.centroid[0], label=list("xyz"))
+    axes.set(title="Displacement of the centroid", xlabel="time")
+    axes.legend()
+
+
+def _energies(axes: Axes, run: Run) -> None:
+    for name, label in {"elastic_energy": "elastic", "dissipated_energy": "dissipated so far"}.items():
+        axes.plot(run.time, run.history[name], label=label)
+    axes.set(title="Energy", xlabel="time")
+    axes.legend()
+
+
+def _power(axes: Axes, run: Run) -> None:
+    axes.plot(run.time[1:], run.history["power"][1:])
+    axes.set(title="Dissipated power", xlabel="time")
+
+
+def _gap(axes: Axes, run: Run) -> None:
+    axes.plot(run.time, (run.history["gap"] / run.summary["thickness"]).round(6))
+    axes.set(title="Lowest point over the ground / thickness", xlabel="time")
+
+
+def _hamiltonian(axes: Axes, run: Run) -> None:
+    axes.plot(run.time, run.history["hamiltonian"])
+    axes.set(title="Control Hamiltonian", xlabel="time")
+
+
+def cost_history(axes: Axes, runs: dict[str, Run]) -> None:
+    positive = True
+    for index, (label, run) in enumerate(runs.items()):
+        if (table := run.iterations) is not None:
+            positive &= bool(table["cost"].min() > 0)
+            for start in np.unique(table["start"]):
+                solves, cost = (table[name][table["start"] == start] for name in ("forward_solves", "cost"))
+                axes.plot(solves, cost, color=COLOURS[index % len(COLOURS)], label=None if start else label)
+    axes.set(title="Cost", xlabel="forward solves")
+    if positive:
+        log_scale(axes)
+
+
+def _taylor(axes: Axes, run: Run) -> None:
+    step, remainder = run.tables["taylor"]["step"], run.tables["taylor"]["remainder"] + 1e-300
+    axes.plot(step, remainder, "o", label="measured")
+    axes.plot(step, remainder[-1] * (step / step[-1]) ** 2, label="order 2")
+    log_scale(axes, "xy")
+    axes.set(title="Taylor remainder", xlabel="step")
+    axes.legend()
+
+
+def _misfit(axes: Axes, run: Run) -> None:
+    table = run.tables["misfit"]
+    axes.plot(table["drag_ratio"], table["misfit"], "o-")
+    axes.axvline(run.summary["drag_ratio"], color=COLOURS[1], label="best fit")
+    log_scale(axes, "x")
+    axes.set(title="Path misfit / measured travel", xlabel="drag ratio", ylim=(0, None))
+    axes.legend()
+
+
+@styled
+def plot_run(run: Run, path: Path) -> None:
+    drawings = [_path, _centroid, _energies]
+    drawings += [growth_map, curvature_map] * bool(len(run.control))
+    drawings += [lambda axes, run: cost_history(axes, {"": run})] * ("iterations" in run.tables)
+    drawings += [_misfit] * ("misfit" in run.tables) + [_taylor] * ("taylor" in run.tables) + [_power]
+    drawings += [_hamiltonian] * ("hamiltonian" in run.history)
+    drawings += [_gap] * (-len(drawings) % 3 > 0)
+    figure, grid = panels(-(-len(drawings) // 3), 3)
+    for axes, draw in zip(grid, drawings, strict=False):
+        draw(axes, run)
+    for axes in grid[len(drawings) :]:
+        axes.remove()
+    save(figure, path)
+
+
+@styled
+def plot_comparison(runs: dict[str, Run], path: Path) -> None:
+    optimised = any(run.iterations is not None for run in runs.values())
+    figure, grid = panels(2, 3 if optimised else 2)
+    titles: Sequence[str] = ("Path from above", "Distance from the start", "Dissipated energy", "Elastic energy")
+    for label, run in runs.items():
+        grid[0].plot(*run.centroid[:, :2].T, label=label)
+        grid[1].plot(run.time, np.linalg.norm(run.centroid - run.centroid[0], axis=1))
+        grid[2].plot(run.time, run.history["dissipated_energy"])
+        grid[3].plot(run.time, run.history["elastic_energy"])
+    for axes, title in zip(grid, titles, strict=False):
+        axes.set(title=title, xlabel="time")
+    grid[0].set(xlabel="x", ylabel="y")
+    grid[0].set_aspect("equal", "datalim")
+    grid[0].legend(grid[0].lines, [label[-40:] for label in runs])
+    if optimised:
+        cost_history(grid[4], runs)
+        grid[5].remove()
+    save(figure, path)

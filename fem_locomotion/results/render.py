@@ -1,0 +1,84 @@
+"""Draws the animation with PyVista: python -m fem_locomotion.results.render SCENE.npz MOTION.gif
+
+It is a program of its own because VTK aborts the process where there is no OpenGL.
+"""
+
+import sys
+
+import numpy as np
+import pyvista as pv
+from PIL import Image
+
+SIZE = (840, 400)
+VIEW = np.array([-0.25, -1.0, 0.75])
+
+
+def render(scene: dict[str, np.ndarray]) -> list[Image.Image]:
+    points, growth = scene["points"], scene["growth"]
+    grid = pv.UnstructuredGrid({pv.CellType(int(scene["cell_type"])): scene["cells"]}, points[0])
+    skin = grid.extract_surface(
+        pass_pointid=True, pass_cellid=True, nonlinear_subdivision=1, algorithm="dataset_surface"
+    )
+    nodes, cells = np.array(skin["vtkOriginalPointIds"]), np.array(skin["vtkOriginalCellIds"])
+    skin["growth"] = growth[0, cells]
+    limit = float(np.abs(growth).max()) or 1.0
+
+    plotter = pv.Plotter(off_screen=True, window_size=list(SIZE))
+    plotter.disable_anti_aliasing()
+    plotter.set_background("white")
+    bar = {"title": "growth", "n_labels": 3, "fmt": "%.2g", "color": "black", "width": 0.3, "position_x": 0.66}
+    bar |= {"title_font_size": 14, "label_font_size": 13, "position_y": 0.02}
+    plotter.add_mesh(skin, scalars="growth", cmap="coolwarm", clim=(-limit, limit), ambient=0.2, scalar_bar_args=bar)
+    seen = np.vstack([points[:, nodes].reshape(-1, 3), scene["goals"]])
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    margin = 0.06 * (high - low).max()
+    if np.isfinite(scene["ground"]):
+        _add_ground(plotter, low - margin, high + margin, float(scene["ground"]) - 0.02 * margin)
+    if len(scene["goals"]):
+        plotter.add_points(scene["goals"], color="#009E73", point_size=14, render_points_as_spheres=True)
+    _aim(plotter, seen, margin)
+    label = pv.Text("", position=(12, SIZE[1] - 28), prop=pv.TextProperty(color="black", font_size=16))
+    plotter.add_actor(label)
+
+    images = []
+    for time, x, u in zip(scene["times"], points, growth, strict=True):
+        skin.points[:], skin["growth"][:] = x[nodes], u[cells]
+        label.input = f"t = {time:.4g}"
+        plotter.render()
+        images.append(Image.fromarray(plotter.screenshot(return_img=True)))
+    plotter.close()
+    return images
+
+
+def _add_ground(plotter: pv.Plotter, low: np.ndarray, high: np.ndarray, height: float) -> None:
+    width, depth, _ = high - low
+    tiles = np.maximum(1, np.round(16 * np.array([width, depth]) / max(width, depth))).astype(int)
+    centre = (*(low + high)[:2] / 2, height)
+    ground = pv.Plane(centre, i_size=width, j_size=depth, i_resolution=tiles[0], j_resolution=tiles[1])
+    plotter.add_mesh(ground, color="#f1efe9", show_edges=True, edge_color="#cfcabd", lighting=False)
+
+
+def _aim(plotter: pv.Plotter, seen: np.ndarray, margin: float) -> None:
+    """A fixed camera that holds the whole motion."""
+    view = VIEW / np.linalg.norm(VIEW)
+    right = np.cross([0, 0, 1], view) / np.hypot(*view[:2])
+    axes = np.array([right, np.cross(view, right), view])
+    placed = seen @ axes.T
+    span, focus = np.ptp(placed, axis=0), (placed.min(axis=0) + placed.max(axis=0)) / 2 @ axes
+    plotter.enable_parallel_projection()
+    plotter.camera_position = [focus + 3 * span.max() * view, focus, (0, 0, 1)]
+    plotter.camera.parallel_scale = max(span[1], span[0] * SIZE[1] / SIZE[0]) / 2 + margin
+    plotter.camera.clipping_range = (span.max(), 5 * span.max())
+
+
+def save_gif(images: list[Image.Image], path: str) -> None:
+    samples = np.vstack([np.array(image)[::2, ::2] for image in images[:: max(1, len(images) // 4)]])
+    palette = Image.fromarray(samples).quantize(255, Image.Quantize.FASTOCTREE)
+    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    durations = [110] * len(rest) + [900]
+    first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, optimize=False)
+
+
+if __name__ == "__main__":
+    with np.load(sys.argv[1], allow_pickle=False) as stored:
+        save_gif(render(dict(stored)), sys.argv[2])

@@ -1,0 +1,1 @@
+"""From a tracked animal to its muscle activity and its substrate."""

@@ -1,0 +1,146 @@
+"""Drives an animal's twin with its shapes, and fits the drag ratio or the muscle activity."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from fem_locomotion.dynamics.clock import solve_clock
+from fem_locomotion.dynamics.forward import solve_forward
+from fem_locomotion.dynamics.model import Model
+from fem_locomotion.errors import InputError
+from fem_locomotion.optimization.functional import ReducedFunctional
+from fem_locomotion.optimization.objective import Record
+from fem_locomotion.parallel import on_root, share
+from fem_locomotion.results import files, store
+from fem_locomotion.results.run import Run
+from fem_locomotion.studies.animal.misfits import BendMisfit, PathMisfit
+from fem_locomotion.studies.animal.shapes import planar, shape_error
+from fem_locomotion.studies.animal.twin import Twin
+from fem_locomotion.tasks.job import Job
+from fem_locomotion.tasks.optimize import find_best
+from fem_locomotion.tasks.simulate import conclude, march
+
+RATIOS = np.geomspace(1, 200, 6)
+MOST_REFINEMENTS = 5
+PRECISION = 0.01  # of the ratio
+FLAT = 1.1  # ratios whose misfit is within this factor of the least fit about as well
+
+
+def replay(twin: Twin) -> Run:
+    job = twin.job
+    with job.opened(twin.identity):
+        return _finish(twin, job, job.solve(partial(march, job, True)))
+
+
+def fit_activity(twin: Twin) -> Run:
+    """The growth that gives the tracked bends against the case's own stiffness and drag."""
+    job = twin.job
+    if job.case.optimizer.method == "gauss-newton":
+        raise InputError('optimizer.method = "gauss-newton" sees only the centroid, not shapes. Use "lbfgs".')
+    method = "fbsm" if job.case.optimizer.method == "fbsm" else "lbfgs"
+    optimizer = job.case.optimizer.model_copy(update={"survey": False, "starts": 1})
+    job = replace(job, case=job.case.model_copy(update={"optimizer": optimizer}))
+    with job.opened(twin.identity | {"--activity": True}):
+        run = find_best(job, BendMisfit(twin.shapes, twin.times), method)
+        return _finish(twin, replace(job, control=run.control), run)
+
+
+def fit_ratio(twin: Twin) -> Run:
+    job = twin.job
+    with job.opened(twin.identity):
+        started = solve_clock()
+        ratios, misfits, slopes = _search_ratio(twin).T
+        seconds, best = solve_clock() - started, int(misfits.argmin())
+        curve = CubicHermiteSpline(np.log(ratios), misfits, slopes)
+        dense = np.linspace(*np.log(RATIOS[[0, -1]]), 2000)
+        similar = np.r_[np.exp(dense[curve(dense) <= FLAT**2 * misfits[best]]), ratios[best]]
+        if similar.max() > 3 * similar.min() or best in (0, len(ratios) - 1):
+            job.body.warnings.append(
+                f"The track does not pin the drag ratio down: from {similar.min():.3g} to {similar.max():.3g} the misfit "
+                f"is within 10% of its least, and the search covers only {RATIOS[0]:g} to {RATIOS[-1]:g}."
+            )
+            job.setting.progress.warn(job.body.warnings[-1])
+        substrate = job.case.substrate.model_copy(update={"lateral": float(ratios[best] * _tangential(job))})
+        job = replace(job, case=job.case.model_copy(update={"substrate": substrate}))
+        run = job.solve(partial(march, job, True))
+        run.tables["misfit"] = {"drag_ratio": ratios, "misfit": np.sqrt(misfits)}
+        run.summary["solve_seconds"] += seconds
+        run.summary |= {"drag_ratio_range": [similar.min(), similar.max()], "forward_solves": len(ratios) + 1}
+        return _finish(twin, job, run)
+
+
+def _tangential(job: Job) -> float:
+    return (job.case.substrate.forward + job.case.substrate.backward) / 2
+
+
+def _search_ratio(twin: Twin) -> np.ndarray:
+    """Rows of a ratio, its misfit, and the misfit's adjoint derivative by the ratio's logarithm.
+
+    A scan shows the whole curve. The cubics through its values and slopes then point to each next trial.
+    """
+    job, setting = twin.job, twin.job.setting
+    model = Model(job.case, job.body, setting.comm if job.distributed else MPI.COMM_SELF)
+    if "substrate.lateral" not in model.parameters or not _tangential(job):
+        raise InputError("A drag ratio needs contact with friction. Leave substrate.contact and substrate.forward set.")
+    functional = ReducedFunctional(model, PathMisfit(twin.shapes, twin.times))
+    checkpoint = setting.checkpoint("ratios.npz")
+
+    def measure(ratio: float) -> list[float]:
+        lateral = model.parameters["substrate.lateral"].value = ratio * _tangential(job)
+        point = functional.point(job.control.ravel(), solve_forward(model, job.control))
+        return [
+            ratio,
+            point.cost,
+            lateral * functional.derivatives(point, ["substrate.lateral"]).parameters["substrate.lateral"],
+        ]
+
+    def extend(rows: list[list[float]], ratios: list[float]) -> list[list[float]]:
+        rows = sorted(
+            rows + share(MPI.COMM_SELF if job.distributed else setting.comm, [partial(measure, r) for r in ratios])
+        )
+        setting.progress.update("ratio", len(rows), len(RATIOS) + MOST_REFINEMENTS, f"last tried {ratios[-1]:.4g}")
+        if checkpoint is not None:
+            on_root(setting.comm, lambda: files.write_arrays(checkpoint, {"rows": np.array(rows)}))
+        return rows
+
+    rows = on_root(
+        setting.comm,
+        lambda: files.read_arrays(checkpoint)["rows"].tolist() if checkpoint and checkpoint.exists() else [],
+    )
+    while len(rows) < len(RATIOS):
+        rows = extend(rows, RATIOS[len(rows) : len(rows) + setting.comm.size].tolist())
+    while len(rows) < len(RATIOS) + MOST_REFINEMENTS:
+        ratios, misfits, slopes = np.array(rows).T
+        curve = CubicHermiteSpline(np.log(ratios), misfits, slopes)
+        candidates = np.r_[np.log(ratios), curve.derivative().roots(extrapolate=False)]
+        lowest = candidates[np.nanargmin(curve(candidates))]
+        if np.abs(np.log(ratios) - lowest).min() < PRECISION:
+            break
+        rows = extend(rows, [float(np.exp(lowest))])
+    return np.array(rows)
+
+
+def _finish(twin: Twin, job: Job, run: Run) -> Run:
+    """Add the comparison with the track, and save the case that gives this very run."""
+    shapes, times = twin.shapes, run.time
+    path = shapes.centroids(times)
+    errors = shape_error(planar(run.midlines), shapes.midlines(times, run.midlines.shape[1])) / shapes.length
+    run.tables["track"] = {"time": times, "x": path.real, "y": path.imag, "shape_error": errors}
+    measures: dict[str, Any] = {
+        "measured_displacement": [(path[-1] - path[0]).real, (path[-1] - path[0]).imag, 0.0],
+        "drag_ratio": job.case.substrate.lateral / _tangential(job) if _tangential(job) else None,
+        "shape_error": float(np.sqrt(np.mean(errors**2))),
+        "length_unit": job.case.output.length_unit,
+    }
+    if len(times) > 1:
+        motion = Record(run.centroid, run.midlines, run.history["power"][1:])
+        measures["path_misfit"] = PathMisfit(shapes, times).terms(motion, run.control)["path"] ** 0.5
+    run.summary |= measures
+    if (folder := job.setting.folder) is not None:
+        on_root(job.setting.comm, lambda: (store.save_case(folder, job.case, job.control), store.save_run(folder, run)))
+    return conclude(job, run)

@@ -1,0 +1,92 @@
+"""Makes the runs of the chosen studies, each once, and has every study draw its conclusions."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from fem_locomotion.case.load import BUNDLED, load_case
+from fem_locomotion.case.messages import suggestion
+from fem_locomotion.errors import InputError, SolveError
+from fem_locomotion.parallel import on_root, share
+from fem_locomotion.results import files
+from fem_locomotion.results.report import picture, write_page
+from fem_locomotion.results.store import load_run
+from fem_locomotion.studies.paper import anisotropy, beam, convergence, optimal, waves
+from fem_locomotion.studies.queue import Piece, piece_folder, work_through
+from fem_locomotion.tasks.job import Setting
+
+STUDIES = {
+    "beam": beam.STUDY,
+    "anisotropy": anisotropy.STUDY,
+    "waves": waves.STUDY,
+    "optimal": optimal.OPTIMAL,
+    "size": optimal.SIZE,
+    "convergence": convergence.STUDY,
+}
+QUICK_WARNING = "--quick uses short runs and tiny budgets. It checks the machinery; its verdicts do not test the paper."
+
+
+def reproduce(names: list[str], quick: bool, setting: Setting) -> list[dict[str, Any]]:
+    """One row for each claim."""
+    for name in names:
+        if name not in STUDIES:
+            raise InputError(f"{name} is not a study. {suggestion(name, STUDIES)}")
+    names = [name for name in STUDIES if name in names or not names]
+    plans = {name: {key: _piece(*entry) for key, entry in STUDIES[name].plan(quick).items()} for name in names}
+    pieces = {piece.name: piece for plan in plans.values() for piece in plan.values()}
+    with setting.occupy("reproduce", "paper", {"--quick": quick}):
+        if quick:
+            setting.progress.warn(QUICK_WARNING)
+        work_through(setting, list(pieces.values()))
+        concluded = share(setting.comm, [partial(_conclude, name, plans[name], setting) for name in names])
+        rows = [row for study in concluded for row in study]
+        on_root(setting.comm, lambda: _write(rows, names, quick, setting))
+    return rows
+
+
+def _piece(command: str, name: str, overrides: dict[str, Any]) -> Piece:
+    """Named by its content, so that studies share the runs that they have in common."""
+    base = load_case(BUNDLED / f"{name}.toml")
+    content = json.dumps([command, load_case(base, overrides).as_dict()])
+    return Piece(f"{name}-{hashlib.sha256(content.encode()).hexdigest()[:10]}", command, base, overrides)
+
+
+def _studies_folder(setting: Setting) -> Path:
+    assert setting.folder is not None
+    (folder := setting.folder / "studies").mkdir(exist_ok=True)
+    return folder
+
+
+def _conclude(name: str, plan: dict[Any, Piece], setting: Setting) -> list[dict[str, Any]]:
+    try:
+        runs = {key: load_run(piece_folder(setting, piece)) for key, piece in plan.items()}
+    except InputError as error:
+        raise SolveError(f"The {name} study lacks a run: {error}") from None
+    if failed := sum(run.summary["status"] != "ok" for run in runs.values()):
+        note = [{"study": name, "claim": "Every run is solved", "measured": f"{failed} of {len(runs)} failed"}]
+        note[0] |= {"agrees": False, "source": "theory"}  # type: ignore[dict-item]
+    verdicts = STUDIES[name].conclude(runs, _studies_folder(setting) / name)
+    return [{"study": name, **asdict(verdict)} for verdict in verdicts] + (note if failed else [])
+
+
+def _write(rows: list[dict[str, Any]], names: list[str], quick: bool, setting: Setting) -> None:
+    studies = _studies_folder(setting)
+    files.write_table(studies.parent / "verdicts.csv", files.columns_of(rows))
+    summary = {"command": "reproduce", "status": "ok", "studies": names, "quick": quick, "ranks": setting.comm.size}
+    files.write_json(studies.parent / "summary.json", summary)
+    if setting.reports:
+        table = [
+            [row["study"], row["claim"], row["source"], row["measured"], "agrees" if row["agrees"] else "DIFFERS"]
+            for row in rows
+        ]
+        figures = [path for name in names for path in sorted(studies.glob(f"{name}*.png"), key=lambda path: path.stem)]
+        write_page(
+            studies.parent / "report.html",
+            title="The paper, reproduced",
+            warnings=[QUICK_WARNING] * quick,
+            tables={"Claims": [["Study", "Claim", "From", "Measured", "Verdict"], *table]},
+            pictures=[(path.stem.capitalize(), picture(path.read_bytes())) for path in figures],
+        )

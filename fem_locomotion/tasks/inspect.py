@@ -1,0 +1,60 @@
+"""Checks a case and describes its body, without solving."""
+
+from typing import Any
+
+import numpy as np
+
+from fem_locomotion.parallel import on_root
+from fem_locomotion.results import files
+from fem_locomotion.results.headlines import in_words
+from fem_locomotion.results.report import picture, write_page
+from fem_locomotion.tasks.job import Job
+
+POOR_QUALITY = 0.05
+
+
+def inspect(job: Job) -> dict[str, str]:
+    """The facts, in words."""
+    with job.opened():
+        return on_root(job.setting.comm, lambda: _describe(job))
+
+
+def _describe(job: Job) -> dict[str, str]:
+    body, mesh, muscles, folder = job.body, job.body.mesh, job.body.muscles, job.setting.folder
+    warnings = list(body.warnings)
+    if poor := int((mesh.quality < POOR_QUALITY).sum()):
+        warnings.append(f"{poor} cells are slivers (quality below {POOR_QUALITY}), and may invert. Remesh if they do.")
+        job.setting.progress.warn(warnings[-1])
+
+    def listed(sizes: dict[str, Any]) -> str:
+        return ", ".join(f"{name} ({size})" for name, size in sizes.items()) or "none"
+
+    def area(facets: np.ndarray) -> str:
+        return f"{len(facets)} facets, area {np.linalg.norm(mesh.area_vectors(facets), axis=1).sum():.4g}"
+
+    facts = {
+        "Size": " × ".join(map(in_words, mesh.extent)),
+        "Volume": in_words(body.volume),
+        "Thickness": in_words(body.thickness),
+        "Cells": f"{len(mesh.cells)} {mesh.cell_type[:-2]}a, degree {body.degree}, about {body.unknowns:,} unknowns",
+        "Quality (1 is ideal)": f"least {mesh.quality.min():.2f}, median {np.median(mesh.quality):.2f}",
+        "Regions (cells)": listed({name: len(cells) for name, cells in mesh.regions.items()}),
+        "Surfaces (facets)": listed({name: len(facets) for name, facets in mesh.surfaces.items()}),
+        "Cell data": ", ".join(mesh.cell_data) or "none",
+        "Materials (cells)": listed({f"{part.key}: {part.solid.law}": len(part.cells) for part in body.parts}),
+        "Controls": f"{muscles.count}: " + listed({group.name: len(group.s) for group in muscles.groups}),
+        "Contact": listed({surface.key: area(surface.facets) for surface in body.surfaces}),
+        "Steps": str(job.case.time.steps),
+    }
+    if folder is not None:
+        summary = {"command": job.command, "name": job.case.name, "status": "ok", "volume": body.volume}
+        summary |= {"size": mesh.extent, "cells": len(mesh.cells), "controls": muscles.count}
+        files.write_json(folder / "summary.json", summary | {"notes": body.notes, "warnings": warnings})
+        if job.setting.reports:
+            from fem_locomotion.results.body_plot import plot_body  # slow to import
+
+            plot_body(body, folder / "body.png")
+            content = {"numbers": facts, "notes": body.notes, "warnings": warnings}
+            pictures = [("The body", picture((folder / "body.png").read_bytes()))]
+            write_page(folder / "report.html", title=f"{job.case.name}: inspect", pictures=pictures, **content)
+    return facts
