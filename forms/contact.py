@@ -3,6 +3,8 @@
 import ufl
 from ufl.core.expr import Expr
 
+from .smooth import tanh
+
 UP = ufl.as_vector([0, 0, 1])
 
 
@@ -15,4 +17,4 @@ def touching(p: Expr, light_pressure: Expr, F: Expr, normal: Expr) -> Expr:
     """tanh(p/p₀) max(0, -n_z)²: 1 for skin that lies flat on the ground, 0 in the air and on upright sides."""
     n = ufl.cofac(F) * normal
     facing_down = ufl.conditional(ufl.lt(n[2], 0), n[2] ** 2, 0.0) / ufl.dot(n, n)
-    return ufl.tanh(p / light_pressure) * facing_down
+    return tanh(p / light_pressure) * facing_down

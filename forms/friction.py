@@ -10,6 +10,8 @@ from typing import NamedTuple
 import ufl
 from ufl.core.expr import Expr
 
+from .smooth import tanh
+
 
 class Coefficients(NamedTuple):
     forward: Expr
@@ -77,7 +79,7 @@ def traction(
     along = ufl.dot(v, tau)
     v_t = along * tau
     v_l = on_ground(v) - v_t
-    mu_t = (mu.forward + mu.backward) / 2 + (mu.forward - mu.backward) / 2 * ufl.tanh(along / smoothing)
+    mu_t = (mu.forward + mu.backward) / 2 + (mu.forward - mu.backward) / 2 * tanh(along / smoothing)
     c_t, c_l = drags(Sliding(along, ufl.dot(v_l, v_l), mu_t, mu.lateral, smoothing, pressure, touching))
     return -c_t * v_t - c_l * v_l
 
@@ -86,6 +88,6 @@ def with_patch(mu: Coefficients, patch: Coefficients, position: Expr, corners: E
     """Blend to the patch's coefficients inside the rectangle corners[axis, side], over the width `edge`."""
     inside = 1.0
     for axis in (0, 1):
-        low, high = (ufl.tanh(2 * (position[axis] - corners[axis, side]) / edge) for side in (0, 1))
+        low, high = (tanh(2 * (position[axis] - corners[axis, side]) / edge) for side in (0, 1))
         inside *= (low - high) / 2
     return Coefficients(*(outer + inside * (inner - outer) for outer, inner in zip(mu, patch, strict=True)))

@@ -221,7 +221,10 @@ class Optimizer(Section):
     max_step: Positive = 0.25
     """θ_max: the largest norm of a Barzilai-Borwein step."""
     survey: Flag | None = None
-    """First tries a few strong waves, and starts from the best if it beats the gait. On for `auto` if absent."""
+    """First tries a few strong waves, and starts from the best if it beats the gait. If absent, on for `auto`.
+
+    It needs a budget of over 32 solves.
+    """
     starts: Annotated[Count, Field(le=MAX_STARTS)] = 1
     """The gait, and further seeded random waves, to start from. Ranks share them."""
     seed: Index = 0

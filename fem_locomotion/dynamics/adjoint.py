@@ -134,7 +134,9 @@ class Adjoint:
             size = largest(model.comm, z)
             scale = scale or size
             if size == np.inf:
-                break
+                if not model.factors.fall_back():
+                    break
+                return self._solve(right, None, n)
             multiplier = multiplier - self._anderson.step(multiplier, z)
             if size <= tolerance * scale:
                 return multiplier, factor

@@ -1,47 +1,18 @@
 """Factorised tangents, kept for reuse within a memory budget."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 from dolfinx.fem import petsc as fem_petsc
 from petsc4py import PETSc
 
 from fem_locomotion.case.schema import Solver
+from fem_locomotion.dynamics.linear import OPTIONS, choose_methods, rigid_modes
 from fem_locomotion.dynamics.options import configure
-from fem_locomotion.dynamics.system import System, TwoFieldSystem
-from fem_locomotion.errors import InputError
+from fem_locomotion.dynamics.system import System
 from fem_locomotion.parallel import total
 
-# Measured crossovers; see docs/performance.md.
-LU_SECTION = 250  # unknowns in a cross-section, beyond which MUMPS beats PETSc's banded LU
-MUMPS_UNKNOWNS = 500_000
 ARNOLDI_STEPS = 8
-
-DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
-OPTIONS: dict[str, dict[str, Any]] = {
-    "lu": DIRECT | {"pc_factor_mat_ordering_type": "rcm", "pc_factor_zeropivot": 0},
-    "mumps": DIRECT | {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50},
-    "gamg": {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 300, "ksp_gmres_restart": 100, "pc_type": "gamg"},
-}
-
-
-def choose_method(system: System, choice: str) -> str:
-    space, two_field = system.space, isinstance(system, TwoFieldSystem)
-    if choice == "lu" and space.comm.size > 1:
-        raise InputError('solver.linear = "lu" works on one rank only. Use "mumps", or solver.distribute = "never".')
-    if two_field and choice not in ("auto", "mumps"):
-        raise InputError('solver.formulation = "two-field" needs a solver that pivots. Use solver.linear = "mumps".')
-    if choice != "auto":
-        return choice
-    if two_field:
-        return "mumps"
-    if space.unknowns > MUMPS_UNKNOWNS:
-        return "gamg"
-    mesh = space.body.mesh
-    cell_length = np.ptp(mesh.points[mesh.corners, 0], axis=1).mean()
-    section = space.unknowns / (space.body.length / cell_length + 1)
-    return "lu" if space.comm.size == 1 and section <= LU_SECTION else "mumps"
 
 
 class Factor:
@@ -83,7 +54,7 @@ class Factor:
         pool.counts["substitutions"] += 1
         pool.right.array[:] = right
         (self.ksp.solveTranspose if transpose else self.ksp.solve)(pool.right, pool.left)
-        return pool.left.array_r.copy()
+        return pool.left.array_r.copy() if self.ksp.getConvergedReason() > 0 else np.full(len(right), np.nan)
 
     def is_indefinite(self) -> bool:
         """Whether one of the softest modes has negative stiffness, by a few steps of Arnoldi's method."""
@@ -119,9 +90,9 @@ class Factor:
 class FactorPool:
     """One factor per step while the budget lasts, and a scratch one for the rest."""
 
-    def __init__(self, system: System, solver: Solver, diagonal: float) -> None:
+    def __init__(self, system: System, solver: Solver, diagonal: float, rough: bool) -> None:
         self.system, self.options, self.diagonal = system, solver.petsc, diagonal
-        self.method = choose_method(system, solver.linear)
+        self.method, *self._reserves = choose_methods(system, solver.linear, rough)
         self.counts: Counter[str] = Counter()
         # Blocks of three make PETSc's LU faster; other packages, which users may choose, need plain rows.
         blocked = self.method == "lu" and not any("pc_" in key for key in [*solver.petsc, *PETSc.Options().getAll()])
@@ -133,6 +104,14 @@ class FactorPool:
         self._budget = solver.memory * 2**20
         self._each = 0.0
         self._stored: dict[int, Factor] = {}
+
+    def fall_back(self) -> bool:
+        """Change to a sturdier method, if there is one."""
+        if not self._reserves:
+            return False
+        self.method = self._reserves.pop()
+        self.scratch, self._stored, self._each = Factor(self), {}, 0.0
+        return True
 
     def find(self, key: int) -> Factor | None:
         return self._stored.get(key)
@@ -152,18 +131,3 @@ class FactorPool:
     @property
     def stored_bytes(self) -> float:
         return len(self._stored) * self._each
-
-
-def rigid_modes(system: System) -> PETSc.NullSpace:
-    """The translations and rotations of the deformed body, which multigrid's coarse levels must hold."""
-    space = system.space
-    x = space.nodes[space.owned_nodes] + system.unknown.x.array[: space.size].reshape(-1, 3)
-    fields = [np.broadcast_to(axis, x.shape) for axis in np.eye(3)] + [np.cross(axis, x) for axis in np.eye(3)]
-    modes: list[PETSc.Vec] = []
-    for field in fields:
-        mode = PETSc.Vec().createWithArray(np.array(field).ravel(), bsize=3, comm=space.comm)
-        for earlier in modes:
-            mode.axpy(-mode.dot(earlier), earlier)
-        mode.normalize()
-        modes.append(mode)
-    return PETSc.NullSpace().create(vectors=modes, comm=space.comm)

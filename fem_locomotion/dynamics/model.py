@@ -44,6 +44,7 @@ class Model:
         self.system = System(space, self.physics, self.history, self.rate)
         self.growth_map = body.muscles.matrix[space.cells]
         self._growth = self.physics.growth.x.array
+        self._rough = self.physics.penalty is not None or case.substrate.law != "viscous"
         modulus = max(part.solid.shear_modulus for part in body.parts)
         self._cell_stiffness = modulus * (body.volume / len(body.mesh.cells)) ** (1 / 3)
 
@@ -58,18 +59,17 @@ class Model:
     @cached_property
     def factors(self) -> FactorPool:
         """Of the condensed tangent. Eliminating v is exact, so its adjoint serves both formulations."""
-        return FactorPool(self.system, self.case.solver, self._cell_stiffness)
+        return FactorPool(self.system, self.case.solver, self._cell_stiffness, self._rough)
 
     @cached_property
     def stepper(self) -> Stepper:
-        solver, ground = self.case.solver, self.case.substrate
+        solver = self.case.solver
         if solver.formulation == "condensed":
             pool = self.factors
         else:
             system = TwoFieldSystem(self.space, self.physics, self.history, self.rate)
-            pool = FactorPool(system, solver.model_copy(update={"memory": 0}), self._cell_stiffness)
-        rough = self.physics.penalty is not None or ground.law != "viscous"
-        return Stepper(Newton(pool), self.physics.growth, rough, self._cell_stiffness)
+            pool = FactorPool(system, solver.model_copy(update={"memory": 0}), self._cell_stiffness, self._rough)
+        return Stepper(Newton(pool), self.physics.growth, self._rough, self._cell_stiffness)
 
     @contextmanager
     def at_tolerance(self, tolerance: float) -> Iterator[None]:

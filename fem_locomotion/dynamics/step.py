@@ -40,6 +40,7 @@ class Stepper:
                     self.wary = WARY_STEPS
                 return solution
             self.fallbacks += 1
+        newton.pool.fall_back()
         solution = None if self._rough else newton.solve(previous, None, spare, exact=True)
         if solution is None:
             solution = self._carefully(previous, spare)

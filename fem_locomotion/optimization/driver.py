@@ -58,7 +58,7 @@ def _begin(search: Search, guess: np.ndarray, index: int) -> None:
     if index and search.spare_solves >= 2:
         guess = survey.random_start(search, index)
     wanted = spec.method == "auto" if spec.survey is None else spec.survey
-    surveying = wanted and not index and search.spare_solves >= survey.MOST_PROBES + 3
+    surveying = wanted and not index and search.spare_solves >= 2 * survey.MOST_PROBES
     try:
         first = search.evaluate(guess, warm=False)
     except SolveError as error:

@@ -1,11 +1,10 @@
-"""Has a run's animation drawn in another process, while this one goes on."""
+"""Has a run's animation drawn in another process."""
 
+import atexit
+import io
 import os
 import subprocess
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,36 +18,37 @@ TIME_LIMIT = 300  # seconds
 VTK_TYPES = {"tetra": 10, "hexahedron": 12, "tetra10": 24, "hexahedron27": 29}
 
 
-@contextmanager
-def animating(run: Run) -> Iterator[Callable[[], bytes | None]]:
-    """Gives a function that waits for the GIF. It returns None where nothing can be drawn."""
+_waiting: list[subprocess.Popen] = []
+
+
+def warm_up() -> None:
+    """Start the renderer now, so that it loads while the run solves. It ends by itself if it is never used."""
+    paths = [str(Path(fem_locomotion.__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", "fem_locomotion.results.render"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
+    )
+    atexit.register(process.kill)
+    _waiting.append(process)
+
+
+def animate(run: Run) -> bytes | None:
+    """A GIF, or None where nothing can be drawn."""
     if not len(run.frames):
-        yield lambda: None
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        scene, gif = Path(scratch, "scene.npz"), Path(scratch, "motion.gif")
-        np.savez(scene, allow_pickle=False, **_scene(run))
-        paths = [str(Path(fem_locomotion.__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "fem_locomotion.results.render", scene, gif],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            cwd=scratch,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
-        )
-
-        def wait() -> bytes | None:
-            with suppress(subprocess.TimeoutExpired):
-                if process.wait(TIME_LIMIT) == 0:
-                    return gif.read_bytes()
-            return None
-
+        return None
+    if not _waiting:
+        warm_up()
+    np.savez(scene := io.BytesIO(), allow_pickle=False, **_scene(run))
+    with _waiting.pop() as process:
         try:
-            yield wait
-        finally:
+            gif, _ = process.communicate(scene.getvalue(), TIME_LIMIT)
+        except subprocess.TimeoutExpired:
             process.kill()
-            process.wait()
+            return None
+    return gif if process.returncode == 0 and gif.startswith(b"GIF") else None
 
 
 def _scene(run: Run) -> dict[str, np.ndarray]:

@@ -20,8 +20,7 @@ MOST_ARROWS = 60
 def plot_body(body: Body, path: Path) -> None:
     mesh = body.mesh
     height = float(np.clip(8 * mesh.extent[1:].max() / body.length + 1.3, 2, 5))
-    figure, (above, beside, below) = panels(3, 1, width=11, height=height)
-    figure.subplots_adjust(right=0.8)
+    figure, (above, beside, below) = panels(3, 1, width=11, height=height, legend=1.6)
     colours, legend = _muscle_colours(body)
     for axes, axis, towards, title in ((above, 1, [0, 0, 1], "above"), (beside, 2, [0, -1, 0], "the side")):
         visible = _draw(axes, body, axis, np.array(towards), colours[mesh.skin[:, 0]])

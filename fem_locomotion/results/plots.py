@@ -19,7 +19,6 @@ mpl_style = {
     "axes.prop_cycle": mpl.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.titlelocation": "left",
     "axes.titlesize": 11,
     "axes.titley": 1.0,
     "font.size": 9,
@@ -29,10 +28,12 @@ mpl_style = {
 styled = mpl.rc_context(mpl_style)
 
 
-def panels(rows: int, columns: int, width: float = 4.2, height: float = 3.1) -> tuple[Figure, list[Axes]]:
+def panels(
+    rows: int, columns: int, width: float = 4.2, height: float = 3.1, legend: float = 0.0
+) -> tuple[Figure, list[Axes]]:
     """Fixed margins, since an automatic layout would draw everything twice."""
     figure = Figure(figsize=(width * columns, height * rows))
-    left, right, bottom, top = 0.8 / width, 0.3 / width, 0.5 / height, 0.35 / height
+    left, right, bottom, top = 0.8 / width, (0.3 + legend) / width, 0.5 / height, 0.35 / height
     grid = {"left": left / columns, "right": 1 - right / columns, "bottom": bottom / rows, "top": 1 - top / rows}
     grid |= {"wspace": (left + right) / (1 - left - right), "hspace": (top + bottom) / (1 - top - bottom)}
     return figure, list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=grid).flat)
@@ -89,7 +90,7 @@ def _path(axes: Axes, run: Run) -> None:
         shade = str(0.8 - 0.6 * index / max(1, len(run.time) - 1))
         axes.plot(*run.midlines[index, :, :2].T, color=shade, marker="o", markevery=[0], markersize=4, linewidth=1)
     if track := run.tables.get("track"):
-        axes.plot(track["x"], track["y"], color=COLOURS[1], label="measured")
+        axes.plot(track["x"], track["y"], color=COLOURS[1], linewidth=3, label="measured")
     axes.plot(*run.centroid[:, :2].T, color=COLOURS[0], label="predicted" if track else "centroid")
     if goal := run.case.objective:
         aims = [waypoint.point for waypoint in goal.waypoints] + ([goal.target] if goal.target else [])
@@ -98,6 +99,7 @@ def _path(axes: Axes, run: Run) -> None:
     unit = f" ({run.case.output.length_unit})" if run.case.output.length_unit else ""
     axes.set(title="Path from above; dots mark the head", xlabel=f"x{unit}", ylabel=f"y{unit}")
     axes.set_aspect("equal", "datalim")
+    axes.locator_params(nbins=5)
     axes.legend()
 
 
@@ -121,7 +123,7 @@ def _power(axes: Axes, run: Run) -> None:
 
 def _gap(axes: Axes, run: Run) -> None:
     axes.plot(run.time, (run.history["gap"] / run.summary["thickness"]).round(6))
-    axes.set(title="Lowest point over the ground / thickness", xlabel="time")
+    axes.set(title="Lowest gap / thickness", xlabel="time")
 
 
 def _hamiltonian(axes: Axes, run: Run) -> None:
@@ -167,7 +169,7 @@ def plot_run(run: Run, path: Path) -> None:
     drawings += [lambda axes, run: cost_history(axes, {"": run})] * ("iterations" in run.tables)
     drawings += [_misfit] * ("misfit" in run.tables) + [_taylor] * ("taylor" in run.tables) + [_power]
     drawings += [_hamiltonian] * ("hamiltonian" in run.history)
-    drawings += [_gap] * (-len(drawings) % 3 > 0)
+    drawings += [_gap] * (-len(drawings) % 3 > 0 and np.ptp(run.history["gap"]) > 0)
     figure, grid = panels(-(-len(drawings) // 3), 3)
     for axes, draw in zip(grid, drawings, strict=False):
         draw(axes, run)

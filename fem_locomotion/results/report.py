@@ -2,12 +2,13 @@
 
 import base64
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from fem_locomotion.results.animation import animating
+from fem_locomotion.results.animation import animate
 from fem_locomotion.results.files import replacing, write_text
 from fem_locomotion.results.folder import dotted_keys
 from fem_locomotion.results.headlines import LABELS, headlines
@@ -29,11 +30,12 @@ def write_page(path: Path, **content: Any) -> None:
 
 def write_report(run: Run, folder: Path, gif: Path | None = None) -> list[str]:
     """Writes report.html and summary.png, and the animation to `gif` if given. Returns any new warning."""
-    with animating(run) as wait:
+    with ThreadPoolExecutor(1) as background:
+        drawing = background.submit(animate, run)
         from fem_locomotion.results.plots import plot_run
 
         plot_run(run, folder / "summary.png")
-        animation = wait()
+        animation = drawing.result()
     if gif and animation:
         with replacing(gif) as draft:
             draft.write_bytes(animation)

@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +16,13 @@ from threadpoolctl import threadpool_limits
 from fem_locomotion.body.build import Body, build_body, check_bounds
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.gaits import check_growth, prescribed_control
+from fem_locomotion.dynamics.linear import is_slender
 from fem_locomotion.errors import InputError, Interrupted, SolveError
 from fem_locomotion.optimization.objective import with_goal
 from fem_locomotion.parallel import on_root
 from fem_locomotion.progress import Progress
 from fem_locomotion.results import files, store
 from fem_locomotion.results.folder import Destination, claim, fingerprint
-
-# Below this many unknowns, splitting the mesh costs more than it saves.
-DISTRIBUTE_ABOVE = 10_000
 
 
 @dataclass(frozen=True)
@@ -89,7 +87,7 @@ class Job:
     @property
     def distributed(self) -> bool:
         solver = self.case.solver
-        large = self.body.unknowns > DISTRIBUTE_ABOVE and solver.linear != "lu"
+        large = not is_slender(self.body) and solver.linear != "lu"
         return self.setting.comm.size > 1 and (solver.distribute == "always" or (solver.distribute == "auto" and large))
 
     def solve[T](self, task: Callable[[MPI.Comm], T]) -> T:

@@ -28,7 +28,7 @@ from fem_locomotion.tasks.simulate import conclude, march
 RATIOS = np.geomspace(1, 200, 6)
 MOST_REFINEMENTS = 5
 PRECISION = 0.01  # of the ratio
-FLAT = 1.1  # ratios whose misfit is within this factor of the least fit about as well
+FLAT = 0.03  # of the travel: ratios whose misfit is within this of the least fit about as well
 
 
 def replay(twin: Twin) -> Run:
@@ -58,11 +58,11 @@ def fit_ratio(twin: Twin) -> Run:
         seconds, best = solve_clock() - started, int(misfits.argmin())
         curve = CubicHermiteSpline(np.log(ratios), misfits, slopes)
         dense = np.linspace(*np.log(RATIOS[[0, -1]]), 2000)
-        similar = np.r_[np.exp(dense[curve(dense) <= FLAT**2 * misfits[best]]), ratios[best]]
-        if similar.max() > 3 * similar.min() or best in (0, len(ratios) - 1):
+        similar = np.r_[np.exp(dense[curve(dense) <= (np.sqrt(misfits[best]) + FLAT) ** 2]), ratios[best]]
+        if similar.max() > 2 * similar.min() or best in (0, len(ratios) - 1):
             job.body.warnings.append(
-                f"The track does not pin the drag ratio down: from {similar.min():.3g} to {similar.max():.3g} the misfit "
-                f"is within 10% of its least, and the search covers only {RATIOS[0]:g} to {RATIOS[-1]:g}."
+                f"The track does not pin the drag ratio down: from {similar.min():.3g} to {similar.max():.3g} the "
+                f"misfit is within {FLAT:g} of its least. The search covers {RATIOS[0]:g} to {RATIOS[-1]:g}."
             )
             job.setting.progress.warn(job.body.warnings[-1])
         substrate = job.case.substrate.model_copy(update={"lateral": float(ratios[best] * _tangential(job))})

@@ -1,0 +1,9 @@
+"""A smooth switch whose derivative stays finite."""
+
+import ufl
+from ufl.core.expr import Expr
+
+
+def tanh(x: Expr) -> Expr:
+    """UFL differentiates tanh through cosh 2x, which overflows. Beyond ±20, tanh is ±1 to the last bit."""
+    return ufl.tanh(ufl.max_value(-20.0, ufl.min_value(x, 20.0)))
