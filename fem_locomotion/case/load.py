@@ -26,6 +26,12 @@ def bundled_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.toml"))
 
 
+def bundled_titles() -> dict[str, str]:
+    """Each bundled case's first line."""
+    texts = {name: (BUNDLED / f"{name}.toml").read_text(encoding="utf-8") for name in bundled_names()}
+    return {name: text.partition("\n")[0].removeprefix("# ") for name, text in texts.items()}
+
+
 def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
     """Read and check a case.
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from fem_locomotion.case.fields import NonNegative, Number, Positive, Section
 
 # For each law, the sets of keys that describe it; the first is the law's own parameters.
-KEY_SETS = {
+KEY_SETS: dict[str, list[tuple[str, ...]]] = {
     "neo-hookean": [("mu", "lambda"), ("young", "poisson")],
     "mooney-rivlin": [("c10", "c01", "bulk"), ("c10", "c01", "poisson")],
     "yeoh": [("c10", "c20", "c30", "bulk"), ("c10", "c20", "c30", "poisson")],

@@ -82,18 +82,21 @@ def new(
     quiet: Quiet = False,
 ) -> None:
     """Write a bundled case, commented, to start from."""
-    from fem_locomotion.case.load import BUNDLED, bundled_names, load_case
+    from fem_locomotion.case.load import BUNDLED, bundled_titles, load_case
     from fem_locomotion.case.messages import suggestion
     from fem_locomotion.results.files import write_text
 
     terminal = _begin(quiet)
-    texts = {each: (BUNDLED / f"{each}.toml").read_text(encoding="utf-8") for each in bundled_names()}
+    titles = bundled_titles()
     if name is None:
-        terminal.table({each: text.partition("\n")[0].removeprefix("# ") for each, text in texts.items()})
+        terminal.table(titles)
         return
-    if name not in texts:
-        raise InputError(f"{name} is not a bundled case. {suggestion(name, texts)}")
-    path, text = _vacant(file or Path(f"{name}.toml"), overwrite), texts[name]
+    if name not in titles:
+        raise InputError(f"{name} is not a bundled case. {suggestion(name, titles)}")
+    path, text = (
+        _vacant(file or Path(f"{name}.toml"), overwrite),
+        (BUNDLED / f"{name}.toml").read_text(encoding="utf-8"),
+    )
     if mesh := load_case(BUNDLED / f"{name}.toml").body.mesh:
         copy, content = path.with_name(Path(mesh).name), Path(mesh).read_bytes()
         if not (copy.is_file() and copy.read_bytes() == content):

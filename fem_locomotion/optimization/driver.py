@@ -85,9 +85,11 @@ def _confirm(search: Search) -> Point:
         cost, variables = search.records[index]
         if confirmed and min(point.cost for point in confirmed) <= cost + 1e-3 * abs(cost):
             break
-        search.solves += 1
+        search.spend()
         with suppress(SolveError):
             confirmed.append(search.functional.evaluate(variables, warm=False))
+            for row in search.log:  # the same control, now measured at the full tolerance
+                row[1:] = [confirmed[-1].cost if value == cost else value for value in row[1:]]
     if not confirmed:
         raise SolveError("No control that the optimiser found can be solved again. Try a shorter time.step.")
     best = min(confirmed, key=lambda point: point.cost)

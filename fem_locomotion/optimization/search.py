@@ -14,14 +14,19 @@ LOG_COLUMNS = ("iteration", "cost", "forward_solves", "seconds", "best_cost")
 WINDOW = 10  # iterations over which progress is judged
 REMEMBERED = 16  # of the best points
 
+type Listener = Callable[["Search"], None]
+
 
 class Stop(Exception):
     """Ends a search; the argument says why."""
 
 
 class Search:
-    def __init__(self, functional: ReducedFunctional, spec: Optimizer, watch: Callable[["Search"], None]) -> None:
-        self.functional, self.spec, self._watch = functional, spec, watch
+    def __init__(
+        self, functional: ReducedFunctional, spec: Optimizer, on_solves: Listener, on_iteration: Listener
+    ) -> None:
+        self.functional, self.spec = functional, spec
+        self._on_solves, self._on_iteration = on_solves, on_iteration
         self.lower, self.upper = functional.lower, functional.upper
         self.solves = 0
         self.log: list[list[float]] = []
@@ -42,8 +47,14 @@ class Search:
     def project(self, variables: np.ndarray) -> np.ndarray:
         return np.clip(variables, self.lower, self.upper)
 
+    def spend(self, solves: int = 1) -> None:
+        self.solves += solves
+        if self.records:
+            with off_clock():
+                self._on_solves(self)
+
     def evaluate(self, variables: np.ndarray, warm: bool = True) -> Point:
-        self.solves += 1
+        self.spend()
         point = self.functional.evaluate(self.project(variables), warm)
         if not self.records or point.cost < self.records[-1][0]:
             self.records.append((point.cost, point.variables))
@@ -64,7 +75,7 @@ class Search:
         self.current = point
         self.log.append([len(self.log), point.cost, self.solves, self.seconds, self.records[-1][0]])
         with off_clock():
-            self._watch(self)
+            self._on_iteration(self)
         self.check_progress()
 
     def check_progress(self) -> None:

@@ -45,7 +45,7 @@ def survey(search: Search) -> np.ndarray | None:
 
     def best_of(*waves: Wave) -> Wave:
         new = [wave for wave in dict.fromkeys(waves) if wave not in results]
-        search.solves += len(new)
+        search.spend(len(new))
         outcomes = share(functional.team, [partial(probe, functional, wave) for wave in new])
         results.update(zip(new, outcomes, strict=True))
         return min(results, key=lambda wave: results[wave][0])
@@ -69,7 +69,7 @@ def random_start(search: Search, index: int) -> np.ndarray:
     random = np.random.default_rng([search.spec.seed, index])
     period = random.choice(_periods(search.functional))
     wave = Wave(int(period), random.uniform(-2.5, 2.5), random.uniform(0, 2 * np.pi), random.uniform(0.5, 2))
-    search.solves += 1
+    search.spend()
     return probe(search.functional, wave)[1]
 
 

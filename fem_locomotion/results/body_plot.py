@@ -45,7 +45,7 @@ def plot_body(body: Body, path: Path) -> None:
 
 def _muscle_colours(body: Body) -> tuple[np.ndarray, list[Patch]]:
     palette = iter(np.resize(np.arange(10), 2 * len(body.muscles.groups)))
-    colours, legend = np.tile(PLAIN, (len(body.mesh.cells), 1)), [Patch(color=PLAIN, label="passive")]
+    colours, legend = np.tile(PLAIN, (len(body.mesh.cells), 1)), [Patch(color=tuple(PLAIN), label="passive")]
     for group in body.muscles.groups:
         entries = group.matrix.tocoo()
         for sign, symbol in ((1, "+u"), (-1, "-u")):

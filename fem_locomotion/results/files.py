@@ -71,6 +71,13 @@ def read_json(path: Path) -> dict[str, Any]:
         return data
 
 
+def update_summary(folder: Path, changes: Mapping[str, Any]) -> None:
+    """A change to None removes its key."""
+    path = folder / "summary.json"
+    summary = (read_json(path) if path.exists() else {}) | dict(changes)
+    write_json(path, {key: value for key, value in summary.items() if key not in changes or value is not None})
+
+
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
     with replacing(path, durable=True) as draft:
         np.savez(draft, allow_pickle=False, format=FORMAT, **arrays)

@@ -18,21 +18,13 @@ from fem_locomotion.results.files import read_json, write_json
 IDENTITY = "identity.json"
 TABLES = ("iterations", "taylor", "track", "misfit")
 # All that a run may write. Overwriting removes these, and leaves whatever else the user keeps there.
-OUTPUTS = (
+RESULTS = (
     *(f"{name}.csv" for name in (*TABLES, "history", "control", "sweep", "verdicts")),
-    *(
-        "summary.json",
-        "case.toml",
-        "midlines.npz",
-        "motion.pvd",
-        "motion",
-        "checkpoints",
-        "studies",
-        "points",
-        "track.wcon",
-    ),
-    *("report.html", "summary.png", "motion.gif", "sweep.png", "body.png", ".*.part.*"),
+    *("summary.json", "case.toml", "midlines.npz", "motion.pvd", "motion", "checkpoints", "studies", "points"),
 )
+# Made from the results, and so out of date once a resumed run changes them.
+DERIVED = ("report.html", "summary.png", "motion.gif", "sweep.png", "body.png", "track.wcon")
+DRAFTS = ".*.part.*"
 # Keys that change how far or how fast a run goes, but not what it computes.
 FREE_ON_RESUME = ("optimizer.max_solves", "optimizer.tolerance", "solver.memory", "solver.linear", "solver.distribute")
 
@@ -95,7 +87,7 @@ def claim(destination: Destination, identity: dict[str, Any]) -> Iterator[None]:
 
 def _check_foreign(destination: Destination) -> None:
     path = destination.path
-    if clash := next((entry for pattern in OUTPUTS[:-1] for entry in path.glob(pattern)), None):
+    if clash := next((entry for pattern in (*RESULTS, *DERIVED, "inputs") for entry in path.glob(pattern)), None):
         raise InputError(f"{path} is not a run's folder, and a run would replace {clash}. Choose another with --out.")
     if not (destination.overwrite or destination.resume):
         raise InputError(
@@ -117,7 +109,7 @@ def _reuse(destination: Destination, identity: dict[str, Any]) -> None:
                 )
     elif not destination.overwrite:
         raise InputError(f"{path} already holds a run. Add --overwrite or --resume, or choose another --out.")
-    for pattern in OUTPUTS[-1:] if destination.resume else OUTPUTS:
+    for pattern in (DRAFTS, *DERIVED, *(() if destination.resume else RESULTS)):
         for entry in path.glob(pattern):
             if entry.is_dir() and not entry.is_symlink():
                 shutil.rmtree(entry)

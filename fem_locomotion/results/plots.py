@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from fem_locomotion.body.midline import curvature
 from fem_locomotion.results.files import replacing
@@ -15,8 +17,8 @@ from fem_locomotion.results.run import Run
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 SIGNED = "RdBu_r"
-mpl_style = {
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+STYLE: Any = {
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 11,
@@ -25,7 +27,7 @@ mpl_style = {
     "legend.frameon": False,
     "text.parse_math": False,  # names from users stay text
 }
-styled = mpl.rc_context(mpl_style)
+styled = mpl.rc_context(STYLE)
 
 
 def panels(

@@ -56,10 +56,10 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     if not os.path.isfile(path / "summary.json"):  # noqa: PTH113
         raise InputError(f"{path} is not a run's folder: it has no summary.json. Name the folder that --out made.")
     summary = files.read_json(path / "summary.json")
-    if not (path / "history.csv").exists():
+    if "steps" not in summary:
         raise InputError(
             f"{path} holds no motion: its {summary.get('command')} has the status {summary.get('status')}. "
-            "Name a simulation or an optimisation, finishing it with --resume if need be."
+            "Repeat that command with --resume to finish it and rebuild its report."
         )
     with files.reading(path / "case.toml"):
         case = load_case(path / "case.toml").named(str(summary.get("name", path.name)))

@@ -56,7 +56,7 @@ def finished_summary(setting: Setting, piece: Piece) -> dict[str, Any] | None:
     return summary if summary.get("status") in FINISHED else None
 
 
-def work_through(setting: Setting, pieces: Sequence[Piece], after_each: Callable[[], None] = lambda: None) -> None:
+def work_through(setting: Setting, pieces: Sequence[Piece], after_each: Callable[[], object] = lambda: None) -> None:
     """Solve the pieces that are not finished yet. Rank 0 calls `after_each` whenever it ends one."""
     claims = setting.checkpoint("")
     assert claims is not None

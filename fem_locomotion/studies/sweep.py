@@ -63,7 +63,7 @@ def sweep(case: Case, axes: dict[str, list[Any]], setting: Setting, command: str
     with setting.occupy("sweep", case.name, identity):
         on_root(setting.comm, lambda: store.save_case(folder, case))
         try:
-            work_through(setting, pieces, after_each=lambda: tabulate() and None)
+            work_through(setting, pieces, after_each=tabulate)
         finally:
             rows.clear()
             table = on_root(setting.comm, tabulate)
@@ -93,7 +93,8 @@ def _check_some_valid(pieces: list[Piece]) -> None:
 def _row(piece: Piece, summary: dict[str, Any]) -> Row:
     row = {key: value if isinstance(value, str | int | float) else str(value) for key, value in piece.overrides.items()}
     results = summary if summary["status"] == "ok" else {}
-    row |= {"status": summary["status"], **dict(zip(("dx", "dy", "dz"), results.get("displacement", [None] * 3)))}  # noqa: B905
+    dx, dy, dz = results.get("displacement", [None] * 3)
+    row |= {"status": summary["status"], "dx": dx, "dy": dy, "dz": dz}
     return row | {key: results.get(key) for key in RESULTS} | {"point": int(piece.name), "error": summary.get("error")}
 
 

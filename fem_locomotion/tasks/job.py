@@ -44,6 +44,11 @@ class Setting:
     def checkpoint(self, name: str) -> Path | None:
         return self.folder / "checkpoints" / name if self.folder else None
 
+    @staticmethod
+    def restore(checkpoint: Path | None, comm: MPI.Comm) -> dict[str, np.ndarray] | None:
+        """What an earlier run saved there, if it got so far."""
+        return on_root(comm, lambda: files.read_arrays(checkpoint) if checkpoint and checkpoint.exists() else None)
+
     @contextmanager
     def occupy(self, command: str, name: str, identity: dict[str, Any]) -> Iterator[None]:
         """Hold the folder, if there is one, and leave in its summary how the task ended."""
@@ -52,7 +57,7 @@ class Setting:
         def enter(stack: ExitStack, destination: Destination) -> None:
             stack.enter_context(claim(destination, {"command": command} | identity))
             (destination.path / "checkpoints").mkdir(exist_ok=True)
-            files.write_json(destination.path / "summary.json", summary | {"status": "running"})
+            files.update_summary(destination.path, summary | {"status": "running", "error": None})
 
         with ExitStack() as stack:
             if "OMP_NUM_THREADS" not in os.environ:
@@ -65,8 +70,7 @@ class Setting:
             except (SolveError, Interrupted, InputError, OSError) as error:
                 if self.folder and self.comm.rank == 0:
                     with suppress(OSError, InputError):
-                        path = self.folder / "summary.json"
-                        files.write_json(path, files.read_json(path) | ending(error))
+                        files.update_summary(self.folder, ending(error))
                 raise
 
 

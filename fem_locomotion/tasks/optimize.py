@@ -84,19 +84,20 @@ def _search(job: Job, functional: ReducedFunctional, method: str, index: int, co
     setting, spec = job.setting, job.case.optimizer
     checkpoint = setting.checkpoint(f"start-{index}.npz")
 
-    def watch(search: Search) -> None:
+    def announce(search: Search) -> None:
         label = "solve" if spec.starts == 1 else f"start {index + 1}, solve"
         setting.progress.update(label, search.solves, spec.max_solves, f"cost {search.records[-1][0]:.6g}")
+
+    def save(search: Search) -> None:
         if checkpoint is not None:
             state = search.state()
             on_root(comm, lambda: _save(job, functional.objective, index, state))
 
     with off_clock():
         _ = functional.model.stepper
-    search, functional.base = Search(functional, spec, watch), None
-    if checkpoint is not None and on_root(comm, checkpoint.exists):
-        with files.reading(checkpoint):
-            search.restore(on_root(comm, lambda: files.read_arrays(checkpoint)))
+    search, functional.base = Search(functional, spec, announce, save), None
+    if stored := setting.restore(checkpoint, comm):
+        search.restore(stored)
         setting.progress.note(f"Resuming after {search.solves} forward solves.")
     try:
         point, reason = run_search(search, method, job.control[: functional.objective.free_steps].ravel(), index)
@@ -111,6 +112,9 @@ def _save(job: Job, cost: Cost, index: int, state: dict[str, np.ndarray]) -> Non
     assert folder is not None and checkpoint is not None
     files.write_arrays(checkpoint, state)
     if index == 0:
+        files.update_summary(
+            folder, {"best_cost": state["record_costs"][-1], "forward_solves": int(state["log"][-1, 2])}
+        )
         files.write_table(folder / "iterations.csv", _iterations([state["log"]]))
         store.write_control(folder / "control.csv", cost.control(state["record_variables"][-1]), job.case.time.step)
 
@@ -122,8 +126,8 @@ def _iterations(logs: list[np.ndarray]) -> Table:
 
 
 def _hamiltonian(goal: Objective, functional: ReducedFunctional, point: Point, run: Run) -> np.ndarray:
-    """H = running cost + costate·velocity, of each step. The first row, at rest, has none."""
+    """H = running cost + costate·velocity, of each step. The first step's holds from time 0."""
     running = goal.regularization / 2 * np.sum(run.control**2, axis=1) + goal.dissipation * run.history["power"][1:]
     if goal.target is not None:
         running += goal.target_weight / 2 * np.sum((run.centroid[1:] - goal.target) ** 2, axis=1)
-    return np.r_[np.nan, running + functional.derivatives(point).costate_power]
+    return np.pad(running + functional.derivatives(point).costate_power, (1, 0), mode="edge")

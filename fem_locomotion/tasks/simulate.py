@@ -46,7 +46,7 @@ def march(job: Job, keep_frames: bool, comm: MPI.Comm) -> Run:
     model = Model(job.case, job.body, comm)
     recorder, trajectory = Recorder(job, Observer(model), keep_frames), model.start(job.control)
     checkpoint, earlier_seconds = job.setting.checkpoint("motion.npz"), 0.0
-    stored = on_root(comm, lambda: files.read_arrays(checkpoint) if checkpoint and checkpoint.exists() else None)
+    stored = job.setting.restore(checkpoint, comm)
     if stored is None:
         recorder.record(trajectory, 0)
     else:

@@ -57,7 +57,7 @@ def fit_ratio(twin: Twin) -> Run:
         ratios, misfits, slopes = _search_ratio(twin).T
         seconds, best = solve_clock() - started, int(misfits.argmin())
         curve = CubicHermiteSpline(np.log(ratios), misfits, slopes)
-        dense = np.linspace(*np.log(RATIOS[[0, -1]]), 2000)
+        dense = np.log(np.geomspace(RATIOS[0], RATIOS[-1], 2000))
         similar = np.r_[np.exp(dense[curve(dense) <= (np.sqrt(misfits[best]) + FLAT) ** 2]), ratios[best]]
         if similar.max() > 2 * similar.min() or best in (0, len(ratios) - 1):
             job.body.warnings.append(
@@ -108,10 +108,8 @@ def _search_ratio(twin: Twin) -> np.ndarray:
             on_root(setting.comm, lambda: files.write_arrays(checkpoint, {"rows": np.array(rows)}))
         return rows
 
-    rows = on_root(
-        setting.comm,
-        lambda: files.read_arrays(checkpoint)["rows"].tolist() if checkpoint and checkpoint.exists() else [],
-    )
+    stored = setting.restore(checkpoint, setting.comm)
+    rows = stored["rows"].tolist() if stored else []
     while len(rows) < len(RATIOS):
         rows = extend(rows, RATIOS[len(rows) : len(rows) + setting.comm.size].tolist())
     while len(rows) < len(RATIOS) + MOST_REFINEMENTS:
@@ -142,5 +140,6 @@ def _finish(twin: Twin, job: Job, run: Run) -> Run:
         measures["path_misfit"] = PathMisfit(shapes, times).terms(motion, run.control)["path"] ** 0.5
     run.summary |= measures
     if (folder := job.setting.folder) is not None:
-        on_root(job.setting.comm, lambda: (store.save_case(folder, job.case, job.control), store.save_run(folder, run)))
+        on_root(job.setting.comm, lambda: store.save_case(folder, job.case, job.control))
+        on_root(job.setting.comm, lambda: store.save_run(folder, run))
     return conclude(job, run)

@@ -38,7 +38,7 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
     files.write_table(named(stem, ".csv"), {"turns": TURNS, "theory": exact, **{labels[m]: x[m] for m in MESHES}})
 
     figure, (curve, shapes) = plots.panels(1, 2, width=5.2, height=3.8)
-    curve.plot(turns := np.linspace(0, 1, 50), theory(turns), "k", linewidth=1, label="theory")
+    curve.plot(dense := np.linspace(0, 1, 50), theory(dense), "k", linewidth=1, label="theory")
     for mesh, marker in zip(MESHES, "sv^ox", strict=True):
         curve.plot(TURNS, x[mesh], marker, label=labels[mesh])
     curve.set(title="Centroid of the bent beam", xlabel="turns", ylabel="x")

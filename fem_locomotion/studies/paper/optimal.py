@@ -98,7 +98,7 @@ def conclude_optimal(runs: Runs, stem: Path) -> list[Verdict]:
                 Verdict(f"{method}: the optimal {gait} wave is {expected_way}", measured, way == expected_way)
             )
     start = runs["default", GAITS[0]]
-    first_cost = np.sum((start.centroid[0] - start.case.objective.target) ** 2) / 2  # type: ignore[union-attr]
+    first_cost = np.sum((start.centroid[0] - start.case.as_dict()["objective"]["target"]) ** 2) / 2
     spreads = np.array([np.nanstd(runs["default", gait].history["hamiltonian"]) / first_cost for gait in GAITS])
     claim = "default: the control Hamiltonian is constant (its deviation within 5% of the first running cost)"
     return [*verdicts, Verdict(claim, f"{numbers(100 * spreads, 2)}%", bool((spreads < 0.05).all()))]

@@ -15,6 +15,7 @@ from fem_locomotion.results import files
 from fem_locomotion.results.report import picture, write_page
 from fem_locomotion.results.store import load_run
 from fem_locomotion.studies.paper import anisotropy, beam, convergence, optimal, waves
+from fem_locomotion.studies.paper.study import Verdict, solved
 from fem_locomotion.studies.queue import Piece, piece_folder, work_through
 from fem_locomotion.tasks.job import Setting
 
@@ -65,11 +66,10 @@ def _conclude(name: str, plan: dict[Any, Piece], setting: Setting) -> list[dict[
         runs = {key: load_run(piece_folder(setting, piece)) for key, piece in plan.items()}
     except InputError as error:
         raise SolveError(f"The {name} study lacks a run: {error}") from None
-    if failed := sum(run.summary["status"] != "ok" for run in runs.values()):
-        note = [{"study": name, "claim": "Every run is solved", "measured": f"{failed} of {len(runs)} failed"}]
-        note[0] |= {"agrees": False, "source": "theory"}  # type: ignore[dict-item]
     verdicts = STUDIES[name].conclude(runs, _studies_folder(setting) / name)
-    return [{"study": name, **asdict(verdict)} for verdict in verdicts] + (note if failed else [])
+    if failed := sum(not solved(run) for run in runs.values()):
+        verdicts.append(Verdict("Every run is solved", f"{failed} of {len(runs)} failed", False, "theory"))
+    return [{"study": name, **asdict(verdict)} for verdict in verdicts]
 
 
 def _write(rows: list[dict[str, Any]], names: list[str], quick: bool, setting: Setting) -> None:

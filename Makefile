@@ -1,0 +1,32 @@
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+PYTEST := $(VENV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+.PHONY: setup demo test test-slow lint bench reference
+
+setup: $(VENV)/.ready
+
+$(VENV)/.ready: pyproject.toml constraints.txt scripts/setup.sh
+	sh scripts/setup.sh $(VENV)
+	touch $@
+
+demo: setup
+	$(VENV)/bin/python run.py optimize undulatory-optimal --out runs/demo --overwrite
+	@echo "The plot is runs/demo/summary.png. For the animation in ParaView: paraview runs/demo/motion.pvd"
+
+test: setup
+	$(PYTEST)
+
+test-slow: setup
+	$(PYTEST) -m slow
+
+lint: setup
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+bench: setup
+	$(VENV)/bin/python benchmarks/run.py $(PARTS)
+
+reference: setup
+	$(VENV)/bin/python scripts/case_reference.py > docs/case-reference.md

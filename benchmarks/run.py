@@ -1,0 +1,191 @@
+"""The benchmarks. Every figure is a ratio within this one run, so use an otherwise idle machine.
+
+Usage: python benchmarks/run.py [forward optimisers unseen ranks growth large]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import fem_locomotion as fl
+
+HERE = Path(__file__).parent
+MPIRUN = str(Path(sys.executable).with_name("mpirun"))
+TARGETS = {"undulatory-optimal": 6.10, "crawling-optimal": 1.75, "inching-optimal": 0.56}
+UNSEEN = {
+    "undulating to one side, on slick ground": (
+        "undulatory-optimal",
+        ["objective.target=[0,2,0]", "substrate.forward=0.3", "substrate.backward=0.3", "substrate.lateral=1.5"],
+    ),
+    "crawling further, at ratio 4": ("crawling-optimal", ["objective.target=[-2,0,0]", "substrate.backward=4"]),
+    "inching, 16 × 1.2 × 1.2": (
+        "inching-optimal",
+        ["body.size=[16,1.2,1.2]", "body.cells=[16,2,2]", "objective.target=[1,0,0]", "substrate.forward=0.2"],
+    ),
+}
+
+
+def python(*arguments: Any, ranks: int = 1) -> list[str]:
+    return [MPIRUN, "-n", str(ranks)] * (ranks > 1) + [sys.executable, *map(str, arguments)]
+
+
+def script(name: str, *arguments: str, ranks: int = 1) -> dict[str, Any]:
+    return json.loads(subprocess.check_output(python(HERE / name, *arguments, ranks=ranks)).splitlines()[-1])
+
+
+def plain_run() -> float:
+    return script("plain_dolfinx.py")["solve_seconds"]
+
+
+def command(verb: str, case: str, *settings: str, ranks: int = 1, report: bool = False) -> dict[str, Any]:
+    """The run's summary and iterations, with the whole process's seconds and peak memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = [f"--set={setting}" for setting in settings] + ["--quiet", "--out", folder]
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            python(HERE.parent / "run.py", verb, case, *options, *["--no-report"] * (not report), ranks=ranks)
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit(f"{verb} {case} failed")
+        measured = {"wall": time.perf_counter() - start, "peak_mib": usage.ru_maxrss / 1024}
+        run = fl.load_run(folder)
+        return run.summary | measured | {"iterations": run.iterations}
+
+
+def forward() -> None:
+    command("simulate", "undulatory", report=True)
+    rounds = []
+    for _ in range(3):
+        plain = plain_run()
+        for _ in range(3):
+            sweeps = script("sweeps.py", "undulatory", "--floor")
+            rounds.append(
+                (plain, sweeps, command("simulate", "undulatory"), command("simulate", "undulatory", report=True))
+            )
+    plain = median(each[0] for each in rounds)
+    seconds = {sweep: median(each[1][sweep] for each in rounds) for sweep in ("forward", "adjoint")}
+    solve, wall = (median(each[2][key] for each in rounds) for key in ("solve_seconds", "wall"))
+    print(f"one plain run: {plain:.2f} s")
+    print(f"forward sweep: {plain / seconds['forward']:.1f} times faster (target 25)")
+    print(f"solve_seconds of the command, between its writes: {plain / solve:.1f} times faster")
+    print(f"adjoint sweep: {seconds['adjoint'] / seconds['forward']:.2f} forward sweeps (target 1)")
+    print(f"whole process, --no-report: {wall / plain:.2f} plain runs (target 0.4)")
+    print(f"whole process with its report: {median(each[3]['wall'] for each in rounds) / wall:.2f} times that")
+    for sweep, total in seconds.items():
+        floor = 0.0
+        for phase, (count, _) in rounds[0][1]["phases"][sweep].items():
+            cost = median(each[1]["phases"][sweep][phase][1] for each in rounds)
+            floor += count * cost
+            print(f"  {sweep:8}{phase:18}{count:5} × {1e3 * cost:6.3f} ms = {count * cost / total:4.0%}")
+        print(f"  {sweep} takes {total / floor:.2f} times its floor")
+
+
+def optimisers() -> None:
+    command("optimize", "crawling-optimal", "optimizer.max_solves=4")
+    for case, target in TARGETS.items():
+        plain, run = plain_run(), command("optimize", case)
+        reached = run["iterations"]["seconds"][run["iterations"]["cost"] <= target]
+        when = f"{reached[0] / plain:.2f} plain runs" if len(reached) else "never"
+        print(
+            f"{case}: J = {run['cost']:.4f} after {run['forward_solves']} solves and "
+            f"{run['solve_seconds'] / plain:.2f} plain runs (target 4); J ≤ {target} after {when}"
+        )
+
+
+def unseen() -> None:
+    for label, (case, settings) in UNSEEN.items():
+        plain = plain_run()
+        print(label)
+        for method in ("auto", "lbfgs"):
+            run = command("optimize", case, *settings, f"optimizer.method={method}")
+            print(
+                f"  {method}: J = {run['cost']:.4f}, {run['forward_solves']} solves, "
+                f"{run['solve_seconds'] / plain:.2f} plain runs"
+            )
+
+
+def ranks() -> None:
+    def seconds(*settings: str, ranks: int = 1) -> float:
+        body = ("body.cells=[80,8,8]", "time.duration=0.25")
+        return command("simulate", "undulatory", *body, *settings, ranks=ranks)["solve_seconds"]
+
+    rounds = [(seconds("solver.linear=gamg"), seconds("solver.linear=mumps"), seconds(ranks=2)) for _ in range(3)]
+    gamg, mumps, two = map(median, zip(*rounds, strict=True))
+    print(f"80 × 8 × 8, 5 steps: one rank {gamg:.1f} s (GAMG) or {mumps:.1f} s (MUMPS)")
+    print(f"  two ranks are {min(gamg, mumps) / two:.2f} times faster (target 1.5)")
+    for settings in ([], ["optimizer.starts=2"]):
+        pairs = [
+            [command("optimize", "crawling-optimal", *settings, ranks=n)["wall"] for n in (1, 2)] for _ in range(2)
+        ]
+        speed = median(one / two for one, two in pairs)
+        print(f"optimize crawling-optimal {' '.join(settings)}: two ranks are {speed:.2f} times faster (target 1)")
+
+
+def growth() -> None:
+    def measure(*settings: str) -> tuple[float, float]:
+        runs = [script("sweeps.py", "undulatory", *settings) for _ in range(3)]
+        return median(run["forward"] + run["adjoint"] for run in runs), runs[0]["peak_mib"] - runs[0]["start_mib"]
+
+    seconds, memory = measure()
+    for label, settings in {
+        "ten times the cells along it": ["body.cells=[200,2,2]"],
+        "ten times the steps, shorter": ["time.step=0.005"],
+        "ten times the steps, for longer": ["time.duration=40"],
+    }.items():
+        more_seconds, more_memory = measure(*settings)
+        print(
+            f"{label}: {more_seconds / seconds:.1f} × the time (target 15), "
+            f"{more_memory / memory:.1f} × the memory (target 10)"
+        )
+    short, long = (
+        command(
+            "optimize",
+            "crawling-optimal",
+            "optimizer.survey=false",
+            "optimizer.tolerance=0",
+            f"optimizer.max_solves={n}",
+        )
+        for n in (15, 60)
+    )
+    print(
+        f"peak memory after {long['forward_solves']} solves: {long['peak_mib'] / short['peak_mib']:.2f} × that after 15"
+    )
+    free, tight = (script("sweeps.py", "undulatory", "body.cells=[200,2,2]", f"solver.memory={m}") for m in (1024, 20))
+    print(f"200 × 2 × 2 with solver.memory = 20: a peak of {tight['peak_mib']:.0f} MiB against {free['peak_mib']:.0f}")
+
+
+def large() -> None:
+    for method in ("gamg", "mumps"):
+        run = script(
+            "sweeps.py",
+            "undulatory",
+            "body.cells=[180,16,16]",
+            "time.duration=0.15",
+            f"solver.linear={method}",
+            ranks=2,
+        )
+        print(
+            f"{run['unknowns']:,} unknowns, 3 steps, 2 ranks, {method}: forward {run['forward']:.0f} s, "
+            f"adjoint {run['adjoint']:.0f} s, {run['peak_mib']:,.0f} MiB in all, dx = {run['dx']:.7f}"
+        )
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    part.__name__: part for part in (forward, optimisers, unseen, ranks, growth, large)
+}
+
+if __name__ == "__main__":
+    sys.stdout.reconfigure(line_buffering=True)
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        raise SystemExit(f"Unknown part: {', '.join(unknown)}. Choose from: {', '.join(PARTS)}.")
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n== {name}")
+        PARTS[name]()

@@ -1,0 +1,74 @@
+"""Times a forward and an adjoint sweep of a case, in a process of its own. Prints one line of JSON.
+
+Usage: python sweeps.py CASE [KEY=VALUE ...] [--floor]
+"""
+
+import json
+import resource
+import sys
+import timeit
+from collections.abc import Callable
+
+from mpi4py import MPI
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fem_locomotion.case.load import load_case, parse_overrides
+from fem_locomotion.dynamics.adjoint import Adjoint
+from fem_locomotion.dynamics.clock import solve_clock
+from fem_locomotion.dynamics.forward import solve_forward
+from fem_locomotion.dynamics.model import Model
+from fem_locomotion.dynamics.observe import Observer
+from fem_locomotion.optimization.functional import Point
+from fem_locomotion.optimization.objective import build_cost
+from fem_locomotion.tasks.job import Setting, prepare
+
+
+def peak_mib() -> float:
+    return MPI.COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+
+
+def unit_cost(action: Callable[[], object]) -> float:
+    return float(np.median(timeit.repeat(action, number=5, repeat=20)) / 5)
+
+
+def main(name: str, *words: str) -> None:
+    at_start = peak_mib()
+    job = prepare("simulate", load_case(name, parse_overrides([w for w in words if "=" in w])), Setting())
+    model = Model(job.case, job.body, MPI.COMM_WORLD)
+    observer, system, pool = Observer(model), model.system, model.stepper.newton.pool
+    adjoint, cost = Adjoint(observer), build_cost(job.case, job.body)
+
+    start = solve_clock()
+    trajectory = solve_forward(model, job.control, keep=True)
+    forward, forward_counts = solve_clock() - start, pool.counts.copy()
+    forward_counts.update({"residuals": system.residual.calls, "inversion checks": system.inverted_volume.calls})
+    point = Point(job.control.ravel(), trajectory, observer, cost)
+    slopes = cost.slopes(point)
+    pool.counts.clear()
+    start = solve_clock()
+    adjoint.sweep(trajectory, slopes)
+    result = {"forward": forward, "adjoint": solve_clock() - start, "peak_mib": peak_mib(), "start_mib": at_start}
+    result |= {"unknowns": model.space.unknowns, "method": pool.method, "dx": np.diff(point.centroids[[0, -1], 0])[0]}
+
+    if "--floor" in words:
+        counts = {"forward": forward_counts, "adjoint": pool.counts.copy()}
+        counts["adjoint"].update({"actions": adjoint.operator.calls, "gradient forms": adjoint.by_growth.calls})
+        actions = {
+            "residuals": system.residual,
+            "inversion checks": system.inverted_volume,
+            "factorisations": pool.scratch.refresh,
+            "substitutions": lambda: pool.scratch.solve(trajectory.states[-1]),
+            "actions": adjoint.operator,
+            "gradient forms": lambda: (adjoint.by_growth(), adjoint.by_history()),
+        }
+        costs = {phase: unit_cost(action) for phase, action in actions.items()}
+        result["phases"] = {sweep: {p: [n, costs[p]] for p, n in each.items()} for sweep, each in counts.items()}
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps(result))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main(*sys.argv[1:])

@@ -1,0 +1,71 @@
+"""The manual and the layout stay true."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+from support import ENVIRONMENT, ROOT
+
+import fem_locomotion as fl
+
+# Each may import only those before it.
+LAYERS = [
+    "errors",
+    "limits",
+    "progress",
+    "stopping",
+    "parallel",
+    "forms",
+    "case",
+    "body",
+    "tracks",
+    "dynamics",
+    "optimization",
+    "results",
+    "tasks",
+    "studies",
+    "api",
+    "cli",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|toml \S+|text \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "fem_locomotion").rglob("*.py"):
+        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if (
+                layer in LAYERS
+                and isinstance(node, ast.ImportFrom)
+                and (node.module or "").startswith("fem_locomotion.")
+            ):
+                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), f"{path} imports {node.module}"
+
+
+def test_the_case_reference_is_the_schema():
+    made = subprocess.check_output([sys.executable, ROOT / "scripts/case_reference.py"], text=True)
+    assert (ROOT / "docs/case-reference.md").read_text() == made, "run `make reference`"
+    assert f"version: {fl.__version__}" in (ROOT / "CITATION.cff").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_documented_commands_run(page, tmp_path):
+    """`sh` and `python` blocks run in order, and a `toml NAME` block is saved as NAME. Other blocks are only shown."""
+    (tmp_path / "meshes").symlink_to(ROOT / "meshes")
+    for kind, text in BLOCK.findall(page.read_text()):
+        if " " in kind:
+            (tmp_path / kind.split()[1]).write_text(text)
+        else:
+            program = ["bash", "-ec", text] if kind == "sh" else [sys.executable, "-c", text]
+            done = subprocess.run(program, env=ENVIRONMENT, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+            assert done.returncode == 0, text + done.stdout + done.stderr
