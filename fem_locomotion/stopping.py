@@ -20,6 +20,9 @@ def _note(number: int, _frame: FrameType | None) -> None:
 def catch_signals() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _note)
+    # A closed pipe and a file-size limit are then ordinary errors. PETSc would abort on the first.
+    for number in (signal.SIGPIPE, signal.SIGXFSZ):
+        signal.signal(number, signal.SIG_IGN)
 
 
 def check(comm: "MPI.Comm | None" = None) -> None:

@@ -164,7 +164,7 @@ def test_the_bundled_meshes_optimise_on_two_ranks(name):
 @pytest.mark.parametrize(
     ("changes", "ranks"),
     [
-        ({"substrate.contact": "pads"}, 4),
+        pytest.param({"substrate.contact": "pads"}, 4, marks=slow),
         ({"body.cells": [3, 1, 1], "muscles.layout": "together"}, 4),
         pytest.param({"solver.formulation": "two-field", "time.scheme": "bdf2"}, 2, marks=slow),
         pytest.param({"body.degree": 2, "solver.linear": "gamg"}, 2, marks=slow),

@@ -12,7 +12,7 @@ ARCHING = FREE | {
     "gait.kind": "standing-wave",
     "gait.amplitude": -0.15,
     "gait.wave_number": 0.5,
-    "gait.strokes": 3,
+    "gait.strokes": 5,
 }
 DRY = {"substrate.law": "coulomb", "substrate.forward": 0.2, "substrate.backward": 1, "substrate.lateral": 1}
 POWER = {"substrate.law": "power", "substrate.tangential_exponent": 0.6, "substrate.lateral_exponent": 0.4}
@@ -84,7 +84,7 @@ def test_other_features(changes):
 def test_a_gradient_that_is_off_by_a_thousandth_fails(monkeypatch):
     exact = ReducedFunctional.gradient
     monkeypatch.setattr(ReducedFunctional, "gradient", lambda self, point: 1.001 * exact(self, point))
-    with pytest.raises(fl.SolveError, match="order 1"):
+    with pytest.raises(fl.SolveError, match="not 2"):
         fl.check_gradient(small())
 
 

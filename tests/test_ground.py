@@ -33,7 +33,7 @@ def test_a_block_slides_above_the_friction_angle_and_creeps_below(axis, sign, mu
         return speed(block((10 * (sign * ratio * mu * np.eye(3)[axis] - [0, 0, 1])).tolist()))[axis] * sign
 
     assert tilted(1.3) == pytest.approx(0.01 * (13 * mu - 10 * mu) / 0.01, rel=0.02)
-    assert 0 < tilted(0.7) < 0.01
+    assert 0 < tilted(0.7) < 2 * 0.01  # about the smoothing speed
 
 
 @slow

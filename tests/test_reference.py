@@ -41,9 +41,8 @@ def test_gait_on_one_rank(gait):
     assert_matches(fl.simulate(case).summary, gait, np.linalg.norm(fl.gradient(case).control))
 
 
-@pytest.mark.parametrize(
-    "gait", [*list(GAITS)[:1], *(pytest.param(gait, marks=pytest.mark.slow) for gait in list(GAITS)[1:])]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("gait", GAITS)
 def test_gait_and_its_taylor_order_on_two_ranks(gait):
     name, changes = GAITS[gait][:2]
     summary = run_cli("check-gradient", name, changes | {"solver.distribute": "always"}, ranks=2).summary

@@ -1,6 +1,7 @@
 import re
-import resource
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -69,12 +70,12 @@ def test_an_unwritable_folder_and_a_full_disk_are_named():
     assert "cannot be written" in cli("simulate", "undulatory", "--out", "file/run", status=2).stderr
     fl.simulate(small())  # so that nothing is compiled under the limit
 
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000))
-
+    # The limit comes after MPI has started, since its shared memory is a file too.
+    program = "from mpi4py import MPI; import resource; from fem_locomotion.cli import main; "
+    program += "resource.setrlimit(resource.RLIMIT_FSIZE, (8000, 8000)); main()"
     arguments = ["simulate", "undulatory", *settings(SMALL), "--out", "run", "--no-report"]
-    environment = ENVIRONMENT | {"UCX_TLS": "self", "MPIR_CVAR_NOLOCAL": "1"}  # MPI's shared memory is a file too
-    assert "Free some space" in cli(*arguments, status=1, preexec_fn=limit, env=environment).stderr
+    done = subprocess.run([sys.executable, "-c", program, *arguments], env=ENVIRONMENT, capture_output=True, text=True)
+    assert done.returncode == 1 and "Free some space" in done.stderr and "Traceback" not in done.stderr
     cli(*arguments, "--resume")
     assert fl.load_run("run").summary["status"] == "ok"
 
@@ -100,19 +101,14 @@ def test_the_report_is_self_contained_and_keeps_names_as_text():
 
 
 def test_without_opengl_the_run_succeeds_with_its_plots():
-    broken = {
-        "VTK_DEFAULT_OPENGL_WINDOW": "vtkXOpenGLRenderWindow",
-        "DISPLAY": "",
-        "__EGL_VENDOR_LIBRARY_FILENAMES": "none",
-    }
-    Path("pyvista.py").write_text("import os; os.abort()")
+    Path("pyvista.py").write_text("import os; os.abort()")  # as VTK does
     done = cli(
         "simulate",
         "undulatory",
         *settings(SMALL),
         "--out",
         "run",
-        env=ENVIRONMENT | broken | {"PYTHONPATH": str(Path.cwd())},
+        env=ENVIRONMENT | {"PYTHONPATH": str(Path.cwd())},
     )
     page = Path("run/report.html").read_text()
     assert "OpenGL" in done.stderr and "image/png" in page and "image/gif" not in page

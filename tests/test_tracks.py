@@ -60,7 +60,7 @@ def test_export_reads_back(read):
     text = write_wcon(TIMES, WORM, "µm")
     assert json.loads(text) == {
         "units": {"t": "s", "x": "um", "y": "um"},
-        "metadata": {"software": {"name": "fem-locomotion", "settings": "ratio = 7"}},
+        "metadata": {"software": {"name": "fem-locomotion"}},
         "data": [record()],
     }
     track = read(text)

@@ -1,6 +1,5 @@
 """The common course of a command that solves: start MPI, read the case, and say where the results are."""
 
-import signal
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
@@ -43,7 +42,6 @@ class Session:
 def session(command: str, name: str, options: dict[str, Any]) -> Iterator[Session]:
     """`options` holds the command's shared options, by their parameters' names."""
     stopping.catch_signals()
-    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)  # a file-size limit then reads as a full disk
     out = options["out"] or Path("runs", f"{Path(name).name.partition('.')[0]}-{command}")
     destination = Destination(out, options["overwrite"], options.get("resume", False), not options["no_report"])
     # A copy, so that COMM_WORLD stays free for the ranks to agree on how they ended.

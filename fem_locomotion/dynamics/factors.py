@@ -54,7 +54,9 @@ class Factor:
         pool.counts["substitutions"] += 1
         pool.right.array[:] = right
         (self.ksp.solveTranspose if transpose else self.ksp.solve)(pool.right, pool.left)
-        return pool.left.array_r.copy() if self.ksp.getConvergedReason() > 0 else np.full(len(right), np.nan)
+        solution = pool.left.array_r.copy() if self.ksp.getConvergedReason() > 0 else np.full(len(right), np.nan)
+        solution[pool.system.fixed] = 0
+        return solution
 
     def is_indefinite(self) -> bool:
         """Whether one of the softest modes has negative stiffness, by a few steps of Arnoldi's method."""

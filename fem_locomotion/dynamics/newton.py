@@ -129,6 +129,7 @@ class Newton:
         self.iterations += 1
         self.pool.counts["substitutions"] += 1
         x, z = x_vector.array_r, correction.array_r.copy()
+        z[self.system.fixed] = 0  # an iterative solve leaves a little there, and nothing would pull it back
         size = self._size(z)
         slow = size > SLOW * self._error or self._age >= PATIENCE or size > FAR
         if not self._fresh and (slow or (size > NEAR and (self._exact or (self._careful and self._age)))):

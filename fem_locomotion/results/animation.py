@@ -3,6 +3,7 @@
 import atexit
 import io
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -36,12 +37,14 @@ def warm_up() -> None:
 
 
 def animate(run: Run) -> bytes | None:
-    """A GIF, or None where nothing can be drawn."""
+    """A GIF, or None where nothing can be drawn. Call it in a thread of its own."""
     if not len(run.frames):
         return None
     if not _waiting:
         warm_up()
     np.savez(scene := io.BytesIO(), allow_pickle=False, **_scene(run))
+    # PETSc aborts on the SIGPIPE that a dead renderer causes. This blocks it for the calling thread alone.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])
     with _waiting.pop() as process:
         try:
             gif, _ = process.communicate(scene.getvalue(), TIME_LIMIT)

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator
 
 from fem_locomotion.body.midline import curvature
 from fem_locomotion.results.files import replacing
@@ -52,8 +53,10 @@ def log_scale(axes: Axes, which: str = "y") -> None:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
         low, high = axis.get_view_interval()
+        if high < 300 * low:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("{x:g}" if high < 8 * low else "")
+        axis.set_minor_formatter("{x:g}" if high < 3 * low else "")
 
 
 def space_time(axes: Axes, times: np.ndarray, values: np.ndarray, title: str) -> None:
@@ -171,7 +174,7 @@ def plot_run(run: Run, path: Path) -> None:
     drawings += [lambda axes, run: cost_history(axes, {"": run})] * ("iterations" in run.tables)
     drawings += [_misfit] * ("misfit" in run.tables) + [_taylor] * ("taylor" in run.tables) + [_power]
     drawings += [_hamiltonian] * ("hamiltonian" in run.history)
-    drawings += [_gap] * (-len(drawings) % 3 > 0 and np.ptp(run.history["gap"]) > 0)
+    drawings += [_gap] * bool(-len(drawings) % 3 and np.ptp(run.history["gap"]) > 0)
     figure, grid = panels(-(-len(drawings) // 3), 3)
     for axes, draw in zip(grid, drawings, strict=False):
         draw(axes, run)

@@ -63,14 +63,19 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         )
     with files.reading(path / "case.toml"):
         case = load_case(path / "case.toml").named(str(summary.get("name", path.name)))
-    history = files.read_table(path / "history.csv")
-    with files.reading(path / "control.csv"):
-        control = np.stack(list(files.read_table(path / "control.csv").values())[1:], axis=1)
-    with files.reading(path / "midlines.npz"):
-        midlines = files.read_arrays(path / "midlines.npz")["midlines"]
-    # A run killed between two of these writes has more steps in some than in others.
-    with files.reading(path / "history.csv"):
-        times = min(len(history["time"]), len(midlines), len(control) + 1)
-    history = {name: column[:times] for name, column in history.items()}
+    # A run killed while saving has more rows in some files than its summary vouches for.
+    steps = summary["steps"]
+    with files.reading(path / "history.csv") as file:
+        history = {name: _first(column, steps + 1) for name, column in files.read_table(file).items()}
+    with files.reading(path / "control.csv") as file:
+        control = _first(np.stack(list(files.read_table(file).values())[1:], axis=1), steps)
+    with files.reading(path / "midlines.npz") as file:
+        midlines = _first(files.read_arrays(file)["midlines"], steps + 1)
     tables = {name: files.read_table(path / f"{name}.csv") for name in TABLES if (path / f"{name}.csv").exists()}
-    return Run(case, summary, history, control[: times - 1], midlines[:times], StoredFrames(path), tables)
+    return Run(case, summary, history, control, midlines, StoredFrames(path), tables)
+
+
+def _first(rows: np.ndarray, count: int) -> np.ndarray:
+    if len(rows) < count:
+        raise ValueError(f"it has {len(rows)} of {count} rows")
+    return rows[:count]

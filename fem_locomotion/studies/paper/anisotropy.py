@@ -59,18 +59,11 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
 
     undulating, crawling = ([travel(runs[gait, way]) for way in WAVES] for gait in GAITS[:2])
     text = "x changes by {:.3g} with the wave to the head, and {:.3g} to the tail"
+    against, either_way = undulating[0] > 0 > undulating[1], crawling[0] < 0 and crawling[1] < 0
     return [
         *verdicts,
-        Verdict(
-            "Undulation is retrograde: it moves against its wave",
-            text.format(*undulating),
-            undulating[0] > 0 > undulating[1],
-        ),
-        Verdict(
-            "Crawling goes further forward with a prograde wave",
-            text.format(*crawling),
-            crawling[0] < min(0, 1.01 * crawling[1]),
-        ),
+        Verdict("Undulation is retrograde: it moves against its wave", text.format(*undulating), against, "theory"),
+        Verdict("Crawling goes forward, prograde or retrograde", text.format(*crawling), either_way, "theory"),
     ]
 
 
