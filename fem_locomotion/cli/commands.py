@@ -21,6 +21,7 @@ from fem_locomotion.cli.options import (
     Set,
     TrackFile,
 )
+from fem_locomotion.cli.terminal import launched_rank
 
 if TYPE_CHECKING:
     from fem_locomotion.cli.session import Session
@@ -52,6 +53,10 @@ def _program(
 
 
 def _session(command: str, name: str, options: dict[str, Any]) -> AbstractContextManager["Session"]:
+    if not (options["no_report"] or launched_rank() or command in ("inspect", "sweep", "reproduce")):
+        from fem_locomotion.results.animation import warm_up
+
+        warm_up()
     from fem_locomotion.cli.session import session
 
     return session(command, name, options)

@@ -14,7 +14,6 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.cli.terminal import Terminal
 from fem_locomotion.errors import SolveError
 from fem_locomotion.parallel import on_root
-from fem_locomotion.results import animation
 from fem_locomotion.results.folder import Destination
 from fem_locomotion.results.headlines import headlines
 from fem_locomotion.results.run import Run
@@ -46,8 +45,6 @@ def session(command: str, name: str, options: dict[str, Any]) -> Iterator[Sessio
     destination = Destination(out, options["overwrite"], options.get("resume", False), not options["no_report"])
     # A copy, so that COMM_WORLD stays free for the ranks to agree on how they ended.
     comm = MPI.COMM_WORLD.Dup()
-    if destination.report and comm.size == 1 and command not in ("inspect", "sweep", "reproduce"):
-        animation.warm_up()
     with closing(Terminal(options["quiet"] or comm.rank > 0)) as terminal:
         setting = Setting(comm, destination, terminal)
         try:
