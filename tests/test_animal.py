@@ -66,20 +66,29 @@ def test_export_is_wcon():
     assert document["units"] == {"t": "s", "x": "um", "y": "um", "width": "um"}
     assert (record["id"], record["head"], record["t"]) == ("1", "L", run.time.tolist())
     assert record["x"][0] == pytest.approx(np.linspace(0, 10, 21))
-    assert read_track(Path("run/track.wcon")).width == 1
+    track = read_track(Path("run/track.wcon"))
+    assert (track.width, track.stepping) == (1, {"scheme": "symplectic-euler", "step": 0.05, "tau": None})
+
+
+def test_the_midline_runs_along_a_belly_that_slides():
+    run = fl.simulate(fl.load_case("undulatory", {"time.duration": 0.2}))
+    first, last = run.frames[0].points, run.frames[-1].points
+    middle = (first[:, 0] == 5) & (first[:, 2] == -0.5)
+    assert run.midlines[-1, 10] == pytest.approx(last[middle].mean(axis=0))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("friction", [1, 0.01])
-def test_a_noisy_simulated_track_gives_back_its_drag_ratio(friction):
-    ground = {"substrate.forward": friction, "substrate.backward": friction, "substrate.lateral": 7 * friction}
-    fl.simulate(
-        fl.load_case("undulatory", ground | {"gait.wave_number": -1.5, "time.duration": 3, "time.step": 0.025}),
-        out="run",
-    )
+@pytest.mark.parametrize("resolved", [False, True])
+def test_a_noisy_simulated_track_gives_back_its_drag_ratio(resolved):
+    """A run that is resolved in time needs no word of its scheme, like a real animal."""
+    finer = {"gait.wave_number": -1.5, "time.duration": 3, "time.step": 0.025, "time.scheme": "bdf2"}
+    fl.simulate(fl.load_case("undulatory", {"substrate.lateral": 7} | (finer if resolved else {})), out="run")
     cli("export", "run")
     document, random = json.loads(Path("run/track.wcon").read_text()), np.random.default_rng(0)
-    record, kept = document["data"][0], random.uniform(size=121) > 0.1
+    record = document["data"][0]
+    kept = random.uniform(size=len(record["t"])) > 0.1
+    if resolved:
+        del record["@fem-locomotion"]["stepping"]
     record["t"] = np.array(record["t"])[kept].tolist()
     for axis in "xy":
         record[axis] = random.normal(record[axis], 0.02)[kept].tolist()

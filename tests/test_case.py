@@ -62,6 +62,12 @@ def test_bad_input_is_refused_by_name(assignment, message):
         fl.simulate(fl.load_case("undulatory", parse_overrides([assignment])))
 
 
+@pytest.mark.parametrize("assignment", ["gait.file=best.csv", "time.tau=0.3", "substrate.lateral_exponent=0.5"])
+def test_a_key_that_does_nothing_is_warned_of(assignment):
+    job = prepare("simulate", fl.load_case("undulatory", parse_overrides([assignment])), Setting())
+    assert len(job.body.warnings) == 1 and assignment.partition(".")[0] in job.body.warnings[0]
+
+
 def test_bounds_are_judged_on_both_sides_of_a_muscle():
     with pytest.raises(fl.InputError, match=r"growth of -1\.2"):
         fl.optimize(fl.load_case("undulatory", {"objective.bounds": [0, 1.2]}))

@@ -15,6 +15,8 @@ ARCHING = FREE | {
     "gait.strokes": 5,
 }
 DRY = {"substrate.law": "coulomb", "substrate.forward": 0.2, "substrate.backward": 1, "substrate.lateral": 1}
+# Weak enough for the arched body to lie down again.
+SLICK = {"substrate.forward": 0.002, "substrate.backward": 0.01, "substrate.lateral": 0.01}
 POWER = {"substrate.law": "power", "substrate.tangential_exponent": 0.6, "substrate.lateral_exponent": 0.4}
 
 
@@ -58,7 +60,11 @@ def test_each_term_of_the_objective_alone(term):
     assert run.summary["taylor_order"] >= 1.9
 
 
-@pytest.mark.parametrize("law", [DRY, pytest.param({}, marks=slow), pytest.param(POWER, marks=slow)], ids=str)
+@pytest.mark.parametrize(
+    "law",
+    [DRY, pytest.param(SLICK, marks=slow), pytest.param(SLICK | POWER, marks=slow)],
+    ids=["coulomb", "viscous", "power"],
+)
 def test_each_law_while_contact_opens_and_closes(law):
     case = small(changes=ARCHING | law | {"objective.dissipation": 0.1})
     touching = [np.count_nonzero(frame.points[:, 2] < -0.5) for frame in fl.simulate(case).frames[1:]]

@@ -57,7 +57,7 @@ def test_a_patch_of_ground_has_its_own_friction():
     run = fl.simulate(
         small(changes=STILL | patch | {"substrate.gravity": [-10, 0, 0], "material.density": 1, "material.mu": 1e4})
     )
-    assert np.diff(run.centroid[:, 0])[[1, -1]] / 0.25 == pytest.approx([-10, -2.5], rel=0.01)
+    assert np.diff(run.centroid[:, 0])[[0, -1]] / 0.25 == pytest.approx([-10, -2.5], rel=0.01)
 
 
 def test_friction_acts_only_where_the_body_touches():

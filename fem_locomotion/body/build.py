@@ -10,6 +10,7 @@ from fem_locomotion.body.contact import ContactSurface, contact_surfaces, head_f
 from fem_locomotion.body.mesh import Mesh, box_mesh
 from fem_locomotion.body.muscles import Muscles, build_muscles
 from fem_locomotion.case.materials import Solid
+from fem_locomotion.case.rules import idle_keys
 from fem_locomotion.case.schema import Case
 from fem_locomotion.errors import InputError
 
@@ -98,7 +99,7 @@ def build_body(case: Case) -> Body:
         clamped=head_facets(mesh) if spec.clamp == "head" else nothing,
         axes=frame.unit_vectors(mesh, case.substrate.axis, "substrate.axis", np.arange(len(mesh.cells))),
         notes=notes,
-        warnings=_locking_warnings(mesh, degree, parts),
+        warnings=[*idle_keys(case), *_locking_warnings(mesh, degree, parts)],
     )
 
 

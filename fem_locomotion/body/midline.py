@@ -8,10 +8,11 @@ from fem_locomotion.body.mesh import Mesh
 from fem_locomotion.errors import InputError
 
 
-def midline_operator(mesh: Mesh, nodes: np.ndarray) -> sparse.csr_array:
+def midline_operator(mesh: Mesh, nodes: np.ndarray, on_belly: bool) -> sparse.csr_array:
     """Weights that give, from values at `nodes`, those at evenly spaced stations from head to tail.
 
     Each row is a local linear fit evaluated at the section's centre, so it is exact for rigid motion.
+    `on_belly` moves it to the section's bottom: friction shears a soft body, so only that line slides as it says.
     """
     intervals = int(np.clip(frame.layer_count(mesh, np.arange(len(mesh.cells))) or 24, 2, 100))
     length = mesh.extent[0]
@@ -20,17 +21,21 @@ def midline_operator(mesh: Mesh, nodes: np.ndarray) -> sparse.csr_array:
         reach = length / intervals
         while (row := _fit(nodes, x, reach)) is None:
             reach *= 1.5
-        rows.append(row)
+        belly = _fit(nodes, x, reach, lowest=True) if on_belly else None
+        rows.append(row if belly is None else belly)
     return sparse.vstack(rows, format="csr")
 
 
-def _fit(nodes: np.ndarray, x: float, reach: float) -> sparse.csr_array | None:
+def _fit(nodes: np.ndarray, x: float, reach: float, lowest: bool = False) -> sparse.csr_array | None:
     weights = 1 - np.abs(nodes[:, 0] - x) / reach
     near = np.flatnonzero(weights > 1e-4)
     if len(near) < 4:
         return None
     centre = (nodes[near].min(axis=0) + nodes[near].max(axis=0)) / 2
     centre[0] = x
+    if lowest:
+        heights = nodes[near, 2]
+        near, centre[2] = near[heights <= heights.min() + 0.4 * np.ptp(heights)], heights.min()
     root = np.sqrt(weights[near])
     design = np.c_[np.ones(len(near)), (nodes[near] - centre) / np.ptp(nodes[near], axis=0).max()]
     row = np.linalg.pinv(root[:, None] * design, rtol=1e-4)[0] * root

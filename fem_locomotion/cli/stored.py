@@ -70,7 +70,8 @@ def export(
     stored = load_run(run)
     if not (unit := unit or stored.case.output.length_unit):
         terminal.note("The run names no unit of length, so it is written as mm. Give another with --unit.")
-    text = write_wcon(stored.time, stored.midlines[..., :2], unit or "mm", stored.summary["width"])
+    stepping = stored.case.time.model_dump(exclude={"duration"}, exclude_none=True)
+    text = write_wcon(stored.time, stored.midlines[..., :2], unit or "mm", stored.summary["width"], stepping)
     write_text(path := _vacant(file or run / "track.wcon", overwrite), text)
     terminal.say(f"Wrote {path}")
 

@@ -30,7 +30,8 @@ class Observer:
 
     @cached_property
     def midline_weights(self) -> sparse.csr_array:
-        return midline_operator(self.model.body.mesh, self.space.nodes)[:, self.space.owned_nodes]
+        on_belly = self.model.case.substrate.contact == "belly"
+        return midline_operator(self.model.body.mesh, self.space.nodes, on_belly)[:, self.space.owned_nodes]
 
     @cached_property
     def _reference(self) -> np.ndarray:

@@ -35,14 +35,14 @@ class Outcome:
     trajectory: Trajectory | None = None
 
 
-def optimize(job: Job, keep_frames: bool = True) -> Run:
+def optimize(job: Job) -> Run:
     cost = build_cost(job.case, job.body)
     method = choose_method(job.case, cost, job.body.muscles.count)
     with job.opened():
-        return conclude(job, find_best(job, cost, method, keep_frames))
+        return conclude(job, find_best(job, cost, method))
 
 
-def find_best(job: Job, cost: Cost, method: str, keep_frames: bool = True) -> Run:
+def find_best(job: Job, cost: Cost, method: str) -> Run:
     """Ranks split a large body. With a small one they share the starts, or the work of the only start."""
     comm, starts = job.setting.comm, job.case.optimizer.starts
     side_by_side = starts > 1 and not job.distributed
@@ -59,7 +59,7 @@ def find_best(job: Job, cost: Cost, method: str, keep_frames: bool = True) -> Ru
     lanes = comm.size if side_by_side else 1
 
     def record(_comm: MPI.Comm) -> Run:
-        recorder = Recorder(job, functional.observer, keep_frames).replay(point.trajectory)
+        recorder = Recorder(job, functional.observer).replay(point.trajectory)
         details = {
             "status": "ok",
             "solve_seconds": float(max(seconds[lane::lanes].sum() for lane in range(lanes))),

@@ -1,7 +1,6 @@
 """Runs a case's gait."""
 
 from functools import partial
-from typing import Any
 
 from mpi4py import MPI
 
@@ -22,9 +21,9 @@ from fem_locomotion.tasks.recorder import Pacer, Recorder
 KEPT_STATES = 3  # enough for every scheme and its predictor
 
 
-def simulate(job: Job, keep_frames: bool = True, identity: dict[str, Any] | None = None) -> Run:
-    with job.opened(identity):
-        return conclude(job, job.solve(partial(march, job, keep_frames)))
+def simulate(job: Job) -> Run:
+    with job.opened():
+        return conclude(job, job.solve(partial(march, job)))
 
 
 def conclude(job: Job, run: Run) -> Run:
@@ -42,9 +41,9 @@ def conclude(job: Job, run: Run) -> Run:
     return run
 
 
-def march(job: Job, keep_frames: bool, comm: MPI.Comm) -> Run:
+def march(job: Job, comm: MPI.Comm) -> Run:
     model = Model(job.case, job.body, comm)
-    recorder, trajectory = Recorder(job, Observer(model), keep_frames), model.start(job.control)
+    recorder, trajectory = Recorder(job, Observer(model)), model.start(job.control)
     checkpoint, earlier_seconds = job.setting.checkpoint("motion.npz"), 0.0
     stored = job.setting.restore(checkpoint, comm)
     if stored is None:

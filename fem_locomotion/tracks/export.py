@@ -1,19 +1,29 @@
 """Write midlines as WCON."""
 
 import json
+from typing import Any
 
 import numpy as np
 
 from fem_locomotion.tracks.units import length_symbol
+from fem_locomotion.tracks.wcon import OWN_BLOCK
 
 
-def write_wcon(times: np.ndarray, midlines: np.ndarray, length_unit: str, width: float | None = None) -> str:
+def write_wcon(
+    times: np.ndarray,
+    midlines: np.ndarray,
+    length_unit: str,
+    width: float | None = None,
+    stepping: dict[str, Any] | None = None,
+) -> str:
     """The JSON text of one animal's track: times in seconds, midlines as times × points × 2, head first.
 
-    A `length_unit` of "" marks lengths without a unit. `width` goes in a custom block, as WCON has no key for it.
+    A `length_unit` of "" marks lengths without a unit. WCON has no keys for `width`, or for `stepping`, the
+    time scheme of a simulated track, so they go in a custom block.
     """
     unit = length_symbol(length_unit, "The WCON export") or "1"
     midlines = np.asarray(midlines, dtype=float)
+    custom = {key: value for key, value in {"width": width, "stepping": stepping}.items() if value}
     # A text id, arrayed times and an array of records are the forms that all versions of the format allow.
     record = {
         "id": "1",
@@ -21,7 +31,7 @@ def write_wcon(times: np.ndarray, midlines: np.ndarray, length_unit: str, width:
         "t": _with_nulls(np.asarray(times, dtype=float)),
         "x": _with_nulls(midlines[..., 0]),
         "y": _with_nulls(midlines[..., 1]),
-    } | ({"@fem-locomotion": {"width": width}} if width else {})
+    } | ({OWN_BLOCK: custom} if custom else {})
     document = {
         "units": {"t": "s", "x": unit, "y": unit} | ({"width": unit} if width else {}),
         "metadata": {"software": {"name": "fem-locomotion"}},

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Track:
     width: float | None  # at the widest point, if the file gives it
     bridged: np.ndarray  # (n,) True for the frames that were interpolated
     notes: list[str]  # what was assumed or repaired, for the user
+    stepping: dict[str, Any]  # the keys of [time] that made a simulated track
 
 
 def read_track(
@@ -60,7 +61,7 @@ def read_track(
     length = float(np.median(segment_lengths(midlines).sum(axis=1)))
     times, midlines, bridged = bridge(times, midlines, interval, notes)
     width = _width(recording.widths, length, notes)
-    return Track(times, midlines, recording.length_unit, length, width, bridged, notes)
+    return Track(times, midlines, recording.length_unit, length, width, bridged, notes, recording.stepping)
 
 
 def _read_recording(path: Path, animal: str | None, notes: list[str]) -> Recording:

@@ -1,7 +1,8 @@
 """What a track file says about one animal, before any repair."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Recording:
     length_unit: str
     widths: list[float]
     notes: list[str]
+    stepping: dict[str, Any] = field(default_factory=dict)
 
 
 def parse_head_flag(flag: object, where: str) -> bool | None:

@@ -3,10 +3,14 @@
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
+from fem_locomotion.case.schema import Time
 from fem_locomotion.errors import InputError
 from fem_locomotion.tracks.recording import Frame, Recording, choose_animal, parse_head_flag
 from fem_locomotion.tracks.units import length_ratio, length_symbol, seconds
+
+OWN_BLOCK = "@fem-locomotion"
 
 
 def read_wcon(documents: list[tuple[str, dict[str, Any]]], animal: str | None) -> Recording:
@@ -26,6 +30,7 @@ def read_wcon(documents: list[tuple[str, dict[str, Any]]], animal: str | None) -
             record = _Record(where, fields, units, unit, recording.notes)
             recording.frames.extend(record.frames())
             recording.widths.extend(record.widths())
+            recording.stepping.update(record.stepping())
     return recording
 
 
@@ -102,6 +107,18 @@ class _Record:
             self.notes.append("The track's width is not a length in a known unit, and was ignored.")
             return []
         return [scale * np.nanmax(profile) for profile in profiles if not np.isnan(profile).all()]
+
+    def stepping(self) -> dict[str, Any]:
+        """The time scheme of the run that made the track, if one did."""
+        block = self.fields.get(OWN_BLOCK)
+        given = block.get("stepping") if isinstance(block, dict) else None
+        if given is None:
+            return {}
+        try:
+            return Time.model_validate(given).model_dump(include={"scheme", "step", "tau"})
+        except ValidationError:
+            self.notes.append(f'The track\'s "stepping" in {OWN_BLOCK} is not a time scheme, and was ignored.')
+            return {}
 
     def _origins(self, midlines: list[np.ndarray]) -> np.ndarray:
         if (origins := self._pair("ox", "oy")) is not None:

@@ -34,7 +34,7 @@ FLAT = 0.03  # of the travel: ratios whose misfit is within this of the least fi
 def replay(twin: Twin) -> Run:
     job = twin.job
     with job.opened(twin.identity):
-        return _finish(twin, job, job.solve(partial(march, job, True)))
+        return _finish(twin, job, job.solve(partial(march, job)))
 
 
 def fit_activity(twin: Twin) -> Run:
@@ -67,7 +67,7 @@ def fit_ratio(twin: Twin) -> Run:
             job.setting.progress.warn(job.body.warnings[-1])
         substrate = job.case.substrate.model_copy(update={"lateral": float(ratios[best] * _tangential(job))})
         job = replace(job, case=job.case.model_copy(update={"substrate": substrate}))
-        run = job.solve(partial(march, job, True))
+        run = job.solve(partial(march, job))
         run.tables["misfit"] = {"drag_ratio": ratios, "misfit": np.sqrt(misfits)}
         run.summary["solve_seconds"] += seconds
         run.summary |= {"drag_ratio_range": [similar.min(), similar.max()], "forward_solves": len(ratios) + 1}

@@ -47,6 +47,8 @@ def build_twin(command: str, name: str, track: Track, overrides: dict[str, Any],
     notes = list(track.notes)
     if track.width is None and "body.size" not in overrides:
         notes.append(f"The track gives no width, so it is {SLENDERNESS} of the length. Change it in body.size.")
+    if track.stepping and not {"time.scheme", "time.step"} & set(overrides):
+        notes.append(f"The track is from a simulation, so it is stepped by {case.time.scheme} at {case.time.step:g}.")
     control = on_root(setting.comm, lambda: _control(case, shapes, notes))
     job = prepare(command, case, setting, control)
     job.body.notes.extend(notes)
@@ -58,7 +60,10 @@ def _case(track: Track, shapes: Shapes, overrides: dict[str, Any]) -> Case:
     width = track.width or SLENDERNESS * length
     # A free beam's slowest bend relaxes in μ_l w L⁴ / (500 EI), with E about 2μ.
     mu = LATERAL * width * length**4 / (500 * LAG * shapes.interval * 2 * width**4 / 12)
-    step = overrides.get("time.step", shapes.interval / max(1, math.ceil(shapes.turn_per_frame / TURN_PER_STEP)))
+    fine = shapes.interval / max(1, math.ceil(shapes.turn_per_frame / TURN_PER_STEP))
+    # A simulated track holds its scheme's error, which another scheme would mistake for drag.
+    time = {"scheme": "bdf2", "step": fine} | track.stepping
+    step = overrides.get("time.step", time["step"])
     steps = math.floor(shapes.duration / step + 1e-6) if type(step) in (int, float) and 1e-30 < step < 1e30 else 0
     start = shapes.midlines(np.zeros(1), 49)[0]
     data = {
@@ -66,7 +71,7 @@ def _case(track: Track, shapes: Shapes, overrides: dict[str, Any]) -> Case:
         "material": {"mu": mu, "lambda": 0, "viscosity": 1e-4 / width},
         "muscles": {"groups": {"body": {"layout": "sideways", "bounds": [-MOST_GROWTH, MOST_GROWTH]}}},
         "substrate": {"smoothing": 0.01 * length},
-        "time": {"duration": steps * step if steps else shapes.duration, "step": step, "scheme": "bdf2"},
+        "time": time | {"duration": steps * step if steps else shapes.duration},
         "gait": {"kind": "constant", "amplitude": 0},
         "output": {"every": max(1, steps // 250), "length_unit": track.length_unit or None},
     }
