@@ -8,10 +8,12 @@ from support import SMALL, run_cli, small
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.dynamics.model import Model
+from fem_locomotion.optimization import driver
 from fem_locomotion.optimization.box_qp import bounded_step
 from fem_locomotion.optimization.fbsm import barzilai_borwein
 from fem_locomotion.optimization.functional import ReducedFunctional
 from fem_locomotion.optimization.objective import build_cost
+from fem_locomotion.optimization.search import Stop
 
 METHODS = ["fbsm", "lbfgs", "gauss-newton"]
 
@@ -113,3 +115,24 @@ def test_one_and_two_ranks_find_the_same_gait(changes, tolerance):
 def test_the_papers_problems(gait, default, fbsm, method):
     changes = {"optimizer.method": "fbsm", "optimizer.max_solves": 150} if method == "fbsm" else {}
     assert fl.optimize(fl.load_case(f"{gait}-optimal", changes)).cost <= (fbsm if method == "fbsm" else default)
+
+
+@pytest.mark.parametrize("overtakes", [True, False])
+def test_a_survey_that_lands_on_a_local_minimum_is_followed_by_a_descent_from_the_gait(overtakes, monkeypatch):
+    def two_basins(search):
+        if len(search.log) == 2:
+            raise Stop("converged")
+        wave_cost = search.log[1][1]
+        while True:
+            point = search.trial(search.current.variables)
+            point.cost = wave_cost * ((0.5 if overtakes else 2) + 1 / len(search.log))
+            search.records += [(point.cost, point.variables)] * (point.cost < search.records[-1][0])
+            search.accept(point)
+
+    monkeypatch.setitem(driver.METHODS, "gauss-newton", two_basins)
+    run = fl.optimize(brief("auto", {"optimizer.max_solves": 60}))
+    costs = run.iterations["cost"]
+    assert costs[1] < costs[0] and costs[2] == pytest.approx(costs[0])
+    assert ("budget" if overtakes else "stayed above") in run.summary["stop_reason"]
+    if not overtakes:  # the scripted costs of the other case do not survive the confirming solve
+        assert run.cost == pytest.approx(costs[1], rel=1e-4)

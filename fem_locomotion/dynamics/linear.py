@@ -14,10 +14,12 @@ BANDED_SECTION = 200
 BANDED_UNKNOWNS, DIRECT_UNKNOWNS = 200_000, 500_000
 
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
+KRYLOV = {"ksp_type": "gmres", "ksp_max_it": 200, "ksp_gmres_restart": 100}
 OPTIONS: dict[str, dict[str, Any]] = {
     "lu": DIRECT | {"pc_factor_mat_ordering_type": "rcm", "pc_factor_zeropivot": 0},
     "mumps": DIRECT | {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 50},
-    "gamg": {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_max_it": 200, "ksp_gmres_restart": 100, "pc_type": "gamg"},
+    # The tangent is lagged anyway, so a closer solve would save no Newton iterations.
+    "gamg": KRYLOV | {"ksp_rtol": 3e-2, "pc_type": "gamg", "mg_levels_ksp_max_it": 1},
 }
 
 

@@ -39,11 +39,18 @@ def run_search(search: Search, method: str, guess: np.ndarray, index: int = 0) -
     model = search.functional.model
     try:
         with model.at_tolerance(min(1e-3, TRIAL_LOOSENESS * model.tolerance)):
-            if search.log:
-                search.check_progress()
-            else:
-                _begin(search, guess, index)
-            METHODS[method](search)
+            try:
+                if search.log:
+                    search.check_progress()
+                else:
+                    _begin(search, guess, index)
+                METHODS[method](search)
+            except Stop:
+                if index or not _is_trapped(search):
+                    raise
+                search.memory.clear()
+                search.accept(search.evaluate(guess, warm=False))
+                METHODS[method](search)
     except Stop as stop:
         reason = str(stop)
     except SolveError as error:
@@ -69,6 +76,14 @@ def _begin(search: Search, guess: np.ndarray, index: int) -> None:
             with suppress(SolveError):
                 first = min(first, search.evaluate(variables, warm=False), key=lambda point: point.cost)
     search.accept(first)
+
+
+def _is_trapped(search: Search) -> bool:
+    """Whether the survey's wave was itself a local minimum, with budget left to descend from the user's gait."""
+    spec, costs = search.spec, [row[1] for row in search.log]
+    if spec.method != "auto" or spec.survey is False or len(costs) < 2 or search.spare_solves < spec.max_solves / 2:
+        return False
+    return bool(np.ptp(costs[1:]) <= spec.tolerance * abs(costs[1]) < costs[0] - costs[1])
 
 
 def _confirm(search: Search) -> Point:

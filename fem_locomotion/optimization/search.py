@@ -13,6 +13,7 @@ from fem_locomotion.optimization.functional import Point, ReducedFunctional
 LOG_COLUMNS = ("iteration", "cost", "forward_solves", "seconds", "best_cost")
 WINDOW = 10  # iterations over which progress is judged
 REMEMBERED = 16  # of the best points
+PROBATION = 0.25  # of the budget, in which a second descent must overtake the first
 
 type Listener = Callable[["Search"], None]
 
@@ -86,6 +87,9 @@ class Search:
         # Small but growing changes are the escape from a saddle, not the end.
         if np.ptp(costs) <= self.spec.tolerance * abs(costs[-1]) and later <= earlier:
             raise Stop(f"converged: {WINDOW} iterations changed the cost by less than optimizer.tolerance")
+        last_led = max(solves for _, cost, solves, _, best in self.log if cost <= best)
+        if self.spec.method == "auto" and self.solves - last_led > PROBATION * self.spec.max_solves:
+            raise Stop("converged: the survey's wave is a local minimum, and a descent from the gait stayed above it")
 
     def check_stationary(self, gradient: np.ndarray) -> None:
         """Stop where no move within the bounds lowers the cost, to first order."""
