@@ -42,9 +42,9 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
             axes.plot(sizes, errors, "o-", label=series)
             order = np.log2(errors[-2] / errors[-1])
             measured = f"order {order:.2f}; errors of {numbers(100 * errors, 2)}%"
-            verdicts.append(
-                Verdict(f"{series} has order {expected} or more", measured, bool(order > 0.85 * expected), source)
-            )
+            least = 0.85 * expected
+            claim = f"{series} has order {expected} (taken as: over {least:g})"
+            verdicts.append(Verdict(claim, measured, bool(order > least), source))
         plots.log_scale(axes, "xy")
         axes.legend()
     grid[0].set(title="Undulation: travel in one period", xlabel="time step", ylabel="relative error")
