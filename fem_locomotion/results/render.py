@@ -28,7 +28,7 @@ def render(scene: dict[str, np.ndarray]) -> list[Image.Image]:
     plotter = pv.Plotter(off_screen=True, window_size=list(SIZE))
     plotter.disable_anti_aliasing()
     plotter.set_background("white")
-    bar = {"title": "growth", "n_labels": 3, "fmt": "%.2g", "color": "black", "width": 0.3, "position_x": 0.66}
+    bar = {"title": "growth", "n_labels": 2, "fmt": "%.2g", "color": "black", "width": 0.3, "position_x": 0.66}
     bar |= {"title_font_size": 14, "label_font_size": 13, "position_y": 0.02}
     plotter.add_mesh(skin, scalars="growth", cmap="coolwarm", clim=(-limit, limit), ambient=0.2, scalar_bar_args=bar)
     seen = np.vstack([points[:, nodes].reshape(-1, 3), scene["goals"]])
