@@ -39,18 +39,7 @@ def run_search(search: Search, method: str, guess: np.ndarray, index: int = 0) -
     model = search.functional.model
     try:
         with model.at_tolerance(min(1e-3, TRIAL_LOOSENESS * model.tolerance)):
-            try:
-                if search.log:
-                    search.check_progress()
-                else:
-                    _begin(search, guess, index)
-                METHODS[method](search)
-            except Stop:
-                if index or not _is_trapped(search):
-                    raise
-                search.memory.clear()
-                search.accept(search.evaluate(guess, warm=False))
-                METHODS[method](search)
+            _descend(search, METHODS[method], guess, index)
     except Stop as stop:
         reason = str(stop)
     except SolveError as error:
@@ -58,6 +47,22 @@ def run_search(search: Search, method: str, guess: np.ndarray, index: int = 0) -
             raise
         reason = f"the gradient could not be computed: {error}"
     return _confirm(search), reason
+
+
+def _descend(search: Search, method: Callable[[Search], None], guess: np.ndarray, index: int) -> None:
+    """Ends by raising Stop, after a second descent from the user's gait if the first was trapped."""
+    try:
+        if search.log:
+            search.check_progress()
+        else:
+            _begin(search, guess, index)
+        method(search)
+    except Stop:
+        if index or not _is_trapped(search):
+            raise
+    search.memory.clear()
+    search.accept(search.evaluate(guess, warm=False))
+    method(search)
 
 
 def _begin(search: Search, guess: np.ndarray, index: int) -> None:
