@@ -4,6 +4,7 @@ Every format keeps the cells' order. Gmsh and Abaqus keep regions and surfaces, 
 and Abaqus holds second-order hexahedra by their 20 outer nodes.
 """
 
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -12,10 +13,13 @@ from pathlib import Path
 
 import meshio
 import numpy as np
+import pytest
 from meshio.gmsh.common import _meshio_to_gmsh_order
 from vtkmodules import vtkCommonDataModel
 
-from fem_locomotion.body.mesh import Mesh, lagrange_element
+from fem_locomotion.body.files import read_mesh
+from fem_locomotion.body.mesh import Mesh, box_mesh, lagrange_element
+from fem_locomotion.errors import InputError
 
 FORMATS = [
     *("msh22", "msh22-binary", "msh41", "msh41-binary"),
@@ -198,3 +202,19 @@ def write_stl(corners, path, binary=False):
     triangles = np.arange(corners.size // 3).reshape(-1, 3)
     meshio.stl.write(path, meshio.Mesh(corners.reshape(-1, 3), [("triangle", triangles)]), binary=binary)
     return path
+
+
+def saved(path, text):
+    path.write_text(text)
+    return path
+
+
+def assert_refused(path, cause, size=None):
+    with pytest.raises(InputError) as refusal:
+        read_mesh(path, size)
+    before, name, after = str(refusal.value).partition(str(path))
+    assert name and re.search(cause, after), before + after
+
+
+BOX = box_mesh((3, 1, 0.5), (3, 2, 1))
+TETRAHEDRA = mirrored(tetrahedra(BOX), tetrahedra(BOX).volumes < 0)
