@@ -34,6 +34,7 @@ def sweep_forward(
             like=_like(trajectory, n, near, period),
             factor=pool.find(key) if near or (period and n > period) else None,
             key=key if (keep or period) and not near else None,
+            trial=near is not None,
         )
         trajectory.record(model, state := stepping.step(state, trajectory.commands[n - 1], hint))
         trajectory.effort = max(trajectory.effort, allowance - model.stepper.newton.allowance)

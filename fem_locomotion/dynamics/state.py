@@ -10,6 +10,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.schemes import Scheme, combine
 from fem_locomotion.model.forces import Start
 from fem_locomotion.model.model import Model
+from fem_locomotion.solver.step import Stability
 
 KEPT = 7  # times, which is more than any scheme or prediction looks back
 
@@ -23,6 +24,7 @@ class State:
     activations: np.ndarray  # likewise, at which those steps balanced their forces
     level: np.ndarray  # of the activation, at the last step's end
     parts: dict[str, np.ndarray]  # that forces keep, by name
+    stability: Stability = Stability.STABLE  # of the last step
 
     @classmethod
     def first(cls, model: Model) -> "State":
@@ -32,11 +34,13 @@ class State:
             0, start[None], rest[None], rest, {force.name: force.first() for force in model.forces if force.name}
         )
 
-    def after(self, displacement: np.ndarray, activation: np.ndarray, level: np.ndarray, model: Model) -> "State":
+    def after(
+        self, displacement: np.ndarray, activation: np.ndarray, level: np.ndarray, model: Model, stability: Stability
+    ) -> "State":
         """The next one, whose solved step the model holds."""
         displacements = np.concatenate([self.displacements[1 - KEPT :], displacement[None]])
         activations = np.concatenate([self.activations[1 - KEPT :], activation[None]])
-        return State(self.n + 1, displacements, activations, level, carried_parts(model))
+        return State(self.n + 1, displacements, activations, level, carried_parts(model), stability)
 
     def solved(self, scheme: Scheme) -> np.ndarray:
         """The displacement at which the last step balanced its forces."""

@@ -23,6 +23,7 @@ class Trajectory:
     levels: np.ndarray
     states: np.ndarray  # the displacements
     parts: dict[str, np.ndarray]
+    stability: np.ndarray  # the `Stability` of each
     loop: Loop | None = None  # where a controller adds to the control
     solved: int = 0  # steps
     effort: int = 0  # the tangents that its hardest step took
@@ -33,7 +34,8 @@ class Trajectory:
         first, scheme, times = State.first(model), Scheme.of(model.case), len(control) + 1
         lag = Lag(model.body.controls.response_times, scheme)
         parts = {name: np.zeros((times, len(part))) for name, part in first.parts.items()}
-        trajectory = cls(scheme, lag, control, *lag.course(control), np.zeros((times, model.space.size)), parts)
+        states, stability = np.zeros((times, model.space.size)), np.zeros(times, dtype=np.int8)
+        trajectory = cls(scheme, lag, control, *lag.course(control), states, parts, stability)
         trajectory.loop = Loop(model, control) if model.case.controller else None
         trajectory.record(model, first)
         return trajectory
@@ -56,6 +58,7 @@ class Trajectory:
 
     def record(self, model: Model, state: State) -> None:
         self.states[state.n], self.solved = state.displacements[-1], state.n
+        self.stability[state.n] = state.stability
         for name, part in state.parts.items():
             self.parts[name][state.n] = part
         self._close_loop(model)
@@ -85,11 +88,11 @@ class Trajectory:
         last = self.state(self.solved)
         parts = {PART + force.name: force.gather(last.parts[force.name]) for force in model.forces if force.name}
         readings = {"readings": self.loop.readings} if self.loop else {}
-        return {"states": model.space.gather_nodes(last.displacements)} | parts | readings
+        return {"states": model.space.gather_nodes(last.displacements), "stability": self.stability} | parts | readings
 
     def resume(self, model: Model, solved: int, ending: dict[str, np.ndarray]) -> None:
         """Earlier states stay unknown."""
-        self.solved = solved
+        self.solved, self.stability[:] = solved, ending.get("stability", 0)
         self.states[: solved + 1][-len(ending["states"]) :] = model.space.restrict(ending["states"])
         for force in model.forces:
             if force.name:

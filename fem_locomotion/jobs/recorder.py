@@ -58,7 +58,7 @@ class Recorder:
         model, observer, state = self.model, self.observer, trajectory.states[n : n + 1]
         trajectory.load(model, n)
         support = observer.contact_force() if observer.contact_force else np.nan
-        measures = [observer.stored_energy(), observer.power(), observer.gap(state[0]), support]
+        measures = [observer.stored_energy(), observer.power(), model.gap(state[0]), support]
         if observer.kinetic_energy:
             measures.append(observer.kinetic_energy() * trajectory.scheme.speed_up(n) ** 2)
             measures.append(observer.contact_energy() if observer.contact_energy else np.nan)

@@ -58,10 +58,6 @@ class Watcher:
         """Whether a solution lies beyond a limit of the load, given any state that it crept from under that load."""
         return False
 
-    def has_leapt(self, state: np.ndarray) -> bool:
-        """Whether a solution looks like a leap onto a hilltop. One that the body can creep to is then preferred."""
-        return False
-
     def gap(self, state: np.ndarray) -> float:
         """The skin's least distance from what this keeps it out of, on this rank."""
         return np.inf

@@ -146,8 +146,13 @@ class Model:
         before = None if crept_from is None else self.system.contract(crept_from)
         return any(watcher.runs_away(self.system.contract(unknown), before) for watcher in self.watchers)
 
-    def has_leapt(self, unknown: np.ndarray) -> bool:
-        return any(watcher.has_leapt(self.system.contract(unknown)) for watcher in self.watchers)
+    def gap(self, state: np.ndarray) -> float:
+        """The height of the lowest node over the ground, or the skin's least distance from an obstacle."""
+        gaps = [watcher.gap(state) for watcher in self.watchers]
+        if self.case.substrate.ground or not self.case.solids:
+            heights = self.space.nodes[self.space.owned_nodes, 2] + state[2::3]
+            gaps.append(heights.min(initial=np.inf) - self.body.ground)
+        return float(min(self.comm.allgather(min(gaps))))
 
     def actuate(self, activation: np.ndarray) -> None:
         for actuator in self.actuators:

@@ -90,14 +90,6 @@ class Observer:
     def markers(self) -> Markers:
         return Markers(self.space, self.model.case.markers or {})
 
-    def gap(self, state: np.ndarray) -> float:
-        """The height of the lowest node over the ground, or the skin's least distance from an obstacle."""
-        model = self.model
-        gaps = [watcher.gap(state) for watcher in model.watchers]
-        if model.case.substrate.ground or not model.case.solids:
-            gaps.append((self._reference[:, 2] + state[2::3]).min(initial=np.inf) - model.body.ground)
-        return float(min(self.space.comm.allgather(min(gaps))))
-
     @cached_property
     def _power(self) -> ScalarKernel:
         return ScalarKernel(self.model.assembler, balance.dissipation(self.model.terms, self.model.motion))

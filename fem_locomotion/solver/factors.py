@@ -5,8 +5,6 @@ from collections import Counter
 import numpy as np
 
 from fem_locomotion import stopping
-from fem_locomotion.parallel import total
-from fem_locomotion.solver import policy
 from fem_locomotion.solver.anderson import largest_of
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.frontal import Frontal
@@ -80,21 +78,6 @@ class FactorPool:
         if low_rank := self._low_ranks.get(factor):
             low_rank.correct(transposed)
         return self._largest()
-
-    def is_indefinite(self, factor: Factor) -> bool:
-        """Whether one of the softest modes has negative stiffness, by a few steps of Arnoldi's method."""
-        equations, comm = self.equations, self.equations.comm
-        vector = np.random.default_rng(comm.rank).normal(size=equations.size) * equations.measured
-        vector[equations.fixed] = 0
-        basis, images = np.zeros((2, policy.ARNOLDI_STEPS, equations.size))
-        for k in range(policy.ARNOLDI_STEPS):
-            vector = vector - total(comm, basis @ vector) @ basis
-            basis[k] = vector / np.sqrt(total(comm, np.array([vector @ vector])))
-            if self.solve(factor, basis[k]) == np.inf:
-                return False
-            images[k] = vector = self.solution * equations.measured
-        flexibilities = np.linalg.eigvals(total(comm, basis @ images.T)).real
-        return bool(flexibilities.min() < -1e-3 * flexibilities.max())
 
     def find(self, key: int) -> Factor | None:
         return self._stored.get(key)

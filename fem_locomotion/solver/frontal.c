@@ -45,7 +45,7 @@ typedef struct {
     const double *values;
     REAL *rooms;
     double *work, *x;
-    int *sides;            /* of each front */
+    int *sides;            /* of each front, and then the number of negative pivots */
     double *inverses;
     STORED *couplings[2];  /* U and Lᵀ, each panel in blocks of W columns */
 } Plan;
@@ -132,12 +132,14 @@ static void update(REAL *F, const REAL *B, const REAL *U, long depth, long first
             }
 }
 
-/* In place, by Gauss-Jordan. */
-INLINE void invert(double (*P)[PANEL]) {
+/* In place, by Gauss-Jordan. Returns the number of negative pivots. */
+INLINE int invert(double (*P)[PANEL]) {
     Row rows[PANEL];
+    int negative = 0;
     UNROLLED(i, PANEL) rows[i] = *(Row *)P[i];
     UNROLLED(k, PANEL) {
         double pivot = 1 / rows[k][k];
+        negative += pivot < 0;
         rows[k][k] = 1;
         rows[k] *= pivot;
         UNROLLED(i, PANEL) if (i != k) {
@@ -147,6 +149,7 @@ INLINE void invert(double (*P)[PANEL]) {
         }
     }
     UNROLLED(i, PANEL) *(Row *)P[i] = rows[i];
+    return negative;
 }
 
 static void eliminate(const Plan *p, const Front *f) {
@@ -159,7 +162,7 @@ static void eliminate(const Plan *p, const Front *f) {
         if (k > first) EACH(s, sides) update(F[s], F[other - s] + first * ld, U[s], k - first, k, next, m, ld);
         UNROLLED(i, PANEL) UNROLLED(j, PANEL) P[i][j] = j < i ? F[1][(k + j) * ld + k + i] : F[0][(k + i) * ld + k + j];
         for (long i = w; i < PANEL; i++) P[i][i] = 1;
-        invert(P);
+        p->sides[p->counts[0]] += invert(P);
         /* Rounding would otherwise skew it, and then what is left of the other side would not be this one's mirror. */
         if (!other) UNROLLED(i, PANEL) EACH(j, i) P[i][j] = P[j][i] = (P[i][j] + P[j][i]) / 2;
         EACH(s, sides) {
@@ -194,6 +197,7 @@ void factorise(const Plan *p) {
     unsigned usual = _mm_getcsr(); /* distant couplings underflow, which is slow unless they are flushed to zero */
     _mm_setcsr(usual | 0x8040);
 #endif
+    p->sides[p->counts[0]] = 0;
     EACH(n, p->counts[0]) {
         assemble(p, p->fronts + n);
         if (n < p->counts[0] - p->counts[1]) eliminate(p, p->fronts + n);

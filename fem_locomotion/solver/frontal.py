@@ -58,7 +58,7 @@ class FrontalFactor:
         self._common, self._code, plan = common, common.code[np.float64], common.plan
         own = np.zeros(len(plan.arrays[1]), dtype=np.int32), common.allot(8 * plan.inverses)
         couplings = [common.allot(np.dtype(common.stored).itemsize * plan.couplings) for _ in range(2)]
-        self._arguments = pointers(*common.arrays, *own, *couplings)
+        self._arguments, self._negative = pointers(*common.arrays, *own, *couplings), own[0][-1:]
 
     def factorise(self, slack: float = 0.0) -> None:
         common = self._common
@@ -106,6 +106,10 @@ class FrontalFactor:
             common.comm.Allreduce(MPI.IN_PLACE, summed)
             common.x[common.shared] = summed
         self._code.ascend(self._arguments, transposed)
+
+    def negative_pivots(self) -> int | None:
+        comm, own = self._common.comm, int(self._negative[0])
+        return comm.allreduce(own) if comm.size > 1 else own
 
     def size(self) -> float:
         return self._common.size

@@ -29,6 +29,9 @@ class Factor(Protocol):
     def solve(self, transposed: bool) -> None:
         """Where it fails, it leaves values that are not finite."""
 
+    def negative_pivots(self) -> int | None:
+        """Their number, summed over the ranks, or None where the method does not show its pivots."""
+
     def size(self) -> float:
         """Bytes per rank."""
 
@@ -133,6 +136,9 @@ class PetscFactor:
                 pass
         self.ksp = None
         shared.buffer.fill(np.nan)
+
+    def negative_pivots(self) -> int | None:
+        return None
 
     def size(self) -> float:
         if self.ksp is None:

@@ -91,5 +91,8 @@ class LinkedFactor:
     def solve(self, transposed: bool) -> None:
         self._factor.solve(transposed)
 
+    def negative_pivots(self) -> int | None:
+        return self._factor.negative_pivots()
+
     def size(self) -> float:
         return self._factor.size()

@@ -13,6 +13,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from fem_locomotion import stopping
+from fem_locomotion.parallel import largest
 from fem_locomotion.solver import options, policy
 from fem_locomotion.solver.anderson import Anderson, largest_of
 from fem_locomotion.solver.factors import FactorPool
@@ -33,6 +34,7 @@ class Manner(NamedTuple):
     exact: bool = False  # Newton's own method, with a new tangent at each iteration
     careful: bool = False  # tests that each iterate is admissible, and searches along each correction
     drag: float = 0.0  # ties each entry to the guess
+    downhill: bool = False  # gives up where an indefinite tangent sends a far correction uphill
 
 
 class Newton:
@@ -89,10 +91,12 @@ class Newton:
     def _solve(
         self, guess: np.ndarray, factor: Factor | None, spare: Callable[[], Factor], manner: Manner
     ) -> np.ndarray | None:
-        self._spare, self._anchor, (self._exact, self._careful, self._drag) = spare, guess, manner
+        self._spare, self._anchor, (self._exact, self._careful, self._drag, self._downhill) = spare, guess, manner
         self._error, self._solved, self._ended, self._raised = np.inf, False, False, None
         self._searched = False  # whether a line search has left the next iterate's residual in its kernel
         self.iterations = self.refreshes = self._setbacks = 0
+        self.lag = np.inf  # the size of the first correction on the last tangent that was made
+        self.climbed = False  # whether an indefinite tangent sent a far correction uphill
         self._stride = np.inf  # the size of the last step that was searched for
         self._iterate[:] = guess
         if self.allowance <= 0 or (self._careful and self._violates(guess)):
@@ -119,6 +123,22 @@ class Newton:
             if self._solved or self._ended or self.snes.getConvergedReason() < 0:
                 break
         return None if not self._solved or self._violates(self._iterate) else self._iterate.copy()
+
+    def renew_at(self, solution: np.ndarray, factor: Factor | None = None) -> None:
+        """Factorises the tangent at the solution that was last found, into the spare factor unless one is given."""
+        self.equations.move_to(solution)
+        for carrier in self._carriers:
+            carrier.steer(True)
+        self.factor, self.lag = self.pool.refresh(factor or self._spare(), slack=policy.SLACK), 0.0
+        for carrier in self._carriers:
+            carrier.steer(False)
+
+    def stiffness_along(self, solution: np.ndarray, direction: np.ndarray) -> float:
+        """The exact tangent's Rayleigh quotient, from the residuals on each side of the last solution."""
+        move = policy.NEAR * self._length / largest(self.equations.comm, direction) * direction
+        ahead, behind = (self._sum(self._residual(solution + side * move) @ move) for side in (1, -1))
+        self.equations.move_to(solution)
+        return float((ahead - behind) / (2 * self._sum(move @ move)))
 
     def _violates(self, x: np.ndarray) -> bool:
         self.equations.move_to(x)
@@ -195,6 +215,7 @@ class Newton:
             self._reach, self._first_force = max(policy.FAR, 2 * size), self._force() if self._careful else 0.0
         # One that wanders might settle on a solution that the body would never reach.
         wanders = not self._careful and (size > self._reach or self.refreshes > policy.MOST_REFRESHES)
+        wanders |= self._downhill and self.climbed
         self._ended = wanders or size == np.inf or self.allowance < 0 or self.refreshes > policy.MOST_TANGENTS
         self._error, self._solved = size, not self._ended and self._is_small(size)
         self._age += 1
@@ -270,6 +291,10 @@ class Newton:
             size, self._stale = max(self._substitute(), 2 * policy.NEAR), True
         if size == np.inf and not self._violates(self._iterate):
             self.failure = Failure.LINEAR_SOLVE
+        if policy.FAR < size < np.inf and self.factor.negative_pivots():
+            self._force()
+            self.climbed |= self._sum(self._felt @ (self._z * self.equations.measured)) < 0
+        self.lag = size
         return size
 
     def _search(self) -> float:

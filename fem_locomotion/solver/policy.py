@@ -30,7 +30,6 @@ ROUNDING = 1e-14  # of the state: no correction can improve on it
 
 # The ladder of fallbacks
 WARY_STEPS = 3  # solved by Newton's own method, after an indefinite tangent
-ARNOLDI_STEPS = 8
 FIRST_STAGE, SMALLEST_STAGE = 1 / 4, 1 / 256  # of the step's change of load
 RELAXING_STAGE = 1 / 16  # a stage this short that fails is taken for a snap
 RELAXATIONS = 80
@@ -39,6 +38,16 @@ AT_REST = 1e-3
 STEP_ALLOWANCE = 1000  # tangents, after which a step is hopeless
 DOZING_ALLOWANCE = 200  # of the same, for a try without a barrier that may be needed
 TRIAL_ALLOWANCE = 60  # the least of the same, where the caller can try something easier instead
+
+# Stability
+ARNOLDI_STEPS = 8  # between looks at what it has found. Six nearly free motions can take up most of the first round
+ARNOLDI_ROUNDS = 4  # at most, and one where no pivot says that there is a mode to find
+LOAD_LAG = 0.1  # the share of the load by which the tangent that is tested may lag the solution
+RITZ_RESIDUAL = 0.05  # of its eigenvalue: the residual within which a mode counts as found
+SKEW = 0.5  # the most that an eigenvalue's imaginary part may be of its real one
+PUSHED = 30  # tolerances. A smaller move along an unstable mode cannot be told from the solver's error
+LEAP = 0.5  # from the guess. A solution that a climb led to is checked by load stepping, if it lies further
+KICK = 0.02  # to which a smaller move is magnified, to spare the many relaxations in which it would only grow
 
 # Transposed solves on an old tangent
 REFINING_PATIENCE = 10

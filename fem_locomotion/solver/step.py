@@ -1,7 +1,8 @@
-"""Solves one step, by ever more careful means. All of them end on the same equations."""
+"""Solves one step, by ever more careful means, and tests that its solution is stable. All end on the same equations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -9,6 +10,14 @@ from fem_locomotion.parallel import largest
 from fem_locomotion.solver import policy
 from fem_locomotion.solver.linear import Factor
 from fem_locomotion.solver.newton import Failure, Manner, Newton
+from fem_locomotion.solver.stability import Mode, unstable_modes
+
+
+class Stability(IntEnum):
+    STABLE = 0
+    SNAPPED = 1  # the step left an unstable balance, and was followed to a stable one
+    SYMMETRIC = 2  # it is unstable, and nothing pushes it either way
+    LOST = 3  # it is unstable and pushed, but no stable balance was found
 
 
 @dataclass(slots=True)
@@ -18,10 +27,12 @@ class Step:
     stage: Callable[[float], None]  # applies this share of the change of load since then
     key: int | None  # under which the pool keeps new tangents
     factor: Factor | None  # a tangent to start on
+    # Renews Newton's last tangent at a solution, where it is too old to show that solution's stability.
+    update_tangent: Callable[[np.ndarray], None] | None
+    # Whether a solution's unstable mode is an artefact of the mesh.
+    is_spurious: Callable[[np.ndarray, np.ndarray], bool]
     # Whether a solution lies beyond a limit of the load, given any state that it crept from under the same load.
     runs_away: Callable[[np.ndarray, np.ndarray | None], bool] | None = None
-    # Whether a solution looks like a hilltop that Newton's method has leapt to, and the body would not.
-    leapt: Callable[[np.ndarray], bool] | None = None
 
 
 class Stepper:
@@ -32,24 +43,31 @@ class Stepper:
         self.wary = 0
         # Of the last step: whether any attempt ran away, and the share of its change of load that stages reached.
         self.ran_away, self.reached = False, 0.0
+        self.stability = Stability.STABLE
+        self._harmless = 0  # the negative pivots of the last tangent, where they stood for no unstable mode
 
     def start(self, tolerance: float) -> None:
         """A new motion, which is to owe nothing to the last one."""
-        self.newton.tolerance, self.wary = tolerance, 0
+        self.newton.tolerance, self.wary, self._harmless = tolerance, 0, 0
+        self.stability = Stability.STABLE
         self.newton.forget()
 
     def solve(self, step: Step, allowance: int = policy.STEP_ALLOWANCE) -> np.ndarray | None:
-        """The solution, or None with the reason in `newton.failure`."""
+        """The solution, with its `stability`, or None with the reason in `newton.failure`."""
         self.newton.allowance, self.ran_away = allowance, False
         for rung in LADDER:
             if (solution := rung(self, step)) is not None:
-                crept = self._relax(step, step.previous) if step.leapt and step.leapt(solution) else None
-                return solution if crept is None else crept
+                return self._stabilised(step, solution)
         return None
 
     @property
     def _rough(self) -> bool:
         return self._character.rough or self.newton.equations.guarded
+
+    def _size(self, move: np.ndarray) -> float:
+        """Its largest entry, as a share of the length scale."""
+        equations = self.newton.equations
+        return largest(equations.comm, move * equations.measured) / self._character.length
 
     def _towards(self, origin: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """As far as any barrier allows."""
@@ -69,21 +87,13 @@ class Stepper:
 
     def quickly(self, step: Step) -> np.ndarray | None:
         """From the prediction, on an old tangent."""
-        if self.wary and not self.newton.equations.guarded:
+        if self.wary and not self._rough:
             return None
-        pool, rough = self._pool, self._rough
-        solution = self._attempt(step, self._towards(step.previous, step.guess), Manner(careful=rough), step.factor)
-        troubled = solution is not None and self.newton.refreshes > 1 and not rough
-        if troubled and pool.is_indefinite(pool.refresh(pool.slot(step.key))):
-            self.wary = policy.WARY_STEPS
-        return solution
+        return self._attempt(step, self._towards(step.previous, step.guess), Manner(careful=self._rough), step.factor)
 
     def exactly(self, step: Step) -> np.ndarray | None:
         """From the last solution, by Newton's own method."""
-        solution = None if self._rough else self._attempt(step, step.previous, Manner(exact=True))
-        if solution is not None:
-            self.wary = policy.WARY_STEPS if self._pool.is_indefinite(self.newton.factor) else max(0, self.wary - 1)
-        return solution
+        return None if self._rough else self._attempt(step, step.previous, Manner(exact=True))
 
     def carefully(self, step: Step) -> np.ndarray | None:
         """The same, with a line search, unless the first attempt was just that."""
@@ -91,20 +101,27 @@ class Stepper:
             return None
         return self._searching(step, step.previous)
 
-    def _searching(self, step: Step, start: np.ndarray, drag: float = 0.0) -> np.ndarray | None:
-        return self._attempt(step, start, Manner(exact=True, careful=True, drag=drag))
+    def _searching(self, step: Step, start: np.ndarray, drag: float = 0.0, downhill: bool = False) -> np.ndarray | None:
+        return self._attempt(step, start, Manner(exact=True, careful=True, drag=drag, downhill=downhill))
 
-    def in_stages(self, step: Step) -> np.ndarray | None:
-        """With the load brought from the last step's to this step's little by little."""
+    def in_stages(self, step: Step, stably: bool = False) -> np.ndarray | None:
+        """With the load brought from the last step's to this step's little by little.
+
+        With `stably`, a stage that is pushed off an unstable balance counts as one that failed.
+        """
         state, reached, stride = step.previous, 0.0, policy.FIRST_STAGE
         self.ran_away = False  # a whole step may overshoot where stages do not
         slope = np.zeros_like(state)
         while reached < 1:
             step.stage(share := min(1.0, reached + stride))
-            solution = self._searching(step, self._towards(state, state + (share - reached) * slope))
+            guess = self._towards(state, state + (share - reached) * slope)
+            solution, start = self._searching(step, guess, downhill=stably), state
+            if stably and solution is not None and (offset := self._offset(step, state, solution)) is not None:
+                gain = max(0, policy.KICK / self._size(offset) - 1)
+                solution, start = None, self._towards(state, state + gain * offset)
             slope = 0 * state if solution is None else (solution - state) / (share - reached)
             if solution is None and stride <= policy.RELAXING_STAGE and not self.ran_away:
-                solution = self._relax(step, state)
+                solution = self._relax(step, start, stably)
             if solution is not None:
                 state, reached, stride = solution, share, 1.5 * stride
             elif stride > policy.SMALLEST_STAGE:
@@ -115,26 +132,84 @@ class Stepper:
                 return None
         return state
 
-    def _relax(self, step: Step, state: np.ndarray) -> np.ndarray | None:
-        """Creep through a snap, where no solution lies near, under an artificial drag that fades to nothing."""
-        equations, stiffness = self.newton.equations, self._character.stiffness
-        start, drag = state, policy.FIRST_DRAG * stiffness
+    def _relax(self, step: Step, state: np.ndarray, stably: bool) -> np.ndarray | None:
+        """Pseudo-transient continuation: creep through a snap under an artificial drag that fades to nothing."""
+        stiffness = self._character.stiffness
+        start, drag, change = state, policy.FIRST_DRAG * stiffness, 0.0
         for _ in range(policy.RELAXATIONS):
-            moved = self._searching(step, state, drag)
+            moved = self._searching(step, state, drag, stably)
             if moved is None:
                 if drag > stiffness or self.ran_away:
                     return None
                 drag *= 8
                 continue
+            if stably and (modes := self._unstable_modes(step, moved)):
+                # A drag that is less than the negative stiffness sends the body back across the unstable balance.
+                drag = 1.5 * (drag - min(mode.stiffness for mode in modes))
+                continue
             if step.runs_away and step.runs_away(moved, start):
                 self.ran_away = True
                 return None
-            change = largest(equations.comm, (moved - state) * equations.measured) / self._character.length
+            last, change = change, self._size(moved - state)
             state, drag = moved, drag / 3
-            solution = self._searching(step, state) if change < policy.AT_REST else None
-            if solution is not None and not (step.leapt and step.leapt(solution)):
-                return solution
+            # Near an unstable balance it also moves slowly, but ever faster. Newton's method could go either way there.
+            if change < policy.AT_REST and not (stably and change > last):
+                solution = self._searching(step, state, downhill=stably)
+                if solution is not None and not (stably and self._size(solution - state) > policy.KICK / 2):
+                    return solution
         return None
+
+    def _stabilised(self, step: Step, solution: np.ndarray) -> np.ndarray:
+        """The solution or, where the body would not reach it or stay there, the one that slow loading leads to."""
+        newton, was_stable = self.newton, self.stability < Stability.SYMMETRIC
+        leapt = newton.climbed and self._size(solution - step.guess) > policy.LEAP
+        unstable = self._is_unstable(step, solution)
+        offset = self._offset(step, step.previous, solution) if unstable else None
+        self.stability = Stability.SYMMETRIC if unstable else Stability.STABLE
+        if offset is not None or (leapt and not unstable):
+            if offset is not None and was_stable and self._began_unstable(step):
+                # Past the critical load the balance lies against the push, so the body belongs on the other side.
+                step.previous = self._towards(step.previous, step.previous - 2 * offset)
+            if (followed := self.in_stages(step, stably=True)) is None:
+                self.stability = Stability.LOST if unstable else Stability.STABLE
+            else:
+                self.stability = Stability.SNAPPED if self._size(followed - solution) > policy.FAR else Stability.STABLE
+                self.stability = Stability.SYMMETRIC if self._unstable_modes(step, followed) else self.stability
+                solution = followed
+        self.wary = policy.WARY_STEPS if self.stability >= Stability.SYMMETRIC else max(0, self.wary - 1)
+        return solution
+
+    def _is_unstable(self, step: Step, solution: np.ndarray) -> bool:
+        """Whether the solution that was last found has an unstable mode."""
+        if step.update_tangent:
+            step.update_tangent(solution)
+        pivots = self.newton.factor.negative_pivots()
+        if pivots and self.stability >= Stability.SYMMETRIC:  # the last step has shown what they stand for
+            return True
+        unstable = pivots != self._harmless and bool(self._unstable_modes(step, solution))
+        self._harmless = 0 if unstable else pivots or 0
+        return unstable
+
+    def _began_unstable(self, step: Step) -> bool:
+        """Whether the last step had passed a critical load, by less than its lagging tangent could show."""
+        step.stage(0.0)
+        origin = self._searching(step, step.previous, downhill=True)
+        # The state at rest is no balance under the steady loads, which the first step brings at once.
+        is_balance = origin is not None and self._size(origin - step.previous) <= policy.PUSHED * self.newton.tolerance
+        return is_balance and bool(self._unstable_modes(step, step.previous))
+
+    def _unstable_modes(self, step: Step, solution: np.ndarray, vector: np.ndarray | None = None) -> list[Mode]:
+        """Those of the solution that was last found. The exact equations must confirm what the tangent shows."""
+        modes = unstable_modes(self._pool, self.newton.factor, vector)
+        if vector is not None:  # the parts that are only rounding need no test
+            modes = [mode for mode in modes if self._size(mode.shape) > policy.PUSHED * self.newton.tolerance]
+        modes = [mode for mode in modes if not step.is_spurious(solution, mode.shape)]
+        return [mode for mode in modes if self.newton.stiffness_along(solution, mode.shape) < 0]
+
+    def _offset(self, step: Step, origin: np.ndarray, solution: np.ndarray) -> np.ndarray | None:
+        """The way from the solution to `origin` along its unstable modes, or None where there is none."""
+        modes = self._unstable_modes(step, solution, origin - solution)
+        return np.sum([mode.shape for mode in modes], axis=0) if modes else None
 
 
 LADDER: list[Callable[[Stepper, Step], np.ndarray | None]] = [

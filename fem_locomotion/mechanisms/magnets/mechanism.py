@@ -1,6 +1,6 @@
 """Each coil adds a uniform field, under one command, and their sum turns the magnetic material towards it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,15 +16,12 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
 from fem_locomotion.errors import InputError
 from fem_locomotion.forms.balance import total
-from fem_locomotion.forms.magnets import MU_0, Magnetism, turned
+from fem_locomotion.forms.magnets import Magnetism, turned
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
-from fem_locomotion.model.forces import Start, Watcher
 from fem_locomotion.model.gauges import Stroke
-from fem_locomotion.runs.run import Run
 
 STRONGEST = 2.0  # T: more than any magnet has, and far more than a coil gives
-OPPOSED = -0.999  # the cosine between the field and the magnets, at which it has no hold on them
 
 
 def build(case: Case, body: Body) -> "Magnets | None":
@@ -85,24 +82,6 @@ class Magnets(Mechanism):
             yield Stroke(
                 coil.name, "moment", "field", bind.scalar(total(term.moment(bind.fields.state, axis) for term in terms))
             )
-        if not (len(body.clamped) or case.time.inertia):
-            yield Alignment(bind, bind.scalar(total(term.moment(bind.fields.state, term.field) for term in terms)))
-
-    def review(self, case: Case, body: Body, run: Run) -> None:
-        """A field that is exactly opposed gives no torque, and the solution then stays on that knife's edge."""
-        if not len(run.control):
-            return
-        commands = run.activation[-1, [body.controls.column_of(coil) for coil in self.coils]]
-        field = commands @ np.array([case.coils[coil.name].field for coil in self.coils])
-        moments = [coil.strength * run.history[f"moment_{coil.name}"][-1] for coil in self.coils]
-        whole = np.linalg.norm(self._at_rest(case, body), axis=1) @ body.mesh.volumes / MU_0
-        if commands @ moments < OPPOSED * np.linalg.norm(field) * whole < 0:
-            key = f"{self.coils[np.abs(commands).argmax()].key}.field"
-            text = (
-                "The field ends exactly opposed to the magnets, which gives no torque. A real body would flip if it is "
-                f"free, and buckle if the field is strong enough. Tilt {key} by a few degrees to see that."
-            )
-            run.summary["warnings"].append(Caution("unstable", key, text))
 
     def sketches(self, case: Case, body: Body) -> Iterator[Sketch]:
         vectors = self._at_rest(case, body)
@@ -119,21 +98,3 @@ class Magnets(Mechanism):
             angles = 2 * np.pi * part.solid.magnet.turns * body.mesh.centres[part.cells, 0] / body.length
             vectors[part.cells] = Rotation.from_rotvec(np.outer(angles, [0, 1, 0])).apply(_remanence(case, body, part))
         return vectors
-
-
-class Alignment(Watcher):
-    """A free magnet balances against its field as well as along it, and Newton's method finds either."""
-
-    def __init__(self, bind: Binder, product: Callable[[], float]) -> None:
-        """`product` gives the moment times the field."""
-        self._space, self._state, self._product = bind.space, bind.fields.state, product
-
-    def begin(self, start: Start) -> None:
-        self._start = start.displacement
-
-    def _at(self, state: np.ndarray) -> float:
-        self._space.assign(self._state, state)
-        return self._product()
-
-    def has_leapt(self, state: np.ndarray) -> bool:
-        return (end := self._at(state)) < 0 and 0.999 * end < self._at(self._start)
