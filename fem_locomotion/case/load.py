@@ -174,10 +174,14 @@ def _solids(data: dict[str, Any]) -> dict[str, dict[str, Any]]:
 def _drop_replaced_moduli(data: dict[str, Any], changes: dict[str, Any]) -> None:
     """Setting `young`, a silicone, a tensile test or a law replaces the moduli that it cannot be combined with."""
     for key, solid in _solids(data).items():
-        for replaced in (*ELASTIC_KEYS, "law", "tensile_test", "tensile_strain") if changes.get(f"{key}.name") else ():
+        of_test = ("law", "tensile_test", "tensile_strain", "specimen")
+        for replaced in (*ELASTIC_KEYS, *of_test) if changes.get(f"{key}.name") else ():
             solid.pop(replaced, None)
-        refitting = ("tensile_test", "tensile_strain", "law") if "tensile_test" in solid else ("tensile_test",)
-        for replaced in ELASTIC_KEYS - {"poisson"} if any(changes.get(f"{key}.{each}") for each in refitting) else ():
+        refits = any(
+            changes.get(f"{key}.{each}") for each in (of_test if "tensile_test" in solid else ["tensile_test"])
+        )
+        resized = "tensile_test" in solid and any(each.startswith(f"{key}.specimen") for each in changes)
+        for replaced in ELASTIC_KEYS - {"poisson"} if refits or resized else ():
             solid.pop(replaced, None)
     material = data.get("material")
     new = {key.removeprefix("material.") for key in changes if key.startswith("material.")}

@@ -81,7 +81,7 @@ def describe(error: ValidationError) -> str:
     if kind == "missing":
         return f"{key} is missing. Add it."
     if kind == "value_error":
-        return f"{key}: {problem['ctx']['error']}."
+        return f"{key}: {str(problem['ctx']['error']).removesuffix('.')}."
     if key == "format":
         return f"format = {value!r} is not a format that this version reads. Upgrade fem-locomotion."
     shown = repr(value) if len(repr(value)) < 60 else repr(value)[:57] + "..."

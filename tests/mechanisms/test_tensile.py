@@ -7,6 +7,7 @@ import pytest
 from track_samples import csv_text
 
 import fem_locomotion as fl
+from fem_locomotion.body.build import build_body
 
 STRAIN = np.linspace(0, 2, 81)
 STRETCH, YEOH = 1 + STRAIN, {"c10": 3e4, "c20": 1.5e3, "c30": 40.0}
@@ -66,6 +67,44 @@ def test_given_constants_are_held_and_a_new_law_or_range_is_fitted_afresh():
 def test_a_bad_curve_is_named(rows, message):
     with pytest.raises(fl.InputError, match=f"curve.csv.*{message}"):
         tested(rows)
+
+
+def test_a_specimen_wins_over_the_file_in_a_region_too_and_refits():
+    sizes = {"length": "33 mm", "width": "6 mm", "thickness": "3 mm"}
+    region = {"law": "yeoh", "tensile_test": "curve.csv", "specimen": sizes | {"width": "12 mm"}}
+    case = tested(FILES["raw"][3:], specimen=sizes, regions={"foot": region})
+    assert (case.material.c10, case.material.regions["foot"].c10) == pytest.approx((3e4, 1.5e4))
+    thinner = fl.load_case(case, {"material.regions.foot.specimen.thickness": "1 mm"})
+    assert (thinner.material.c10, thinner.material.regions["foot"].c10) == pytest.approx((3e4, 4.5e4))
+    assert tested(FILES["raw"], specimen={"thickness": "6 mm"}).material.c10 == pytest.approx(1.5e4)
+    assert fl.load_case(case, {"material.name": "pdms"}).material.specimen is None
+    with pytest.raises(fl.InputError, match=r'^material\.specimen\.width: 6 m is too much.*"6 mm"\.$'):
+        tested(FILES["raw"], specimen={"width": 6})
+    with pytest.raises(fl.InputError, match=r"Did you mean material\.specimen\.width"):
+        tested(FILES["raw"], specimen={"widht": "6 mm"})
+
+
+def test_a_specimen_that_is_not_used_is_named():
+    untested = fl.load_case(BAR, {"material.mu": "1 MPa", "material.specimen.width": "6 mm"})
+    for case in (untested, tested(FILES["true"], specimen={"width": "6 mm"})):
+        (idle,) = (each for each in build_body(case).warnings if each.kind == "idle")
+        assert idle.key.startswith("material.specimen") and "only with a tensile_test" in idle
+
+
+def test_what_was_taken_is_said_and_a_poor_fit_suspects_the_units():
+    body = build_body(tested(FILES["raw"], law="neo-hookean", specimen={"length": "3.3 mm"}, mu=1e5, **{"lambda": 1e8}))
+    for words in ('"Extension" in mm', "given length of 3.3 mm", '"Load" in N', "file's width of 6 mm", "No zero"):
+        assert words in body.notes[-1]
+    assert any("Suspect the file's units" in each and "strain of 20 " in each for each in body.warnings)
+
+
+@pytest.mark.slow
+def test_a_run_keeps_its_specimen_and_notes_what_it_took():
+    run = fl.simulate(tested(FILES["raw"][1:], specimen={"width": "6 mm"}), out="run")
+    assert sum("the given width of 6 mm" in note for note in run.summary["notes"]) == 1
+    Path("curve.csv").unlink()
+    again = fl.load_case("run/case.toml", {"material.tensile_strain": 1})
+    assert (again.material.specimen.width, again.material.c10) == pytest.approx((0.006, 3e4))
 
 
 @pytest.mark.slow

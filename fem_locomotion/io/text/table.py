@@ -33,17 +33,22 @@ class Table:
     labels: dict[str, list[str]]  # the columns that were asked for as text
     first_text: dict[int, tuple[int, str]]  # by column, the line and content of its first non-number
 
+    def column(self, index: int) -> np.ndarray:
+        """One column, with NaN where a value is missing. Text is refused."""
+        if index in self.first_text:
+            line, cell = self.first_text[index]
+            raise InputError(
+                f"{self.subject}, line {line}: {cell[:40]!r} in column {self.names[index]} is not "
+                "a finite number. Write a plain number, such as 0.25, or delete the row."
+            )
+        return self.values[:, index]
+
     def numbers(self, names: Sequence[str], allow_missing: bool = False) -> np.ndarray:
         """The named columns, as rows × names."""
         position = {name: column for column, name in enumerate(self.names)}
         columns = [position[name] for name in names]
         for column in columns:
-            if column in self.first_text:
-                line, cell = self.first_text[column]
-                raise InputError(
-                    f"{self.subject}, line {line}: {cell[:40]!r} in column {self.names[column]} is not "
-                    "a finite number. Write a plain number, such as 0.25, or delete the row."
-                )
+            self.column(column)
         values = self.values[:, columns]
         if not allow_missing and np.isnan(values).any():
             row, column = np.argwhere(np.isnan(values))[0]
@@ -72,13 +77,13 @@ def parse_table(
         if count > 1:
             raise InputError(f"{subject}, line {start}: column {name} appears {count} times. Keep only one.")
     texts: dict[str, list[str]] = {name: [] for name in names if name in labels}
-    parser = _NumberParser(subject, delimiter)
+    parser = NumberParser(subject, delimiter)
     rows: list[np.ndarray] = []
     numbers = []
-    for line, cells in _rows(lines, start, delimiter, subject):
+    for line, cells in split_rows(lines, start, delimiter, subject):
         if cells[: len(header)] == header:  # repeated where files were joined
             continue
-        cells = _fit_to_header(cells, len(names), f"{subject}, line {line}", delimiter)
+        cells = fit_to_header(cells, len(names), f"{subject}, line {line}", delimiter)
         if not rows and _is_row_of_units(cells, names):
             units = [unit or cell.strip(" ()[]") for unit, cell in zip(units, cells, strict=True)]
             continue
@@ -142,7 +147,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return line.split() if delimiter == " " else line.split(delimiter)
 
 
-def _rows(lines: list[str], start: int, delimiter: str, subject: str) -> Iterator[tuple[int, list[str]]]:
+def split_rows(lines: list[str], start: int, delimiter: str, subject: str) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each row after line `start` that is neither blank nor a comment."""
     remaining = enumerate(lines[start:], start + 1)
     for number, line in remaining:
@@ -170,7 +175,7 @@ def _is_row_of_units(cells: list[str], names: list[str]) -> bool:
     return any(word.strip("()[]") in ("mm", "in", "%", "mpa", "kpa", "psi") for word in words)
 
 
-def _fit_to_header(cells: list[str], width: int, where: str, delimiter: str) -> list[str]:
+def fit_to_header(cells: list[str], width: int, where: str, delimiter: str) -> list[str]:
     while len(cells) > width and not cells[-1].strip():
         cells.pop()
     if len(cells) > width:
@@ -181,7 +186,7 @@ def _fit_to_header(cells: list[str], width: int, where: str, delimiter: str) -> 
     return cells + [""] * (width - len(cells))
 
 
-class _NumberParser:
+class NumberParser:
     """Turns cells into numbers, and gathers the evidence on what their points and commas mean."""
 
     def __init__(self, subject: str, delimiter: str) -> None:

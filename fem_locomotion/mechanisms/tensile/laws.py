@@ -4,6 +4,7 @@ With ψ = Σ cₖ fₖ(I₁, I₂) along a test of stretch λ, the force over th
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def stress(constants: Mapping[str, float], stretch: np.ndarray, test: str = "ten
 
 def up_to(curve: Curve, strain: float | None) -> Curve:
     kept = curve.strain <= max(strain or np.inf, curve.strain[4])
-    return Curve(curve.strain[kept], curve.stress[kept])
+    return replace(curve, strain=curve.strain[kept], stress=curve.stress[kept])
 
 
 def relative_errors(constants: Mapping[str, float], curve: Curve) -> np.ndarray:

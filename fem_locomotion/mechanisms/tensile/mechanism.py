@@ -1,8 +1,7 @@
 """Watches the strain of each tested material, and holds the run and the law against the curve."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import basix
 import numpy as np
@@ -15,7 +14,8 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
 from fem_locomotion.cautions import Caution
 from fem_locomotion.forms.kinematics import deformation_gradient
-from fem_locomotion.io.text.tensile import Curve, read_curve
+from fem_locomotion.io.text.quantities import with_unit
+from fem_locomotion.io.text.tensile import Curve
 from fem_locomotion.mechanisms.tensile import laws
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
@@ -27,8 +27,7 @@ POOR = 0.1  # the r.m.s. relative miss of the curve that is worth a warning
 
 
 def build(case: Case, body: Body) -> "Tested | None":
-    solids = {part.key: part.solid for part in body.parts if part.solid.tensile_test}
-    curves = {key: laws.up_to(read_curve(Path(each.tensile_test)), each.tensile_strain) for key, each in solids.items()}
+    curves = {part.key: part.solid.tensile_curve() for part in body.parts if part.solid.tensile_test}
     return Tested(curves) if curves else None
 
 
@@ -69,6 +68,12 @@ class Strain(Gauge):
 class Tested(Mechanism):
     curves: dict[str, Curve]  # by the material's key
 
+    def applied(self, case: Case, body: Body) -> Body:
+        parts = [(part, self.curves[part.key]) for part in body.parts if part.key in self.curves]
+        notes = [f"From {part.key}.tensile_test: {' '.join(curve.taken)}" for part, curve in parts]
+        warnings = [warning for part, curve in parts for warning in _file_warnings(part, curve)]
+        return replace(body, notes=body.notes + notes, warnings=body.warnings + warnings)
+
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         yield from (Strain(part) for part in bind.body.parts if part.key in self.curves)
 
@@ -77,11 +82,11 @@ class Tested(Mechanism):
         for part in (part for part in body.parts if part.key in self.curves):
             curve, constants = self.curves[part.key], _constants(part.solid)
             entry = entries[part.key] = {
-                "miss": float(np.linalg.norm(laws.relative_errors(constants, curve))),
+                "miss": _miss(part.solid, curve),
                 "tested_strain": float(curve.strain[-1]),
                 "strain": float(run.history[_column(part.key)].max()),
             }
-            run.summary["warnings"] += _warnings(part, constants, **entry)
+            run.summary["warnings"] += _run_warnings(part, constants, entry["tested_strain"], entry["strain"])
             law = laws.stress(constants, 1 + curve.strain)
             rows.append(np.c_[np.full(len(law), len(rows)), curve.strain, curve.stress, law])
         run.tables["tensile"] = dict(zip(("material", "strain", "stress", "law"), np.vstack(rows).T, strict=True))
@@ -91,22 +96,34 @@ class Tested(Mechanism):
         for part in (part for part in body.parts if part.key in self.curves):
             curve, solid = self.curves[part.key], part.solid
             constants = ", ".join(f"{name} = {value:.4g} Pa" for name, value in solid.parameters().items())
-            miss = np.linalg.norm(laws.relative_errors(_constants(solid), curve))
+            miss = _miss(solid, curve)
             found[f"{part.key}.tensile_test"] = f"{constants}; {miss:.1%} off, to a strain of {curve.strain[-1]:.3g}"
         return found
 
 
-def _warnings(
-    part: Part, constants: dict[str, float], miss: float, tested_strain: float, strain: float
-) -> Iterator[Caution]:
-    key, law = part.key, part.solid.law
-    if miss > POOR:
+def _miss(solid: Solid, curve: Curve) -> float:
+    return float(np.linalg.norm(laws.relative_errors(_constants(solid), curve)))
+
+
+def _file_warnings(part: Part, curve: Curve) -> Iterator[Caution]:
+    key = part.key
+    for doubt in curve.doubts:
+        yield Caution("unit", f"{key}.tensile_test", f"{key}.tensile_test {doubt}")
+    for size in (f"{key}.specimen.{name}" for name in curve.unused):
+        raw = "an extension" if size.endswith("length") else "a force"
+        yield Caution("idle", size, f"{size} has no effect: it applies only with a tensile_test that holds {raw}.")
+    if (miss := _miss(part.solid, curve)) > POOR:
         text = (
-            f"The {law} law of {key} misses its tensile test by {miss:.0%}, r.m.s. The run reaches a strain of "
-            f"{strain:.2g}. Fit only as far as is needed, with {key}.tensile_strain, or try another law; "
+            f"The {part.solid.law} law of {key} misses its tensile test by {miss:.0%}, r.m.s. Suspect the file's "
+            f"units: it was read as reaching a strain of {curve.strain[-1]:.3g} and {with_unit(curve.stress[-1], 'Pa')}. "
+            f"If that is right, fit only as far as is needed, with {key}.tensile_strain, or try another law; "
             "constants that the case gives are not fitted."
         )
         yield Caution("model", f"{key}.tensile_strain", text)
+
+
+def _run_warnings(part: Part, constants: dict[str, float], tested_strain: float, strain: float) -> Iterator[Caution]:
+    key, law = part.key, part.solid.law
     if strain > tested_strain:
         text = (
             f"The run strains {key} to {strain:.2g}, and its tensile test is used only to {tested_strain:.2g}, "

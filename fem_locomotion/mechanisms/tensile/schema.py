@@ -3,23 +3,49 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
-from fem_locomotion.case.dimensions import PURE
+from fem_locomotion.case.dimensions import LENGTH, PURE
 from fem_locomotion.case.fields import InputFile, Positive, Section
 from fem_locomotion.case.needs import Needs
-from fem_locomotion.io.text.tensile import read_curve
+from fem_locomotion.io.text.tensile import Curve, read_curve
 from fem_locomotion.mechanisms.tensile.laws import CONSTANTS, fitted, up_to
 
 TESTED = Needs("a tensile_test", lambda at: at.table.tensile_test is not None)
 
 
-class SolidKeys(Section):
+def _at_most(metres: float) -> AfterValidator:
+    def check(size: float | None) -> float | None:
+        if size and size > metres:
+            raise ValueError(f'{size:g} m is too much for a specimen. Give its unit, as in "{size:g} mm"')
+        return size
+
+    return AfterValidator(check)
+
+
+class Specimen(Section):
+    length: Annotated[Positive | None, _at_most(2), LENGTH] = None
+    """The gauge length, which the extension is divided by."""
+    width: Annotated[Positive | None, _at_most(0.5), LENGTH] = None
+    """The width within the gauge length."""
+    thickness: Annotated[Positive | None, _at_most(0.1), LENGTH] = None
+    """The thickness there. The force is divided by it and the width."""
+
+
+class _Test(Section):
     tensile_test: Annotated[str | None, InputFile("tensile test")] = None
     """A testing machine's curve. The constants of `law` that are not given are fitted to it, in SI."""
     tensile_strain: Annotated[Positive | None, TESTED, PURE] = None
     """The greatest strain of that curve to use; all of it if absent."""
+    specimen: Annotated[Specimen | None, TESTED] = None
+    """The sizes of the piece that was tested. Each one that is given wins over the file."""
 
+    def tensile_curve(self) -> Curve:
+        sizes = self.specimen.model_dump(exclude_none=True) if self.specimen else {}
+        return up_to(read_curve(Path(str(self.tensile_test)), sizes), self.tensile_strain)
+
+
+class SolidKeys(_Test):
     @model_validator(mode="before")
     @classmethod
     def _fit(cls, data: Any) -> Any:
@@ -27,8 +53,9 @@ class SolidKeys(Section):
             return data
         law = data.get("law", "yeoh" if data.get("name") else "neo-hookean")
         given = {key: data[key] for key in ("mu", "young", "c10", "c01", "c20", "c30") if key in data}
-        ratio, strain = data.get("poisson", 0.5), data.get("tensile_strain", 100)
-        numbers = all(type(value) in (int, float) for value in (*given.values(), ratio, strain))
+        test = _Test.model_validate({key: data[key] for key in _Test.model_fields if key in data})
+        ratio = data.get("poisson", 0.5)
+        numbers = all(type(value) in (int, float) for value in (*given.values(), ratio))
         if not (numbers and 0 <= ratio <= 0.5 and isinstance(law, str) and law in CONSTANTS):
             return data  # the schema has a message of its own
         data = data if {"bulk", "lambda"} & set(data) else {"poisson": ratio} | data
@@ -36,10 +63,11 @@ class SolidKeys(Section):
             return data
         # A material that can change its volume needs more shear modulus for the same stiffness in tension.
         softer = (1 + ratio) / 1.5
-        found = fitted(law, up_to(read_curve(Path(path)), strain), {key: softer * c for key, c in given.items()})
+        found = fitted(law, test.tensile_curve(), {key: softer * c for key, c in given.items()})
         if found["c10"] <= 0 or found["c10"] + found.get("c01", 0) <= 0:
             raise ValueError(
-                f"the {law} law fits {path} only with no stiffness at rest. Lower tensile_strain, or try another law"
+                f"the {law} law fits {path} only with no stiffness at rest. "
+                "Check the file's units, lower tensile_strain, or try another law"
             )
         constants = {key: value / softer for key, value in found.items()}
         if law == "neo-hookean":
