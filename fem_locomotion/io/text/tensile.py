@@ -45,12 +45,12 @@ class _Reader:
 
     def curve(self) -> Curve:
         own = self.columns.get("strain")
-        strain = self._measure("strain", "extension", ["length"], own and self._strain_of(own))
+        strain = self._measure("strain", "extension", ["length"], self._strain_of(own) if own else None)
         zero = _zero(strain, self.load, None if self.export.time is None else self.export.time[self.rows])
         stretch = 1 + (self._strain_of(own) if own else strain - zero)
         own = self.columns.get("stress")
-        stress = own and own.values[self.rows] / (stretch if own.is_true else 1)
-        stress = self._measure("stress", "force", ["width", "thickness"], stress)
+        stated = own.values[self.rows] / (stretch if own.is_true else 1) if own else None
+        stress = self._measure("stress", "force", ["width", "thickness"], stated)
         strain, kept = strain - zero, strain > zero
         self._require(kept.sum() >= FEWEST and strain[-1] < 100 and 0 < stress[-1] < 1e13)
         self.taken.append(
@@ -188,7 +188,8 @@ def _zero(strain: np.ndarray, stress: np.ndarray, time: np.ndarray | None) -> fl
         return 0.0
     zero = np.linalg.lstsq(powers, strain[early])[0][-1]  # by extrapolation to no stress
     # A record may only begin late: the curve then leads back to zero, or the clock does.
-    if abs(zero) < abs(start) / 2:
+    loaded = stress[0] > 0.25 * start * (reference - stress[0]) / (reach - start)
+    if start > 0 and ((loaded and zero < start / 2) or (start < 1 and stress[0] > reference / 2)):
         return 0.0
     if time is not None and 0 < start * _rise(time[:4]) < 1.25 * time[0] * _rise(strain[:4]) and zero < 1.5 * start:
         return 0.0

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -42,14 +43,17 @@ _OTHER = re.compile(
 )
 _TRUE = re.compile(r"true|cauchy|\blog|hencky|wahr|vraie")
 _NUMERIC = re.compile(r"""=?["']?[-+]?[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?"?""")
+_WORD = re.compile("[A-Za-z]{3}")
 _BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 _SIZES = {"length": "length|länge|longueur|separation|distance|l0", "width": "width|breite|largeur"}
 _SIZES["thickness"] = "thickness|dicke|[eé]paisseur"
 _SIZE_WORD, _GAP = "|".join(_SIZES.values()), r"[\s:=,;|()\[\]/]"
 _LENGTH_UNIT = rf"(?:in +)?({'|'.join(_UNITS['extension'])})\b(?![/^])"
+# A label, a number, and a unit before or after it. The 1 of `Width 1 (mm)` is no size, nor is one of several numbers.
 _SIZE_LINE = re.compile(
-    rf"((?:^|(?<=[\t,;:=|])|(?<=mm ))[^\t,;:=|]*?(?:{_SIZE_WORD})(?: |[^\W\d]|\(?[abl][0o]\)?)*?){_GAP}*+"
+    rf"((?:^|(?<=[\t,;:=|])|(?<=mm ))[^\t,;:=|]{{0,60}}?(?:{_SIZE_WORD})(?: |[^\W\d]|\(?[abl][0o]\)?){{0,60}}?)"
+    rf"(?! *\d+ *[(\[]){_GAP}*+"
     rf"(?:{_LENGTH_UNIT}{_GAP}*+)?(?<![a-z])(\d*[.,]?\d++(?:e[-+]?\d+)?)(?!{_GAP}*\d){_GAP}*+(?:{_LENGTH_UNIT})?"
 )
 _PLAIN_SIZE = re.compile(
@@ -132,6 +136,7 @@ def _words(text: str) -> str:
     return unicodedata.normalize("NFKC", text).lower().replace("_", " ").strip()
 
 
+@lru_cache
 def _family(title: str) -> tuple[str, str] | None:
     words = _words(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title))
     found = [family for family, pattern in _FAMILIES.items() if pattern.search(_BRACKET.sub("", words))]
@@ -152,7 +157,8 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _blocks(lines: list[str], families: int) -> Iterator[_Block]:
     """Each header that names so many of the two families of columns, and has numbers under it."""
     for number, line in enumerate(lines, 1):
-        if len(line) > 5000 or sum(bool(each.search(_words(line))) for each in _FAMILIES.values()) < families:
+        words = _words(line) if len(line) < 5000 and _WORD.search(line) else ""
+        if not words or sum(bool(each.search(words)) for each in _FAMILIES.values()) < families:
             continue
         spaced = re.sub(r" +(?=[(\[])", "", line.strip("# "))  # keep a unit with its name
         splits = [(delimiter, _cells(line.lstrip("#"), delimiter)) for delimiter in "\t;|,"]
@@ -170,12 +176,17 @@ def _rows(lines: list[str], block: _Block, subject: str) -> tuple[list[str], lis
     rows = list(split_rows(lines, block.line, block.delimiter, subject))
     above = list(takewhile(lambda row: not block.holds_data(row[1]), rows))
     rows, width = rows[len(above) :], len(block.titles)
-    units = next((cells for _, cells in above if any(_size_of(cell) for cell in cells)), [])
+    units = next((cells for _, cells in above if any(map(_size_of, cells)) and not any(map(_is_reading, cells))), [])
     labelled = [bool(re.match(r"\s*[^\W\d]", cells[0])) for _, cells in rows]
-    data = [own == labelled[0] and block.holds_data(cells) for own, (_, cells) in zip(labelled, rows, strict=True)]
+    usual = 2 * sum(labelled) > len(rows)  # a label that other rows lack marks a total or a mean
+    data = [own <= usual and block.holds_data(cells) for own, (_, cells) in zip(labelled, rows, strict=True)]
     last = np.flatnonzero(data)[-FEWEST:][0] if any(data) else 0
     end = next((index for index in range(last, len(rows)) if not data[index]), len(rows))
     return [cell.strip(" ()[]") for cell in units + [""] * width][:width], rows[:end]
+
+
+def _is_reading(cell: str) -> bool:
+    return cell.strip() != "1" and bool(_NUMERIC.fullmatch(cell.strip()))
 
 
 def _size_of(unit: str) -> tuple[str, float] | None:
@@ -203,7 +214,7 @@ def _columns(table: Table) -> tuple[dict[str, list[Column]], list[str]]:
             continue
         if counts[title, under] > 1:
             raise InputError(f"{table.subject} has several columns {title}. Keep those of one specimen.")
-        units, values = _stated_units(title, under, family), table.column(index)
+        units, values = _stated_units(title, under, family), table.values[:, index]
         sizes = {_size_of(unit) for unit in units}
         if not units and re.search("strain|stretch|dehnung|ratio$", title.lower()):
             sizes = {("strain", 1.0)}
@@ -213,7 +224,7 @@ def _columns(table: Table) -> tuple[dict[str, list[Column]], list[str]]:
             raise InputError(f"{table.subject} gives its column {title} in {' and in '.join(units)}. Keep one unit.")
         if len(sizes) != 1 or not (size := sizes.pop()) or size[0] not in family:
             unread[title] = f"gives no known unit for its column {title}" + f", only {' '.join(units)}" * bool(units)
-        elif np.nanmax(values, initial=-np.inf) > np.nanmin(values, initial=np.inf):  # or its sensor was not in use
+        elif np.nanmax(table.column(index), initial=-np.inf) > np.nanmin(values, initial=np.inf):  # else not in use
             columns.setdefault(size[0], []).append(Column(title, units[0] if units else "", values * size[1]))
     for family in (family for family in _FAMILIES if not set(family) & set(columns)):
         for title in (title for title in unread if _family(title) == family):
@@ -232,7 +243,7 @@ def _sizes(lines: list[str], delimiter: str) -> dict[str, list[float]]:
     for number, cells in enumerate(rows):
         entries.append("\t".join(cells).replace('"', ""))
         if any(re.search(_SIZE_WORD, cell) for cell in cells) and not _SIZE_LINE.search(entries[-1]):
-            below = list(takewhile(lambda row: len(row) >= len(cells) and any(row), rows[number + 1 : number + 100]))
+            below = [row + [""] * len(cells) for row in takewhile(any, rows[number + 1 : number + 100])]
             for title, *under in zip(cells, *below, strict=False) if len(list(filter(None, cells))) > 1 else ():
                 unit = next(filter(_size_of, under), "")
                 entries += [f"{title}\t{cell}\t{unit}" for cell in under if _NUMERIC.fullmatch(cell)]
@@ -242,7 +253,8 @@ def _sizes(lines: list[str], delimiter: str) -> dict[str, list[float]]:
         with suppress(KeyError):  # no unit, or two
             unit = _UNITS["extension"][before if before == after else before + after]
             grouped = unit < 1e-3 and re.fullmatch(r"\d+[.,]\d{3}", number)  # 2,000 µm may be either
-            if (rank := _rank(label)) and not grouped and 0 < (size := float(number.replace(",", ".")) * unit) < 10:
+            size = float(number.replace(",", ".")) * unit
+            if (rank := _rank(label)) and len(names) == 1 and not grouped and 0 < size < 10:
                 found[names[0]].append((rank, float(f"{size:.9g}")))
     return {name: sorted({size for rank, size in own if rank == min(own)[0]}) for name, own in found.items()}
 

@@ -115,7 +115,7 @@ def _file_warnings(part: Part, curve: Curve) -> Iterator[Caution]:
     if (miss := _miss(part.solid, curve)) > POOR:
         text = (
             f"The {part.solid.law} law of {key} misses its tensile test by {miss:.0%}, r.m.s. Suspect the file's "
-            f"units: it was read as reaching a strain of {curve.strain[-1]:.3g} and {with_unit(curve.stress[-1], 'Pa')}. "
+            f"units: it was read up to a strain of {curve.strain[-1]:.3g} and {with_unit(curve.stress[-1], 'Pa')}. "
             f"If that is right, fit only as far as is needed, with {key}.tensile_strain, or try another law; "
             "constants that the case gives are not fitted."
         )

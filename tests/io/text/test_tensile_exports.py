@@ -47,6 +47,10 @@ RIGHT = {
     "a table of results": raw(SIZES + "Specimen,Load,Elongation\n,N,%\n" + "1,3.4,200\n2,3.5,210\n" * 4),
     "results below": raw(SIZES) + "Total,3\n\nMaximum force,Elongation at break\n70,200\n",
     "a total below": export(SIZES + "Time," + RAW, TIME, MM, N) + "Total,1683,110\n",
+    "no first time": export(SIZES + "Time," + RAW, TIME, MM, N).replace("\n0,", "\nNaN,"),
+    "no first force": raw(SIZES).replace("\n0,0\n", "\n0,-\n"),
+    "a column of words": raw(SIZES).replace(RAW, RAW + ",Load cell").replace("\n0,0\n", "\n0,0,ok\n"),
+    "a numbered size": raw("Thickness 1 (mm),2.1\n" + SIZES),
     "a long heading": raw(SIZES + "Remark,none\n" * 300),
     "exponents": raw("Width (mm),6.000E+00\nThickness (m),2e-3\nGauge length (mm),3.300E+01"),
     "overall sizes": raw("Overall length (mm),115\nGrip width (mm),25\nFinal width,5,mm\n" + SIZES),
@@ -97,10 +101,16 @@ def test_the_zero_is_where_the_load_starts(rows, start, slack):
 
 
 def test_a_sparse_table_and_a_record_whose_clock_began_earlier_keep_their_zero():
-    for strain in ([0, 0.5, 1, 2, 3, 4], [0.1, 0.25, 0.5, 1, 2, 4]):
+    for strain in ([0, 0.5, 1, 2, 3, 4], [0.1, 0.25, 0.5, 1, 2, 4], [0.5, 1, 1.5, 2, 3, 4]):
         assert read(export("strain,stress (Pa)", strain, stress_at(np.array(strain)))).strain[-1] == 4
     toe = export("Time,strain,stress (Pa)", TIME[1:], STRAIN[1:], stress_at(STRAIN[:-1]))
     assert read(toe).strain[-1] == 2
+
+
+def test_a_coarse_record_of_a_stiffening_rubber_is_zeroed():
+    strain = np.linspace(0, 8, 25)
+    curve = read(export("strain (-),stress (Pa)", strain + 0.06, stress_at(strain) * (1 + 0.2 * strain**2)))
+    assert curve.strain == pytest.approx(strain[1:])
 
 
 ASKED = {
