@@ -82,6 +82,14 @@ def test_one_control_per_cell_follows_the_files_order():
     )
 
 
+def test_groups_keep_their_own_segments_on_finer_cells():
+    groups = {"left": {"segments": 4}, "left_rear": {"segments": 2}, "all": {"layout": "quadrants"}}
+    case = small(changes={"muscles.groups": groups})
+    (muscles,) = (each for each in build_body(case).mechanisms if isinstance(each, Muscles))
+    finer = muscles.on_finer_cells(case).muscles.groups
+    assert {name: group.segments for name, group in finer.items()} == {"left": 4, "left_rear": 2, "all": 8}
+
+
 def test_passive_regions_and_group_bounds():
     groups = {"front": {"region": "front", "bounds": [-0.1, 0]}, "rear": {"region": "rear", "segments": 2}}
     changes = {"muscles.groups": groups, "muscles.passive": ["top"], "optimizer.max_solves": 5}

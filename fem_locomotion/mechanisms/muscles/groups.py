@@ -19,6 +19,7 @@ class Group:
     """Controls that belong together, in the order of control.csv."""
 
     name: str
+    table: str  # its name in [muscles.groups], which its quadrants share
     spec: MuscleGroup
     matrix: sparse.csr_array  # cells × controls
     s: np.ndarray
@@ -83,7 +84,7 @@ def _per_cell(mesh: Mesh, name: str, spec: MuscleGroup, key: str, factors: np.nd
     faces = sparse.csr_array((np.ones(len(mesh.facets)), (mesh.facets[:, 0], mesh.facet_ids)))[owners]
     neighbours = np.stack(sparse.triu(faces @ faces.T, k=1).nonzero(), axis=1)
     matrix = _matrix(factors, cells, controls, len(owners))
-    return Group(name or "cells", spec, matrix, mesh.centres[owners, 0] / mesh.extent[0], neighbours)
+    return Group(name or "cells", name, spec, matrix, mesh.centres[owners, 0] / mesh.extent[0], neighbours)
 
 
 def _segmented(mesh: Mesh, name: str, spec: MuscleGroup, key: str, factors: np.ndarray) -> list[Group]:
@@ -119,7 +120,7 @@ def _segmented(mesh: Mesh, name: str, spec: MuscleGroup, key: str, factors: np.n
     for label, share in shares.items():
         signed = factors.copy()
         signed[cells] *= share
-        groups.append(Group(label, spec, _matrix(signed, cells, segment, len(s)), s, neighbours))
+        groups.append(Group(label, name, spec, _matrix(signed, cells, segment, len(s)), s, neighbours))
     return groups
 
 

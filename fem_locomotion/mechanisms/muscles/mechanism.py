@@ -48,8 +48,7 @@ class Muscles(Mechanism):
         return case.filled(muscles=case.muscles.filled(segments=self.groups[0].spec.segments))
 
     def on_finer_cells(self, case: Case) -> Case:
-        # A group's quadrants are named after it.
-        segments = {name: each.spec.segments for each in self.groups for name in (each.name[:-5], each.name)}
+        segments = {each.table: each.spec.segments for each in self.groups}
         groups = {
             name: own.model_copy(update={"segments": segments[name]}) for name, own in case.muscles.groups.items()
         }
