@@ -51,6 +51,6 @@ def _cause(model: Model, symptom: str, change: np.ndarray) -> str:
             remedies.insert(0, "a larger substrate.smoothing")
         if case.solver.tolerance < 1e-10:
             remedies.insert(0, "a larger solver.tolerance")
-    if given := options.given():
+    if given := options.steering():
         remedies.insert(0, f"without PETSc's option {' and '.join(given)} (solver.petsc or PETSC_OPTIONS)")
     return f"{symptom}, even with the load applied in stages. Try {', '.join(remedies[:-1])} or {remedies[-1]}."

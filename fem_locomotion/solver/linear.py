@@ -50,7 +50,7 @@ def choose_methods(equations: Equations, choice: str) -> list[str]:
 
 def factory(method: str, equations: Equations, buffer: np.ndarray) -> Callable[[], Factor]:
     """Options for PETSc's linear solvers need one of them, so `lu` is then PETSc's own, or on several ranks MUMPS."""
-    if method == "lu" and not any(key.startswith(("ksp_", "pc_", "mat_")) for key in options.given()):
+    if method == "lu" and not any(key.startswith(options.OF_LINEAR_SOLVERS) for key in options.steering()):
         return Frontal(equations, buffer)
     if method == "lu" and equations.comm.size > 1:
         method = "mumps"

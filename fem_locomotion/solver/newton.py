@@ -55,7 +55,7 @@ class Newton:
         self._largest_felt = largest_of(self._felt, equations.measured, comm)
         self._largest_entry = largest_of(equations.x, equations.measured, comm)
         # With options, SNES may be of a kind that ignores the corrections made here, or reads every residual.
-        self._watched = bool(options.given())
+        self._watched = bool(options.steering())
         self.snes, self._x = create_snes(self, self._iterate, self._forces)
         self._most_iterations = self.snes.getTolerances()[3]
 

@@ -13,7 +13,12 @@ from fem_locomotion.errors import InputError
 
 # PETSc reads these as it starts or ends.
 OF_THE_PROCESS = ("log_", "options_", "malloc", "memory_view")
+OF_LINEAR_SOLVERS = ("ksp_", "pc_", "mat_")
 OVERRULED = ("snes_atol", "snes_rtol", "snes_stol", "snes_convergence_test")
+
+
+def _only_prints(key: str) -> bool:
+    return any(word in key for word in ("monitor", "view", "converged_reason", "converged_rate"))
 
 
 @contextmanager
@@ -23,7 +28,7 @@ def _in_database(options: Mapping[str, Any]) -> Iterator[None]:
     try:
         for key, value in options.items():
             # An option that takes a viewer, such as snes_monitor, would read "true" as a file name.
-            if value is not False or not any(word in key for word in ("monitor", "view", "reason")):
+            if value is not False or not _only_prints(key):
                 database[key] = None if value is True else value
         yield
     finally:
@@ -56,12 +61,20 @@ def given() -> list[str]:
     return [key for key in PETSc.Options().getAll() if not key.startswith(OF_THE_PROCESS)]
 
 
+def steering() -> list[str]:
+    """Those of them that may change what a solver does."""
+    return [key for key in given() if not _only_prints(key)]
+
+
 def unused_warnings() -> list[Caution]:
     """To be asked once some steps are solved."""
     keys, database = given(), PETSc.Options()
+    unused = [key for key in keys if key not in OVERRULED and not database.used(key)]
+    blind = [key for key in unused if _only_prints(key) and key.startswith(OF_LINEAR_SOLVERS)]
     causes = {
         "has no effect: solver.tolerance alone decides when a step is solved": [k for k in keys if k in OVERRULED],
-        "was never used. Check its spelling": [k for k in keys if k not in OVERRULED and not database.used(k)],
+        "was never used. Check its spelling": [k for k in unused if k not in blind],
+        'showed nothing. Check its spelling, or set pc_type = "lu": our own LU is none of PETSc\'s solvers': blind,
     }
     return [
         Caution("idle", "solver.petsc", f"PETSc's option {key} (solver.petsc or PETSC_OPTIONS) {why}.")

@@ -40,6 +40,7 @@ class _Hooks:
 
     def __init__(self, newton: "Newton") -> None:
         self._newton: Any = weakref.ref(newton)
+        self._monitored = any(key.startswith("snes_") for key in options.given())
         self._products: dict[bool, tuple[Any, VectorKernel]] = {}
 
     def residual(self, _snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
@@ -48,6 +49,8 @@ class _Hooks:
             f.array_w[:] = newton._residual(x.array_r)
         elif not newton._solved:
             f.array_w[:] = newton.equations.residual.values if newton._searched else newton._residual(x.array_r)
+        elif self._monitored:  # only a monitor reads the solution's residual
+            f.array_w[:] = newton._residual(x.array_r)
 
     def test(self, _snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
         return self._newton()._on_test(iteration, norms[2])

@@ -16,6 +16,7 @@ from fem_locomotion.body.build import build_body
 from fem_locomotion.errors import Interrupted
 from fem_locomotion.model.model import Model
 from fem_locomotion.solver.factors import FactorPool
+from fem_locomotion.solver.newton import Newton
 
 UNRESISTED = {
     "body": {"size": [1e-3, 8e-5, 8e-5], "cells": [8, 2, 2]},
@@ -90,6 +91,21 @@ def test_options_that_do_nothing_are_named():
     options = {"snes_monitr": True, "snes_atol": 1, "snes_max_it": 50, "ksp_type": "preonly"}
     warnings = fl.simulate(small(changes=TINY | {"solver.petsc": options})).summary["warnings"]
     assert sorted(warning.split()[2] for warning in warnings if "PETSc" in warning) == ["snes_atol", "snes_monitr"]
+
+
+@pytest.mark.parametrize("name", ["undulatory", "crawling"])
+def test_options_that_only_watch_change_nothing(name, monkeypatch, capfd):
+    corrections, correct = [], Newton._correction
+    monkeypatch.setattr(Newton, "_correction", lambda newton: corrections.append(1) or correct(newton))
+    plain, count = fl.simulate(small(name, TINY)), len(corrections)
+    options = dict.fromkeys(("snes_monitor", "snes_converged_reason", "snes_view", "ksp_monitor"), True)
+    watched = fl.simulate(small(name, TINY | {"solver.petsc": options}))
+    assert len(corrections) == 2 * count and np.array_equal(watched.midlines, plain.midlines)
+    norms = [float(line.split()[-1]) for line in capfd.readouterr().out.splitlines() if "SNES Function norm" in line]
+    assert len(norms) > count and norms[-1] != norms[-2] and norms[-1] < 1e-3 * norms[0]
+    assert ["ksp_monitor" in each and "pc_type" in each for each in watched.summary["warnings"] if "PETSc" in each] == [
+        True
+    ]
 
 
 def test_views_are_printed():
