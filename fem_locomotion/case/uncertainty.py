@@ -1,6 +1,6 @@
 """A case's [uncertain]: its checks, and the samples that stand for its ranges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
@@ -12,11 +12,12 @@ from fem_locomotion.cautions import Caution
 from fem_locomotion.errors import InputError
 
 FRESH = 8  # samples, at least
+FAR = 0.25  # the share of a key's value by which its range may miss it
 TARGET = tuple(f"objective.target.{axis}" for axis in range(3))
 
 
 def in_effect(case: Case, replaces_gait: bool, designs: bool) -> tuple[Case, list[Caution]]:
-    """The case without the ranges that can do nothing here, and a warning for each. Wrong ones are refused."""
+    """The case without the ranges that can do nothing here, and any warnings. Wrong ranges are refused."""
     known, idle = parameters(case), dict[str, str]()
     for key, ends in case.uncertain.items():
         if key in TARGET:
@@ -36,8 +37,25 @@ def in_effect(case: Case, replaces_gait: bool, designs: bool) -> tuple[Case, lis
             for end in (end for end in ends if not found.allows(end)):
                 raise InputError(f'uncertain."{key}" reaches {end:g}, which that key cannot be. Narrow the range.')
     case = case.filled(uncertain={key: ends for key, ends in case.uncertain.items() if key not in idle})
-    stated(case, _physical(case) + (designed_keys(case) if designs else []))  # moduli that cannot vary together
-    return case, [Caution("idle", "uncertain", f'uncertain."{key}" has no effect: {why}.') for key, why in idle.items()]
+    full = stated(case, _physical(case) + (designed_keys(case) if designs else []))  # refuses moduli that clash
+    warnings = [Caution("idle", "uncertain", f'uncertain."{key}" has no effect: {why}.') for key, why in idle.items()]
+    return case, [*warnings, *_far_ranges(full)]
+
+
+def _far_ranges(case: Case) -> Iterator[Caution]:
+    for key, (low, high) in case.uncertain.items():
+        target = case.objective and case.objective.target
+        value = target[TARGET.index(key)] if target and key in TARGET else parameter(case, key).given
+        if value is None:
+            continue
+        gap = max(low - value, value - high)
+        # Beside a coordinate or a zero, only the range's width tells what is far.
+        if gap > (high - low if key in TARGET or not value else FAR * abs(value)):
+            text = (
+                f'uncertain."{key}" = [{low:g}, {high:g}] is far from that key\'s value, {value:g}, so the samples are '
+                "of another case than the run. Check the units of both, or move one."
+            )
+            yield Caution("unit", "uncertain", text)
 
 
 def with_ranges(case: Case, fitted: dict[str, dict[str, float]], undetermined: list[list[str]]) -> Case:

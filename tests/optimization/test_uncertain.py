@@ -95,6 +95,24 @@ def test_a_range_that_does_nothing_is_warned_of():
 
 
 @pytest.mark.parametrize(
+    ("key", "ends", "far"),
+    [
+        ("material.mu", [50, 150], False),
+        ("material.mu", [110, 120], False),
+        ("material.mu", [0.05, 0.15], True),
+        ("material.mu", [5e4, 2e5], True),
+        ("material.young", [200, 220], False),
+        ("material.young", [2, 3], True),
+        ("objective.target.1", [0.1, 1], False),
+        ("objective.target.0", [3000, 4000], True),
+    ],
+)
+def test_a_range_far_from_its_value_is_warned_of(key, ends, far):
+    case = small(changes={"uncertain": {key: ends}, "objective.target": [3, 0, 0], "material.mu": 100})
+    assert [key in each and "far from" in each for each in uncertainty.in_effect(case, False, False)[1]] == [True] * far
+
+
+@pytest.mark.parametrize(
     ("ranges", "message"),
     [
         ({"substrate.forwad": [1, 2]}, r"Did you mean substrate\.forward"),
