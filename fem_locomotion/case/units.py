@@ -10,7 +10,7 @@ from typing import Any
 
 from fem_locomotion.case.dimensions import LENGTH, OF_KEY, OF_NAME, OF_READING, READING_UNITS, Dimension, dimension_of
 from fem_locomotion.case.messages import plain_tables, section_at
-from fem_locomotion.case.spelling import NUMBER, readings, split
+from fem_locomotion.case.spelling import NUMBER, ambiguity, readings, split
 from fem_locomotion.errors import InputError
 
 _POWER = rf" ?\*\* ?(?:{NUMBER}|\({NUMBER}\))"
@@ -74,7 +74,9 @@ def metres(unit: str, subject: str) -> float:
 def _registry() -> Any:
     import pint  # slow to import
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("si_gauss = 1e-4 * tesla")
+    return registry
 
 
 def _in_si(text: str, dimension: Dimension, key: str, case: Mapping[str, Any]) -> float | None:
@@ -84,6 +86,8 @@ def _in_si(text: str, dimension: Dimension, key: str, case: Mapping[str, Any]) -
         number = number or "1"
     if not (number and unit):
         return None
+    if why := ambiguity(unit):
+        raise InputError(f'{key} = "{text:.60}" is unclear: {why}.')
     size, wanted = split(dimension.unit_in(case, key.rpartition(".")[2]) if dimension.unit_in else dimension.unit)
     remedy = f"Give it in {wanted}, or another such unit" if wanted else "Give a bare number"
     found = [each for reading in readings(unit) if (each := _in_base_units(float(number), reading)) is not None]

@@ -15,6 +15,7 @@ from fem_locomotion.case.dimensions import dimension_of
 from fem_locomotion.case.fields import Direction
 from fem_locomotion.case.load import parse_overrides
 from fem_locomotion.case.messages import sections
+from fem_locomotion.case.needs import idle_keys
 from fem_locomotion.commands.sweep import parse_axes
 from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.quantities import place_in_words
@@ -61,6 +62,8 @@ def test_every_key_with_real_numbers_declares_its_dimension():
         ("material.mu", "100 cmH2O", 9806.65, {}),
         ("material.mu", "1 newton per square millimeter", 1e6, {}),
         ("material.density", "1.07 g/cm3", 1070, {}),
+        *[("material.density", text, 1070, {}) for text in ("1.07 gr/cm3", "1.07 gm/cc", "1.07e-9 tonne/mm^3")],
+        ("body.scale", "10 mil", 2.54e-4, {"body.mesh": "a.stl"}),
         ("material.density", "1.07 g/cc", 1070, {}),
         ("material.density", "1070 kg.m-3", 1070, {}),
         ("material.density", "1070 kg m−3", 1070, {}),
@@ -90,6 +93,10 @@ def test_a_quantity_becomes_si(key, text, value, others):
         ("material.mu", "1 cubic m^999999999", "no known unit"),
         ("time.step", "1 min⁹⁹⁹⁹⁹⁹⁹⁹⁹", "no known unit"),
         ("time.step", "1 ((((min^99)^99)^99)^99)^99", "no known unit"),
+        ("material.density", "1.07e-9 ton/mm^3", "metric or a short ton. Write tonne"),
+        ("gait.phase", "90 Grad", "Write deg"),
+        ("time.step", "10 Ms", "mega. Write ms"),
+        ("material.density", "1 G/cm3", "wrong dimension"),
         ("material.mu", "1 mpa", "no known unit"),
         ("material.mu", "1,5 kPa", "no known unit"),
         ("material.mu", "-1 kPa", "greater than 0"),
@@ -98,6 +105,22 @@ def test_a_quantity_becomes_si(key, text, value, others):
 def test_a_wrong_quantity_is_refused_by_name(key, text, words):
     with pytest.raises(InputError, match=f"{key}.*{words}"):
         fl.load_case({}, {key: text})
+
+
+@pytest.mark.parametrize("text", ["800 G", "800 gauss", "0.8 kG", "80 mT"])
+def test_gauss_become_teslas(text):
+    assert fl.load_case("magnetic", {"material.magnet.remanence": text}).material.magnet.remanence == pytest.approx(
+        0.08
+    )
+
+
+def test_a_case_with_units_cannot_suck_beyond_a_vacuum():
+    for valve in ({"pressure": "-150 kPa"}, {"pressure": "150 kPa", "bounds": [-1, 1]}):
+        with pytest.raises(InputError, match=r"chambers\.air\.pressure .* below a vacuum"):
+            fl.load_case({"chambers": {"air": valve}})
+    deep = {"pressure": "-150 kPa", "atmosphere": "3 bar"}
+    for valve in (deep, {"pressure": "-90 kPa"}, {"pressure": -1.5e5}):
+        assert not idle_keys(fl.load_case({"chambers": {"air": valve}}), meshed=False)
 
 
 def test_options_and_python_take_quantities():

@@ -1,5 +1,6 @@
 """The keys of [chambers]."""
 
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -13,7 +14,11 @@ from fem_locomotion.case.traits import Traits
 VALVE = Needs("its pressure", lambda at: at.table.pressure is not None)
 SYRINGE = Needs("its stroke", lambda at: at.table.stroke is not None)
 SUPPLIED = Needs("its stroke or resistance", lambda at: at.table.supplied)
-AIR = Needs('its medium = "air"', lambda at: at.table.medium == "air")
+ATMOSPHERE = 101325.0
+ABSOLUTE = Needs(
+    'its stroke or resistance and medium = "air", or a suction of over 101,325 Pa',
+    lambda at: at.table.holds_air or at.table.suction > ATMOSPHERE,
+)
 
 
 class Chamber(Actuator):
@@ -28,7 +33,7 @@ class Chamber(Actuator):
     """In place of `pressure`: the volume of a syringe, which a command of 1 pushes home."""
     medium: Annotated[Literal["air", "liquid"], SUPPLIED] = "air"
     """What the tube or syringe holds. Air keeps its temperature, and a liquid its volume."""
-    atmosphere: Annotated[Positive, SUPPLIED, AIR, STRESS, TUNABLE] = 101325.0
+    atmosphere: Annotated[Positive, ABSOLUTE, STRESS, TUNABLE] = ATMOSPHERE
     """The absolute pressure of the surroundings, at which the air starts."""
     surface: Name | None = None
     """The named surface that it presses on."""
@@ -53,10 +58,16 @@ class Chamber(Actuator):
             raise ValueError("resistance is that of a tube behind a valve. Give it with pressure, and not with stroke")
         if self.stroke is not None and self.bounds[1] > 1:
             raise ValueError("a command of 1 pushes the syringe home. Give bounds up to 1, and a larger stroke")
-        least = min((self.pressure or 0) * bound for bound in self.bounds)
-        if self.supplied and self.medium == "air" and least < -self.atmosphere:
-            raise ValueError(f"its valve would suck harder than a vacuum. Keep pressure above {-self.atmosphere:g}")
         return self
+
+    @property
+    def suction(self) -> float:
+        """The most by which its valve's pressure can lie below the surroundings'."""
+        return max(-(self.pressure or 0) * bound for bound in self.bounds)
+
+    @property
+    def holds_air(self) -> bool:
+        return self.supplied and self.medium == "air"
 
     @property
     def supplied(self) -> bool:
@@ -70,3 +81,12 @@ class Chamber(Actuator):
 
 class CaseKeys(Traits):
     chambers: Annotated[dict[str, Chamber], PLAIN_NAMES] = Field(default_factory=dict)
+
+    def objections(self) -> Iterator[str]:
+        yield from super().objections()
+        for name, each in self.chambers.items():
+            if (self.units or each.holds_air) and each.suction > each.atmosphere:
+                yield (
+                    f"chambers.{name}.pressure times its bounds reaches {-each.suction:g}, which is below a vacuum. "
+                    f"Keep it above {-each.atmosphere:g}, or give the surroundings' chambers.{name}.atmosphere."
+                )
