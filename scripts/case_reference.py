@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 from fem_locomotion import limits
 from fem_locomotion.case.dimensions import dimension_of
 from fem_locomotion.case.load import bundled_titles
-from fem_locomotion.case.messages import sections
+from fem_locomotion.case.messages import section_at, sections
 from fem_locomotion.case.needs import Needs
 
 INTRODUCTION = """\
@@ -22,8 +22,6 @@ they are consistent, until a quantity has [a unit](units.md), as in `"70 kPa"`: 
 `material.young` or another `material.law` drops the moduli that it replaces.
 A key that applies only with another gets a warning without it, unless it is at its default.
 """
-
-LISTS = [("waypoints", "*"), ("relaxation", "*")]  # of tables, which have no names
 
 
 def choices(annotation: Any) -> list[Any]:
@@ -45,13 +43,19 @@ def row(key: str, field: FieldInfo) -> str:
     return f"| `{field.alias or key}` | {default} | {dimension.unit if dimension else ''} | {meaning} |"
 
 
+def heading(path: tuple[str, ...]) -> str:
+    """A table's line in a case file. The tables of a list have no names."""
+    name = ".".join(path).replace("*", "NAME")
+    parent = section_at(list(path[:-2])) if path[-1] == "*" else None
+    annotation = parent and parent.model_fields[path[-2]].annotation
+    listed = list in map(get_origin, (annotation, *get_args(annotation)))
+    return f"[[{name.removesuffix('.NAME')}]]" if listed else f"[{name}]"
+
+
 def page() -> str:
     lines = [INTRODUCTION]
     for path, model in sections():
-        name = ".".join(path).replace("*", "NAME")
-        title = f"`[{name}]`" if path else "Top level"
-        if path[-2:] in LISTS:
-            title = f"`[[{name.removesuffix('.NAME')}]]`"
+        title = f"`{heading(path)}`" if path else "Top level"
         lines += [f"## {title}\n", "| Key | Default | SI unit | Meaning |", "|---|---|---|---|"]
         lines += [row(key, field) for key, field in model.model_fields.items() if field.description] + [""]
     lines += ["## Bundled cases\n", "| Name | What it is |", "|---|---|"]

@@ -4,11 +4,14 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
+from pydantic import ValidationError
 from support import ENVIRONMENT, ROOT
 
 import fem_locomotion as fl
+from fem_locomotion.case.schema import Case
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml \S+|text \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -18,6 +21,17 @@ def test_the_case_reference_is_the_schema():
     made = subprocess.check_output([sys.executable, ROOT / "scripts/case_reference.py"], text=True)
     assert (ROOT / "docs/case-reference.md").read_text() == made, "run `make reference`"
     assert f"version: {fl.__version__}" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_every_table_that_the_case_reference_shows_is_accepted():
+    headings = re.findall(r"^## `(.*)`$", (ROOT / "docs/case-reference.md").read_text(), re.MULTILINE)
+    assert "[[controller.layers]]" in headings and "[chambers.NAME]" in headings
+    for heading in headings:
+        # A key that is unknown at just that place shows that the schema took the table, and looked into it.
+        with pytest.raises(ValidationError) as caught:
+            Case.model_validate(tomllib.loads(f"{heading}\nprobe = 1"))
+        unknown = [each["loc"] for each in caught.value.errors() if each["type"] == "extra_forbidden"]
+        assert [place[-1] for place in unknown] == ["probe"], heading
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
