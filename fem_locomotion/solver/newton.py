@@ -287,7 +287,8 @@ class Newton:
             for carrier in self._carriers:
                 carrier.correction *= -1
         reach = max(policy.FAR, policy.GROWTH * self._stride)
-        longest = min(self._clearance(self._z), reach / self._error if self._error > reach else 1.0)
+        clear = self._clearance(self._z)
+        longest = min(clear, reach / self._error if self._error > reach else 1.0)
         low, high, length = 0.0, longest, longest
         for _ in range(policy.SEARCH_TRIALS):
             trial = self._iterate - length * self._z
@@ -309,7 +310,7 @@ class Newton:
             carrier.values[:] = values - low * carrier.correction
         self._stride = low * self._error
         self._setbacks += (
-            low < policy.SHORT * longest and self._error > policy.FAR and force > policy.GAIN * self._first_force
+            low < policy.SHORT * clear and self._error > policy.FAR and force > policy.GAIN * self._first_force
         )
         self._ended |= self._setbacks > policy.MOST_SETBACKS and not self._drag
         return low
