@@ -10,7 +10,7 @@ from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.optimization.methods.stall import Ending, Stop
 
 PAIRS = 8
-MOST_REJECTIONS = 7
+MOST_REJECTIONS, MOST_SHORTENINGS = 7, 50
 # Of the range between the bounds. A weak first guess gains from being thrown onto them; a strong one is refined.
 BOLD_STEP, GENTLE_STEP = 3.0, 1 / 6
 TIMID_STEP = 0.03
@@ -40,7 +40,11 @@ def gauss_newton(search: Search, squares: bool = True) -> None:
         damping, variables = float(memory["damping"]), point.variables
         curvature = np.vstack([_significant(jacobian, damping), _secant(memory["steps"], memory["changes"])])
         for rejections in range(1, MOST_REJECTIONS + 1):
-            step = design.step(variables, gradient, curvature, ridge + damping)
+            for _ in range(MOST_SHORTENINGS):  # more damping need not shorten a step that the bounds have cut
+                step = design.step(variables, gradient, curvature, ridge + damping)
+                if np.abs(step / design.scale).max() <= search.trust_radius:
+                    break
+                damping *= 1.25
             trial = search.trial(variables + step)
             if trial is not None and trial.cost < point.cost:
                 break

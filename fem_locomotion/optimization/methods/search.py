@@ -18,6 +18,7 @@ REMEMBERED = 16  # of the best points
 PROBATION = 0.25  # of the budget, in which a second descent must overtake the first
 SMALL_MOVE = 0.05  # of the range between the bounds
 HARDER = 3  # how many times the effort of a known motion a trial may take
+REGAINED = 1.25  # the growth of the trust radius with each trial that is solved
 
 type Listener = Callable[["Search"], None]
 
@@ -49,6 +50,14 @@ class Search:
         """One is held back, to confirm the result from a cold start."""
         return self.spec.max_solves - 1 - self.solves
 
+    @property
+    def trust_radius(self) -> float:
+        """The longest move worth trying, as a share of the range: half of one that failed, and then ever more."""
+        radius = np.inf
+        for trial in self._trials:
+            radius = trial.move / 2 if trial.change == np.inf else REGAINED * radius
+        return radius
+
     def spend(self, solves: int = 1) -> None:
         self.solves += solves
         if self.records:
@@ -58,10 +67,11 @@ class Search:
     def evaluate(self, variables: np.ndarray, warm: bool = True, hasty: bool = False) -> Value:
         """A `hasty` one gives up on a step that is much harder than this body's steps have been."""
         self.spend()
-        allowance = self.allowance if hasty else STEP_ALLOWANCE
+        # A trial that was given up might have been solved, so each recent failure doubles the allowance.
+        failures = sum(trial.change == np.inf for trial in self._trials)
+        allowance = min(self.allowance * 2**failures, STEP_ALLOWANCE) if hasty else STEP_ALLOWANCE
         point = self.functional.evaluate(self.design.project(variables), warm, allowance)
-        if not hasty:
-            self.allowance = min(max(self.allowance, HARDER * point.effort), STEP_ALLOWANCE)
+        self.allowance = min(max(self.allowance, HARDER * point.effort), STEP_ALLOWANCE)
         if not self.records or point.cost < self.records[-1][0]:
             self.on_best(point, not self.records)
             self.records.append((point.cost, point.variables))
