@@ -19,7 +19,7 @@ from fem_locomotion.clock import solve_clock
 from fem_locomotion.errors import InputError, SolveError
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.experiments import Experiment, judged, misfit_warnings
-from fem_locomotion.inference.calibration.search import search
+from fem_locomotion.inference.calibration.search import best_start, search
 from fem_locomotion.inference.fitting.corrections import Fit
 from fem_locomotion.inference.fitting.keys import Key
 from fem_locomotion.inference.fitting.ranges import Ranges
@@ -49,11 +49,11 @@ def calibrate(
         case = case.model_copy(update={"recordings": entries})
     experiments = [Experiment.of(name, entry, case, setting, options, mirrors) for name, entry in entries.items()]
     # All are laid out now, so that bad input is refused before anything is written.
-    comparisons = {each.name: each.comparison(not names or each.entry.role == "check") for each in experiments}
-    fitting = {name: each for name, each in comparisons.items() if not each.predicts}
+    comparisons = {each.name: each.comparisons(not names or each.entry.role == "check") for each in experiments}
+    starts = {name: each for name, each in comparisons.items() if not each[0].predicts}
     whole = prepare("calibrate", case, setting)
     keys = [Key.of(Variant(whole.case, whole.body, whole.control), name) for name in names]
-    if names and (numbers := sum(np.isfinite(each.measured).sum() for each in fitting.values())) < len(names) + 6:
+    if names and (numbers := sum(np.isfinite(each[0].measured).sum() for each in starts.values())) < len(names) + 6:
         raise InputError(f"The recordings have only {numbers} numbers. Fit fewer keys, or record more frames.")
     for each in experiments:
         recording = each.observed.recording
@@ -63,10 +63,12 @@ def calibrate(
 
     with whole.opened(_flags(data, names, options, mirror, setting)):
         started, found = solve_clock(), dict[str, Any](warnings=[], notes=[])
+        fitting = {name: best_start(keys, each) for name, each in starts.items()}
         fit = search(keys, list(fitting.values())) if names else None
         final = whole
         if fit:
             found = _findings(fit, case, fitting, experiments)
+            found["forward_solves"] = sum(each.motions.solves for own in starts.values() for each in own) + 1
             try:
                 values = {key: each["value"] for key, each in found["fitted"].items()}
                 calibrated = with_ranges(with_values(case, values), found["fitted"], found["undetermined"])
@@ -164,7 +166,6 @@ def _findings(fit: Fit, case: Case, fitting: dict[str, Comparison], experiments:
         "fitted": ranges.fitted(),
         "undetermined": undetermined,
         "recording_misfit": ranges.misfit,
-        "forward_solves": sum(each.motions.solves for each in fitting.values()) + 1,
         "notes": notes,
         "warnings": warnings,
     }
@@ -173,7 +174,10 @@ def _findings(fit: Fit, case: Case, fitting: dict[str, Comparison], experiments:
 def _add_outcomes(run: Run, experiments: list[Experiment], fitted: dict[str, tuple[Comparison, np.ndarray]]) -> None:
     """Each recording is compared with a real run of its own case, at the numerics of the main one."""
     experiments = [each.on(run.case) for each in experiments]
-    comparisons = [e.as_fitted(*fitted[e.name]) if e.name in fitted else e.comparison(True) for e in experiments]
+    comparisons = [
+        each.as_fitted(*fitted[each.name]) if each.name in fitted else best_start([], each.comparisons(True))
+        for each in experiments
+    ]
     runs, summary, tables = _runs(run, experiments, comparisons), run.summary, []
     names = dict.fromkeys(name for each in experiments for name in each.observed.recording.names)
     summary |= {"markers": [] if list(names) == [""] else [name or "centroid" for name in names], "recordings": {}}

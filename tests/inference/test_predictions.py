@@ -181,3 +181,35 @@ def test_a_calibrated_case_keeps_the_start_that_was_given():
     fl.calibrate(case, start=0, end=0.8, out="compared")
     kept = fl.load_case("compared/case.toml").recordings["own"]
     assert (kept.start, kept.end) == (0, 0.8)
+
+
+SLOW = {"body.cells": [20, 2, 1], "gait.wave_number": -1.5, "time.duration": 2, "accuracy_budget": 0.01}
+FRICTION = {"substrate.lateral": 6.0, "substrate.backward": 2.2}
+
+
+def slow_start(name, wait=0):
+    """A snake that gets going so slowly that it seems to lie still, after `wait` frames in which it does."""
+    path = fl.simulate(fl.load_case("undulatory", SLOW | FRICTION)).centroid
+    seen = np.random.default_rng(0).normal(np.concatenate([path[[0] * wait], path]), 0.002)[:, None]
+    return str(write_recording(Path(name), "time,x,y,z", 0.05 * np.arange(len(seen)), seen))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("waits", [[0], [0, 10]])
+def test_a_slow_start_is_told_from_a_release_by_the_fit(waits):
+    recordings = {f"after{wait}": {"file": slow_start(f"{wait}.csv", wait)} for wait in waits}
+    summary = fl.calibrate(fl.load_case("undulatory", SLOW | {"recordings": recordings}), keys=list(FRICTION)).summary
+    assert {key: each["value"] for key, each in summary["fitted"].items()} == pytest.approx(FRICTION, rel=0.05)
+    assert [each["start"] for each in summary["recordings"].values()] == pytest.approx(0.05 * np.array(waits), abs=0.02)
+    assert "than a start at 0 s, which is taken" in " ".join(summary["notes"])
+
+
+@pytest.mark.slow
+def test_a_slow_start_is_no_release_in_a_prediction():
+    summary = fl.calibrate(fl.load_case("undulatory", SLOW), slow_start("take.csv")).summary
+    assert summary["recordings"]["take"]["start"] == 0 and "which is taken" in " ".join(summary["notes"])
+
+
+def test_a_model_that_explains_nothing_does_not_refute_a_release(truth):
+    entry, notes, _ = compared(film(truth, still=20), {"material.young": 2.5e6})
+    assert entry["start"] == pytest.approx(0.195, abs=0.01) and "release is found" in notes

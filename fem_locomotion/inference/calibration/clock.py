@@ -27,6 +27,7 @@ class Clock:
     start: float
     slack: float = 0.0  # how far off a start that was found may be
     note: str = ""
+    doubtful: bool = False  # a release after a wait so short that the model's own error could account for it
 
 
 def hangs_sagged(job: Job) -> bool:
@@ -35,11 +36,14 @@ def hangs_sagged(job: Job) -> bool:
     return bool(case.body.clamp != "none" and case.substrate.gravity and job.control.any() and not case.time.inertia)
 
 
-def find_start(observed: Observed, job: Job, given: float | None) -> Clock:
-    """A release is where the recording, after lying still, has moved as far as the model does in its first moments."""
+def possible_starts(observed: Observed, job: Job, given: float | None) -> list[Clock]:
+    """The start that was given, or else any release that the recording seems to show, and then the plain start.
+
+    A release is where the recording, after lying still, has moved as far as the model does in its first moments.
+    """
     times = observed.recording.times
     if given is not None:
-        return Clock(given)
+        return [Clock(given)]
     plain = Clock(0.0)
     if times[0] > LATEST * job.case.time.duration:
         note = f"The recording begins at {times[0]:.12g}, so the gait is taken to start then. If not, give --start."
@@ -48,15 +52,16 @@ def find_start(observed: Observed, job: Job, given: float | None) -> Clock:
     if observed.scaled:
         scale = spacing(np.array(list(observed.places.values())), first_places(observed.recording)) or np.nan
     if (onset := _onset(observed.recording, 0.01 * job.body.length / scale)) is None:
-        return plain
+        return [plain]
     (when, distance), frame = onset, float(np.median(np.diff(times)))
     if (own := _model_onset(observed, job, distance * scale, when - times[0])) is None:
-        return plain
+        return [plain]
     start, rise = when - own[1], own[1] - own[0]
     # Frames from before time 0 say that the clock was set by hand, and so only roughly.
-    if start < times[0] or (times[0] >= 0 and abs(start - plain.start) < 2 * max(frame, rise)):
-        return plain
-    return Clock(float(start), max(frame, rise))
+    wait = abs(start - plain.start) if times[0] >= 0 else np.inf
+    if start < times[0] or wait < 2 * frame:
+        return [plain]
+    return [Clock(float(start), max(frame, rise), doubtful=wait < 2 * rise), plain]
 
 
 def _onset(recording: Recording, far: float) -> tuple[float, float] | None:

@@ -15,7 +15,7 @@ from fem_locomotion.case.sections.recording import Recording
 from fem_locomotion.cautions import Caution
 from fem_locomotion.errors import InputError
 from fem_locomotion.inference.calibration.causes import likely_cause
-from fem_locomotion.inference.calibration.clock import Clock, find_start
+from fem_locomotion.inference.calibration.clock import Clock, possible_starts
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.frame import Lie, lies
 from fem_locomotion.inference.calibration.observed import Observed, observe
@@ -52,10 +52,20 @@ class Experiment:
     def folder(self) -> str:
         return "predictions/" + (re.sub(r"[^\w-]", "_", self.name)[:100] or "recording")
 
-    def comparison(self, predicts: bool) -> Comparison:
-        clock = on_root(self.job.setting.comm, partial(find_start, self.observed, self.job, self.entry.start))
-        clock = replace(clock, slack=0) if predicts else clock
-        return Comparison(self.observed, self.job, clock, self.entry.end, self.lies, predicts)
+    def comparisons(self, predicts: bool) -> list[Comparison]:
+        """One for each possible start that leaves frames to compare. A release comes first."""
+        found, refusals = [], []
+        for clock in on_root(
+            self.job.setting.comm, partial(possible_starts, self.observed, self.job, self.entry.start)
+        ):
+            clock = replace(clock, slack=0) if predicts else clock
+            try:
+                found.append(Comparison(self.observed, self.job, clock, self.entry.end, self.lies, predicts))
+            except InputError as error:
+                refusals.append(error)
+        if not found:
+            raise refusals[0]
+        return found
 
     def as_fitted(self, earlier: Comparison, own: np.ndarray) -> Comparison:
         """With the start, and the doubt about its scale, at which a fit arrived."""

@@ -13,17 +13,55 @@ from fem_locomotion.inference.calibration.observed import spread
 from fem_locomotion.inference.fitting.corrections import Fit, corrected
 from fem_locomotion.inference.fitting.keys import Key
 from fem_locomotion.inference.fitting.problem import Problem
+from fem_locomotion.inference.fitting.ranges import UNEXPLAINED
 
 POOR, POOR_WAVE = 0.1, 0.01  # the systematic misfit at which other starts are tried
 MOST_STARTS, RESTARTS = 100, 3  # to look at, and to search from
 ROUGHLY = 0.01  # of the cost
+BETTER, FAR_BETTER = 0.9, 0.5  # ratios of two misfits
 OTHER_UNIT = 30  # times the model's motion
 FIRST_SWINGS = 1.5  # periods: too few for a wrong frequency to fall out of step
 
 
 def search(keys: list[Key], comparisons: list[Comparison]) -> Fit:
+    return corrected(Problem(keys, comparisons), _draft_fit(keys, comparisons))
+
+
+def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
+    """Of one recording's comparisons from a release and from the plain start, the one that the keys fit better.
+
+    A body that is only slow to get going looks released to a model that has not been fitted yet.
+    """
+    release, plain = comparisons[0], comparisons[-1]
+    # After a wait longer than all the motion there is little doubt, and the plain start would be dear to solve.
+    if release is plain or release.clock.start - plain.clock.start > release.times[-1]:
+        return release
+    with_release, without = (_least_misfit(keys, each) for each in comparisons)
+    # The release has more unknowns, so it must be clearly better.
+    if with_release < (FAR_BETTER if release.clock.doubtful else BETTER) * without:
+        return release
+    if without > UNEXPLAINED and with_release < np.inf and not release.clock.doubtful:
+        return release  # a model that explains neither cannot refute it
+    note = (
+        f"The recording seems to lie still until {release.clock.start:.4g} s, but a release then does not fit clearly "
+        f"better than a start at {plain.clock.start:.12g} s, which is taken. --start overrides that."
+    )
+    plain.clock = replace(plain.clock, note=note)
+    return plain
+
+
+def _least_misfit(keys: list[Key], comparison: Comparison) -> float:
+    """The misfit after a draft fit, over the recording's spread, which does not depend on any place of rest."""
+    problem = Problem(keys, [comparison])
+    try:
+        unknowns = _draft_fit(keys, [comparison]) if keys else np.array([mean for mean, _ in comparison.prior])
+    except SolveError:
+        return np.inf
+    return problem.misfit(unknowns) * comparison.motion / spread(comparison.measured)
+
+
+def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
     """A body that rings has a valley of misfit for every swing, so its first swings are fitted first."""
-    whole = Problem(keys, comparisons)
     ends = [FIRST_SWINGS / _strongest_frequency(each) for each in comparisons]
     rings = all(
         each.job.case.time.inertia and each.times[-1] > 2 * end for each, end in zip(comparisons, ends, strict=True)
@@ -44,7 +82,7 @@ def search(keys: list[Key], comparisons: list[Comparison]) -> Fit:
             problem := Problem(keys, first), first, unknowns, "The first swings are fitted, but later ones fail."
         )
         unknowns = problem.solve(unknowns, 5 * ROUGHLY, most=3)[0]
-    return corrected(whole, unknowns)
+    return unknowns
 
 
 def _check_solved(problem: Problem, comparisons: list[Comparison], unknowns: np.ndarray, message: str) -> None:
@@ -88,7 +126,7 @@ def _best_of_starts(problem: Problem, comparisons: list[Comparison]) -> np.ndarr
     for other in sorted(others, key=replace(problem, evidence=any_size).misfit)[:RESTARTS]:
         found = problem.solve(other, ROUGHLY)[0]
         ratio = problem.misfit(found) / problem.misfit(best)
-        best = found if ratio < 0.9 else best
+        best = found if ratio < BETTER else best
         # Two starts that end alike have met what the model lacks, and not a false valley.
         if problem.systematic(best) < POOR_WAVE or (not waves and abs(ratio - 1) < 0.02):
             break
