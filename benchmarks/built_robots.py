@@ -1,6 +1,7 @@
 """What relaxation, a membrane and a load each cost, as ratios to the same robot without them.
 
-The argument is any case with units. Without one, it is a bar of silicone that arches on dry ground.
+The argument is any case with units. Without one, it is a bar of silicone that arches on dry ground, whose
+answers are known and checked.
 A stiff sole changes the motion, and so the work. The limp one shows what the term itself costs.
 """
 
@@ -8,6 +9,9 @@ import sys
 import time
 
 from mpi4py import MPI
+
+import numpy as np
+from checks import CLOSE, check_close
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
@@ -26,6 +30,7 @@ BAR = {
     "time": {"duration": 1, "step": 0.025, "scheme": "bdf2"},
     "gait": {"amplitude": 0.05, "wave_number": 0},
 }
+MOVES = (14.6, 14.7, 15.0, 14.6, 3.85, 14.6)  # the bar's greatest displacement with each addition, in mm
 
 
 def additions(case: Case) -> dict[str, dict]:
@@ -42,21 +47,24 @@ def additions(case: Case) -> dict[str, dict]:
     }
 
 
-def seconds(model: Model) -> float:
+def measured(model: Model) -> tuple[float, float]:
+    """Processor seconds, and the greatest displacement."""
     model.factors.counts.clear()
     started = time.process_time()
-    solve_forward(model, prescribed_control(model.case, model.body.controls))
-    return time.process_time() - started
+    states = solve_forward(model, prescribed_control(model.case, model.body.controls)).states
+    return time.process_time() - started, np.abs(states).max()
 
 
 def main() -> None:
     plain = fl.load_case(sys.argv[1] if len(sys.argv) > 1 else BAR, {"accuracy": 0, "objective": None})
     print("| With | Processor time | Ratio | Factorisations |\n|---|---|---|---|")
     base = 0.0
-    for name, changes in additions(plain).items():
+    for (name, changes), expected in zip(additions(plain).items(), MOVES, strict=True):
         case = fl.load_case(plain, changes)
         model = Model(case, build_body(case), MPI.COMM_SELF)
-        least = min(seconds(model) for _ in range(REPEATS))
+        least, moved = min(measured(model) for _ in range(REPEATS))
+        if len(sys.argv) == 1:
+            check_close(f"the greatest displacement with {name}", 1e3 * moved, expected, CLOSE)
         base = base or least
         print(f"| {name} | {least:.2f} s | {least / base:.2f} | {model.factors.counts['factorisations']} |", flush=True)
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from checks import check_close, check_run
 
 import fem_locomotion as fl
 
@@ -27,6 +28,7 @@ FINE = {
 START = {"material.young": 1e5, "substrate.backward": 1e4, "substrate.lateral": 3e3}
 # The noise in metres, and its correlation from frame to frame.
 NOISES = {"markers": (1e-4, 0), "drift": (1e-4, 0.8), "centroid": (5e-5, 0)}
+WORST = {"markers": 0.1, "drift": 0.2, "centroid": 0.3}  # the error of a key that fails the benchmark
 
 if __name__ == "__main__":
     kind = sys.argv[1] if len(sys.argv) > 1 else "markers"
@@ -40,6 +42,10 @@ if __name__ == "__main__":
             seen = 1e3 * filmed(paths[..., :2], noise, seed, dropped=0.1, memory=memory)
             data = write_recording(Path(folder, "recording.csv"), header, truth.time[::4], seen)
             summary = fl.calibrate(robot(START | {"markers": MARKERS}), data, list(START)).summary
+        check_run(summary)
+        for key, each in summary["fitted"].items():
+            true = attrgetter(key)(truth.case)
+            check_close(f"{key} of seed {seed}", each["value"], true, WORST[kind])
         results.append([list(each.values()) for each in summary["fitted"].values()])
         print(seed, np.round(results[-1]).tolist(), *summary["warnings"], file=sys.stderr, flush=True)
     value, low, high = (np.array(results) / np.c_[[attrgetter(key)(truth.case) for key in START]]).T

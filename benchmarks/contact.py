@@ -10,6 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
+from checks import CLOSE, SAME, check_close, check_run
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
@@ -34,13 +35,17 @@ def with_and_without(name, changes=None):
     for case in cases:  # to compile
         fl.simulate(fl.load_case(case, {"time.duration": case.time.step, "gait.amplitude": 1e-3, "objective": None}))
     (off, plain), (on, guarded) = (timed(fl.simulate, case) for case in cases)
+    for run in (off, on):
+        check_run(run.summary)
     print(f"{name}: {plain:.2f} s of CPU without self-contact, and {guarded / plain:.2f} times that with it")
     return off, on
 
 
 def cost():
-    with_and_without("undulatory", {"time.duration": 20})
-    with_and_without("nematode")
+    """Nothing touches in these, so self-contact must change nothing."""
+    for name, changes in {"undulatory": {"time.duration": 20}, "nematode": {}}.items():
+        off, on = with_and_without(name, changes)
+        check_close(f"the displacement of {name} with self-contact", on.displacement, off.displacement, SAME)
 
 
 def search():
@@ -59,6 +64,8 @@ def search():
         "our sweep": lambda: ours.free_share(x, target, np.full(len(x), reach)),
         "IPC Toolkit's sweep": lambda: ipctk.is_step_collision_free(theirs, x, target, 0, None, ipctk.AdditiveCCD()),
     }
+    is_free = tasks["our sweep"]() == 1
+    check_close("whether our sweep finds the move free", float(is_free), float(tasks["IPC Toolkit's sweep"]()), 0)
     for name, task in tasks.items():
         print(f"{name}: {1e3 * min(timed(task)[1] for _ in range(3)):.1f} ms, on {len(surface.triangles)} triangles")
 
@@ -81,6 +88,7 @@ def pneunet():
         label, colour = ("with self-contact", "C0") if on else ("without", "C1")
         tips = run.midlines[:, -1] - run.midlines[:, -2]
         angles = np.degrees(-np.arctan2(tips[:, 2], tips[:, 0]))
+        check_close(f"the tip's turn {label}", angles[-1] - angles[0], 87 if on else 74, CLOSE)
         bend.plot(np.r_[0, 15 * run.control[:, 0]], angles - angles[0], "o-", c=colour, label=label)
         pillar = fl.simulate(fl.load_case("pillar", {"body.self_contact": on, "time.duration": 2}), ramp)
         energy.plot(np.r_[0, ramp[:, 0]], pillar.history["elastic_energy"], "o-", c=colour)
@@ -99,6 +107,7 @@ def pneunet():
 
 def omega():
     run, seconds = timed(fl.simulate, "omega")
+    check_run(run.summary, 2.365)
     touching = np.flatnonzero(run.history["self_contact_force"])
     print(f"omega: {seconds:.1f} s of CPU; it touches in {len(touching)} steps, from t =", *run.time[touching[[0, -1]]])
     figure = Figure((10, 2.4), layout="constrained")
@@ -112,6 +121,7 @@ def omega():
 
 def elbow():
     best = fl.optimize(fl.load_case("elbow", {"accuracy": 0}))
+    check_run(best.summary)
     print("elbow: the centroid ends at", best.centroid[-1], *best.summary["warnings"], sep="\n")
     figure, pipe = Figure((10, 2.8), layout="constrained"), best.case.obstacles["pipe"]
     *views, valves = figure.subplots(1, 4, width_ratios=[1, 1, 1, 1.3])

@@ -16,6 +16,7 @@ from mpi4py import MPI  # noqa: F401
 
 import meshio
 import numpy as np
+from checks import check_below, check_run
 from petsc4py import PETSc
 
 import fem_locomotion as fl
@@ -143,7 +144,9 @@ def truth_of(run: Run, folder: Path) -> np.ndarray:
 
 def timed(case: dict) -> tuple[Run, float]:
     start = time.process_time()
-    return fl.simulate(case), time.process_time() - start
+    run, seconds = fl.simulate(case), time.process_time() - start
+    check_run(run.summary)
+    return run, seconds
 
 
 def outcome(seed: int, folder: Path) -> Outcome:
@@ -196,6 +199,7 @@ def main(count: str = "20", first: str = "2000", picture: str = "") -> None:
     print("cost in drafts: least, median and most", np.quantile(drafts, [0, 0.5, 1]).round())
     if picture:
         plot(outcomes, Path(picture))
+    check_below("the largest true error, over the stated one,", np.nanmax(true / stated), 2)
 
 
 if __name__ == "__main__":

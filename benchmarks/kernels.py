@@ -5,11 +5,15 @@ from collections.abc import Callable
 
 from mpi4py import MPI
 
+import numpy as np
 import ufl
+from checks import SAME, check_close
 from threadpoolctl import threadpool_limits
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
+from fem_locomotion.dynamics.forward import solve_forward
+from fem_locomotion.dynamics.gaits import prescribed_control
 from fem_locomotion.model.model import Model
 from fem_locomotion.solver.compiler import lane_count, library
 from fem_locomotion.solver.kernels import VectorKernel
@@ -48,13 +52,26 @@ def timings(degree: int, assembler: str) -> tuple[Model, list[float]]:
     return model, [seconds(pool.equations.residual), tangent, seconds(lambda: pool.refresh(pool.scratch)) - tangent]
 
 
+def answers(model: Model) -> list[np.ndarray]:
+    """The first step's displacement, which tests the residual, and a solve with its tangent."""
+    state, pool = (
+        solve_forward(model, prescribed_control(model.case, model.body.controls)[:1]).states[-1],
+        model.factors,
+    )
+    pool.solve(pool.refresh(pool.scratch), state)
+    return [state, pool.solution.copy()]
+
+
 def main() -> None:
     peak = 2 * 12e6 * lane_count() / seconds(library(PEAK, lambda: PEAK).spin)
     print(f"{lane_count()} lanes, with a peak of {peak / 1e9:.0f} GFLOP/s")
     for degree in (1, 2):
         model, ours = timings(degree, "auto")
         with petsc_options({"pc_type": "lu"}, MPI.COMM_SELF):
-            theirs = timings(degree, "dolfinx")[1]
+            reference, theirs = timings(degree, "dolfinx")
+            expected = answers(reference)
+        for own, other in zip(answers(model), expected, strict=True):
+            check_close(f"the kernels' answer at degree {degree}", own, other, SAME)
         for name, own, other in zip(("residual", "tangent", "LU"), ours, theirs, strict=True):
             print(f"  degree {degree}, {name}: {1e3 * own:.3f} ms, {other / own:.1f} times faster")
         volume = ufl.Form(model.system.equations.form.integrals_by_type("cell"))

@@ -9,6 +9,7 @@ import time
 import cma
 import gymnasium
 import numpy as np
+from checks import SAME, check_close, check_run
 
 import fem_locomotion as fl
 
@@ -45,6 +46,8 @@ def main() -> None:
     started = time.process_time()
     run = fl.optimize(case)
     seconds, first, best = time.process_time() - started, cost(guess.control), cost(run.control)
+    check_run(run.summary, cost=3.3)
+    check_close("the environment's cost", best, run.cost, SAME)
     print(f"The reward goes from {-first:.4f} to {-best:.4f}", end=" ")
     print(f"in {run.summary['forward_solves']} solves and {seconds:.1f} CPU s.")
 

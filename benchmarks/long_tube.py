@@ -5,6 +5,8 @@ python benchmarks/long_tube.py [SOLVES]
 
 import sys
 
+from checks import check_run
+
 import fem_locomotion as fl
 from fem_locomotion.runs.run import Run
 
@@ -12,6 +14,7 @@ LONG = 1.8e9  # Pa s/m³: 1 m with a bore of 0.8 mm
 
 
 def show(label: str, run: Run) -> None:
+    check_run(run.summary)
     steps = run.case.cycle_steps
     valve, chamber = run.tables["schedule"]["pressure_ribs_kPa"][:8], run.history["pressure_ribs"][-steps:] / 1e3
     print(f"{label}: {run.summary['body_lengths_per_cycle']:.4f} body lengths per cycle")

@@ -6,8 +6,11 @@ Usage: python optimisers.py [COUNT [FIRST SEED]]
 import sys
 
 import numpy as np
+from checks import check_below, check_run
 
 import fem_locomotion as fl
+
+WORST = 0.3  # twice the largest excess in the manual
 
 
 def seeded_problem(seed: int) -> dict:
@@ -40,6 +43,7 @@ def main(count: str = "20", first: str = "0") -> None:
     for seed in range(int(first), int(first) + int(count)):
         case = seeded_problem(seed)
         auto, lbfgs = (fl.optimize(fl.load_case(case, {"optimizer.method": each})) for each in ("auto", "lbfgs"))
+        check_run(auto.summary)
         # Near zero, a cost is judged beside a hundredth of what there was to gain.
         excesses.append((auto.cost - lbfgs.cost) / max(abs(lbfgs.cost), 0.01 * abs(lbfgs.iterations["cost"][0])))
         solves = auto.summary["forward_solves"]
@@ -48,6 +52,7 @@ def main(count: str = "20", first: str = "0") -> None:
     print(
         f"auto wins {np.sum(excess < -0.1)} and loses {np.sum(excess > 0.1)} by over 10%; at worst {excess.max():+.0%}"
     )
+    check_below("auto's worst excess over lbfgs", excess.max(), WORST)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
+from checks import check_below, check_run
 from matplotlib.figure import Figure
 
 import fem_locomotion as fl
@@ -61,6 +62,8 @@ def beam(folder: Path) -> None:
         started = time.process_time()
         runs[name] = fl.calibrate(fl.load_case(BEAM, recordings | changes), keys=keys, out=OUT / name, resume=True)
         say(f"{name}: {time.process_time() - started:.0f} s of this rank's processor")
+        check_run(runs[name].summary)
+    check_below("the fitted beam's misfit", runs["fitted"].summary["recording_misfit"], 0.15)
     say(*(f"{key}: {each}" for key, each in runs["fitted"].summary["fitted"].items()))
     entries = runs["fitted"].summary["recordings"]
     say("| Recording | Role | Swing, mm | Blind, mm r.m.s. | Fitted, mm r.m.s. | Mean sag, mm: real, blind, fitted |")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from checks import check_below, check_run
 
 import fem_locomotion as fl
 
@@ -35,6 +36,7 @@ def main() -> None:
         for stage, changes in STAGES.items():
             started = time.process_time()
             run = fl.optimize(fl.load_case(case, changes), out=Path(folder) / stage, resume=True)
+            check_run(run.summary)
             print(f"{stage}: {run.summary['forward_solves']} solves, {time.process_time() - started:.0f} CPU s.")
             case = fl.load_case(case, {"controller": run.case.controller})
     body, misses = fl.Simulator(case), []
@@ -56,6 +58,7 @@ def main() -> None:
     print(
         f"{len(misses)} targets: mean miss {np.mean(misses):.3f}, worst {np.max(misses):.3f}, of a body length of 10."
     )
+    check_below("the mean miss", np.mean(misses), 0.5)
 
 
 if __name__ == "__main__":

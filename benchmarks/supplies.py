@@ -8,6 +8,7 @@ import time
 from mpi4py import MPI
 
 import numpy as np
+from checks import DRAFT_ERROR, check_close
 from threadpoolctl import threadpool_limits
 
 import fem_locomotion as fl
@@ -26,17 +27,18 @@ def cables(**keys: object) -> dict:
     return {f"tendons.{cable}.{name}": value for cable in ("front", "rear") for name, value in keys.items()}
 
 
+# Each variant's changes, and its greatest displacement in mm.
 ROBOTS = {
     "pneunet": {
-        "pressure": chamber(),
-        "tube": chamber(resistance=3.6e8),
-        "syringe of air": chamber(pressure=None, stroke="2 mL"),
-        "syringe of liquid": chamber(pressure=None, stroke="1 mL", medium="liquid"),
+        "pressure": (chamber(), 15.3),
+        "tube": (chamber(resistance=3.6e8), 13.0),
+        "syringe of air": (chamber(pressure=None, stroke="2 mL"), 5.1),
+        "syringe of liquid": (chamber(pressure=None, stroke="1 mL", medium="liquid"), 2.2),
     },
     "notched": {
-        "tension": cables(tension="0.4 N"),
-        "pull": cables(pull="4 mm", stiffness="2 kN"),
-        "pull, plates and friction": cables(pull="4 mm", stiffness="2 kN", anchor="4 mm", friction=0.1),
+        "tension": (cables(tension="0.4 N"), 12.3),
+        "pull": (cables(pull="4 mm", stiffness="2 kN"), 10.1),
+        "pull, plates and friction": (cables(pull="4 mm", stiffness="2 kN", anchor="4 mm", friction=0.1), 10.1),
     },
 }
 
@@ -56,8 +58,9 @@ if __name__ == "__main__":
     threadpool_limits(1)
     for robot, variants in ROBOTS.items():
         plain = 0.0
-        for label, changes in variants.items():
+        for label, (changes, expected) in variants.items():
             seconds, factorisations, moved = measured(robot, changes)
+            check_close(f"the greatest displacement of {robot}, {label},", 1e3 * moved, expected, DRAFT_ERROR)
             plain = plain or seconds
             print(
                 f"{robot}, {label}: {seconds:.2f} s, ratio {seconds / plain:.2f}, {factorisations} factorisations, "

@@ -3,6 +3,7 @@
 Usage: python sweeps.py CASE [KEY=VALUE ...] [--floor | --forward]
 
 With --floor it also times each operation alone. With --forward it keeps no tangents, and runs no adjoint.
+The gradient is checked here, and the displacement is left for the caller to check.
 """
 
 import json
@@ -10,10 +11,12 @@ import resource
 import sys
 import timeit
 from collections.abc import Callable
+from dataclasses import replace
 
 from mpi4py import MPI
 
 import numpy as np
+from checks import CLOSE, check_close
 from threadpoolctl import threadpool_limits
 
 from fem_locomotion.body.variants import Variant
@@ -26,6 +29,8 @@ from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.functional import Point
 from fem_locomotion.optimization.objective import build_cost
+
+NUDGE = 1e-5  # of a command
 
 
 def peak_mib() -> float:
@@ -56,9 +61,10 @@ def main(name: str, *words: str) -> None:
         slopes = cost.slopes(point)
         pool.counts.clear()
         start = solve_clock()
-        adjoint.sweep(trajectory, slopes)
-        result |= {"adjoint": solve_clock() - start, "dx": np.diff(point.centroids[[0, -1], 0])[0]}
-    result["peak_mib"] = peak_mib()
+        gradient = adjoint.sweep(trajectory, slopes).control
+        result["adjoint"] = solve_clock() - start
+    first, last = observer.centroids(trajectory.states[[0, -1]])
+    result |= {"peak_mib": peak_mib(), "displacement": (last - first).tolist()}
 
     if "--floor" in words:
         reverse = adjoint.reverse
@@ -74,6 +80,12 @@ def main(name: str, *words: str) -> None:
         }
         costs = {phase: unit_cost(action) for phase, action in actions.items()}
         result["phases"] = {sweep: {p: [n, costs[p]] for p, n in each.items()} for sweep, each in counts.items()}
+    if "--forward" not in words:
+        nudge = NUDGE * gradient / np.abs(gradient).max()
+        nudged = replace(point, trajectory=solve_forward(model, job.control + nudge, trajectory))
+        commands = job.control[: cost.free_steps].ravel()  # their own cost is no part of the sweep
+        before, after = (sum(cost.terms(each, commands).values()) for each in (point, nudged))
+        check_close(f"the adjoint's change of cost in {name}", np.sum(gradient * nudge), after - before, CLOSE)
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(result))
 

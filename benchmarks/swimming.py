@@ -10,6 +10,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+from checks import check_run
 from threadpoolctl import threadpool_limits
 
 import fem_locomotion as fl
@@ -60,13 +61,19 @@ def cylinders() -> None:
 def cost() -> None:
     """In CPU seconds. The last body has ten times the nodes on its skin."""
     larger = {"body.cells": [80, 4, 2], "muscles.segments": 16, "time.duration": 0.25, "gait.period": None}
-    for name, changes in (("swimmer", {}), ("with its checks", {"accuracy": 0.02}), ("larger, for 8 steps", larger)):
-        for model in (SWIMMER, STOKES):
+    travels = (126e-6, 108e-6)  # under the local drag and in Stokes flow
+    for name, (changes, figures) in {
+        "swimmer": ({}, travels),
+        "with its checks": ({"accuracy": 0.02}, travels),
+        "larger, for 8 steps": (larger, (31.5e-6, 28.8e-6)),
+    }.items():
+        for model, figure in zip((SWIMMER, STOKES), figures, strict=True):
             case = fl.load_case("swimmer", model | {"objective": None} | changes)
             fl.simulate(fl.load_case(case, {"time.duration": 0.0625, "gait.period": None, "accuracy": 0}))
             started = time.process_time()
             summary = fl.simulate(case).summary
             seconds = time.process_time() - started
+            check_run(summary, figure, 0.1)
             tracemalloc.start()
             fl.simulate(fl.load_case(case, {"time.duration": 0.03125, "gait.period": None, "accuracy": 0}))
             peak = tracemalloc.get_traced_memory()[1] / 2**20
@@ -75,6 +82,7 @@ def cost() -> None:
 
 
 def describe(name: str, summary: dict) -> None:
+    check_run(summary)
     keys = "body_lengths_per_cycle", "efficiency", "cost_of_transport", "strouhal_number", "reynolds_number"
     print(name, {key: float(f"{summary[key]:.4g}") for key in keys if key in summary}, summary["warnings"], flush=True)
 

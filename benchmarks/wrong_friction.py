@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from checks import check_below, check_run
 
 import fem_locomotion as fl
 from fem_locomotion.case.load import parse_overrides
@@ -18,18 +19,19 @@ ERRORS = np.array([-0.25, -0.15, -0.05, 0.05, 0.15, 0.25])
 UNCERTAIN = {"uncertain": {"substrate.forward": [0.225, 0.375]}}
 FEEDBACK = {"sensors.aim.kind": "target", "controller.kind": "linear"}
 NETWORK = FEEDBACK | {"controller.kind": "network"}
+# The changes, and the mean miss in mm above which the search has done poorly.
 SEARCHES = {
-    "nominal": {},
-    "robust": UNCERTAIN,
-    "linear": UNCERTAIN | FEEDBACK,
-    "network": UNCERTAIN | NETWORK,
+    "nominal": ({}, 17),
+    "robust": (UNCERTAIN, 12),
+    "linear": (UNCERTAIN | FEEDBACK, 2),
+    "network": (UNCERTAIN | NETWORK, 2),
 }
 
 
 def main() -> None:
     case = fl.load_case(CASE, {"accuracy": 0, "optimizer.max_solves": 40} | parse_overrides(sys.argv[1:]))
     print("Miss in mm, with the friction off by", *(f"{error:+.0%}" for error in ERRORS))
-    for name, changes in SEARCHES.items():
+    for name, (changes, limit) in SEARCHES.items():
         started = time.process_time()
         run = fl.optimize(fl.load_case(case, changes))
         seconds = time.process_time() - started
@@ -42,6 +44,8 @@ def main() -> None:
             f"| {run.summary['forward_solves']} solves ({run.summary['stop_kind']}), {seconds:.0f} CPU s",
             flush=True,
         )
+        check_run(run.summary)
+        check_below(f"the mean miss of the {name} search", misses.mean(), limit)
 
 
 if __name__ == "__main__":
