@@ -14,10 +14,10 @@ from fem_locomotion.body.profiles import resolution_warnings
 from fem_locomotion.case.feedback import reading_names
 from fem_locomotion.case.rules import goal_objections
 from fem_locomotion.cautions import Caution
+from fem_locomotion.diagnostics.assumptions import check_assumptions
+from fem_locomotion.diagnostics.coarseness import coarseness
+from fem_locomotion.diagnostics.crossing import Crossings
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.jobs.assumptions import check_assumptions
-from fem_locomotion.jobs.coarseness import coarseness
-from fem_locomotion.jobs.crossing import Crossings
 from fem_locomotion.jobs.gauges import Gauges
 from fem_locomotion.jobs.job import Job
 from fem_locomotion.jobs.marks import tied_marks

@@ -8,7 +8,7 @@ import pytest
 from mesh_samples import second_order, tetrahedra
 
 import fem_locomotion as fl
-from fem_locomotion.jobs.crossing import Crossings
+from fem_locomotion.diagnostics.crossing import Crossings
 from fem_locomotion.mesh import box_mesh
 
 KINDS = {
