@@ -46,6 +46,7 @@ class Level:
             model.tolerance, trajectory = self.tolerance, Trajectory.start(model, self.job.control)
             if stored := on_root(comm, lambda: self._saved) or self.checkpoint.load(comm):
                 trajectory.adopt(model, model.space.restrict(stored["states"][1:]))
+                trajectory.stability[:] = stored.get("stability", 0)
                 self.counts = Counts(*stored["counts"])
             self._held[comm.size] = model, trajectory
         return self._held[comm.size]
@@ -65,7 +66,8 @@ class Level:
             self.counts = Counts(trajectory.solved, *(earlier + Counts.of(model, 0))[1:])
             with off_clock():
                 states = model.space.gather_nodes(trajectory.states[: trajectory.solved + 1])
-                self.checkpoint.save(comm, arrays := {"states": states, "counts": np.array(self.counts)})
+                arrays = {"states": states, "counts": np.array(self.counts), "stability": trajectory.stability}
+                self.checkpoint.save(comm, arrays)
                 self._saved = arrays if comm.rank == 0 and not self.checkpoint else None
 
         try:

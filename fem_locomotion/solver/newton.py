@@ -293,7 +293,7 @@ class Newton:
             self.failure = Failure.LINEAR_SOLVE
         if policy.FAR < size < np.inf and self.factor.negative_pivots():
             self._force()
-            self.climbed |= self._sum(self._felt @ (self._z * self.equations.measured)) < 0
+            self.climbed |= bool(self._sum(self._felt @ (self._z * self.equations.measured)) < 0)
         self.lag = size
         return size
 
