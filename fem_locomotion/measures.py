@@ -5,6 +5,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
+from fem_locomotion.case.pose import starting_axes
 from fem_locomotion.case.schema import Case
 
 STILL = 1e-6  # body lengths: less is rounding
@@ -24,7 +25,9 @@ class Outline:
 
     centroids: np.ndarray
     midlines: np.ndarray
-    deformations: np.ndarray | None = None  # the r.m.s. displacement of the material about the centroid's
+    deformations: np.ndarray | None = (
+        None  # the r.m.s. displacement of the material since the start, about the centroid's
+    )
 
 
 @dataclass
@@ -215,12 +218,12 @@ class Bend(_Chord):
 
 
 class Swing(_Chord):
-    """Between its two furthest places: across the body at rest, or along it if that is more."""
+    """Between its two furthest places: across the body as it starts, or along it if that is more."""
 
     name, verb = "swing", "swings"
 
     def _paths(self, motion: Outline) -> np.ndarray:
-        paths = motion.midlines[self.start(motion) :]
+        paths = _in_own_axes(self.case, motion.midlines[self.start(motion) :])
         ranges = np.ptp(paths, axis=0)
         is_across = np.linalg.norm(ranges[:, 1:], axis=1).max() >= ranges[:, 0].max()
         return paths * ([0, 1, 1] if is_across else [1, 0, 0])
@@ -236,7 +239,7 @@ class Swing(_Chord):
 
     def _vector(self, motion: Outline) -> np.ndarray:
         (first, last, station), start, paths = self._ends(motion), self.start(motion), self._paths(motion)
-        return paths[last - start, station] - paths[first - start, station]
+        return (paths[last - start, station] - paths[first - start, station]) @ _axes(self.case, paths)[station]
 
 
 class Deformation(Measure):
@@ -297,10 +300,20 @@ def _holds_its_bend(bend: Measure, swing: Measure, motion: Outline) -> bool:
     kept = bend.value(motion)
     if swing.start(motion):
         return swing.value(motion) < SETTLED * kept
-    swung = np.linalg.norm(np.ptp(motion.midlines, axis=0), axis=1).max()
-    ending = motion.midlines[-max(2, len(motion.midlines) // 10) :]
+    paths = _in_own_axes(bend.case, motion.midlines)
+    swung = np.linalg.norm(np.ptp(paths, axis=0), axis=1).max()
+    ending = paths[-max(2, len(paths) // 10) :]
     at_rest = np.linalg.norm(np.ptp(ending, axis=0), axis=1).max() < SETTLED * swung
     return bool(kept > (0.25 if at_rest else 0.9) * swung)
+
+
+def _axes(case: Case, midlines: np.ndarray) -> np.ndarray:
+    return starting_axes(case.body.midline, np.linspace(0, 1, midlines.shape[1]))
+
+
+def _in_own_axes(case: Case, midlines: np.ndarray) -> np.ndarray:
+    """Each station's path, in the axes that the body has there at the start."""
+    return midlines if case.body.midline is None else np.einsum("sij,tsj->tsi", _axes(case, midlines), midlines)
 
 
 def _greatest(values: np.ndarray) -> int:

@@ -3,6 +3,8 @@ import pytest
 
 import fem_locomotion as fl
 from fem_locomotion.measures import MEASURES, Outline, leading
+from fem_locomotion.report.answer import answer
+from fem_locomotion.report.plots import bending
 
 T = np.linspace(0, 2, 41)
 WAVE, STILL = np.sin(2 * np.pi * T), 0 * T
@@ -53,7 +55,7 @@ def test_rounding_is_no_figure(changes):
 
 
 @pytest.mark.parametrize("name", MEASURES)
-@pytest.mark.parametrize("changes", [{}, CYCLIC])
+@pytest.mark.parametrize("changes", [{}, CYCLIC, {"body.midline": [[0, 0], [3, 4], [2, 9]]}])
 def test_slopes_are_those_of_the_readings(name, changes):
     random = np.random.default_rng(0)
     here, along = ([random.normal(size=shape) for shape in [(41, 3), (41, 4, 3), 41]] for _ in range(2))
@@ -64,3 +66,20 @@ def test_slopes_are_those_of_the_readings(name, changes):
         pairs = zip((by.centroids, by.midlines, by.deformations), along, strict=True)
         predicted.append(sum(np.sum(slope * dx) for slope, dx in pairs if slope is not None))
     assert (measure.readings(there) - measure.readings(Outline(*here))) / 1e-7 == pytest.approx(predicted, abs=1e-5)
+
+
+@pytest.mark.parametrize("force", [[0, 0, -0.1], [0, 0.1, 0.05], [3, 0.01, 0]], ids=["down", "askew", "along"])
+@pytest.mark.parametrize("angle", [np.pi / 2, 2.2])
+def test_a_posed_body_has_the_figures_of_the_unposed_one(force, angle):
+    turn = np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
+    beam = {"body": {"size": [4, 1, 1], "cells": [4, 1, 1], "clamp": "head"}, "muscles": {"layout": "none"}}
+    beam |= {"substrate": {"contact": "none"}, "time": {"duration": 2, "step": 1}}
+    plain = fl.simulate(fl.load_case(beam, {"loads.tip": {"point": [4, 0, 0], "force": force}}))
+    pose = {"body.midline": (np.outer([0, 2, 4], turn[:2, 0]) + 1).tolist()}
+    posed = fl.simulate(fl.load_case(beam, pose | {"loads.tip": {"point": [4, 0, 0], "force": turn @ force}}))
+    assert posed.history["deformation"] == pytest.approx(plain.history["deformation"], abs=1e-7)
+    for name in ("bend", "swing"):
+        there, here = (MEASURES[name](run.case) for run in (posed, plain))
+        assert there.value(posed.outline) == pytest.approx(here.value(plain.outline), rel=1e-5)
+    assert answer(posed) == answer(plain)
+    assert bending(posed)[1] == pytest.approx(bending(plain)[1], abs=1e-5)

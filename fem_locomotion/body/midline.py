@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_locomotion.body import frame
+from fem_locomotion.case.pose import along_curve
 from fem_locomotion.errors import InputError
 from fem_locomotion.mesh import Mesh
 
@@ -48,18 +49,14 @@ def _fit(nodes: np.ndarray, x: float, reach: float, lowest: bool = False) -> spa
 
 def pose(nodes: np.ndarray, length: float, curve: np.ndarray) -> np.ndarray:
     """The displacement that bends the body along `curve` in the ground's plane, keeping sections plane."""
-    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
-
-    points = curve @ [1, 1j]
-    arc = np.r_[0, np.cumsum(np.abs(np.diff(points)))]
+    arc = np.r_[0, np.cumsum(np.linalg.norm(np.diff(curve, axis=0), axis=1))]
     if (np.diff(arc) <= 0).any() or not 0.5 < arc[-1] / length < 2:
         raise InputError(
             f"body.midline is {arc[-1]:g} long, and the body {length:g}. "
             "Give distinct points along a curve about as long as the body."
         )
-    spline = CubicSpline(arc / arc[-1] * length, points, bc_type="natural")
-    tangent = spline(nodes[:, 0], 1)
-    placed = spline(nodes[:, 0]) + 1j * nodes[:, 1] * tangent / np.abs(tangent)
+    centres, tangents = along_curve(curve, nodes[:, 0] / length)
+    placed = centres + 1j * nodes[:, 1] * tangents
     return np.c_[placed.real, placed.imag, nodes[:, 2]] - nodes
 
 
@@ -80,6 +77,11 @@ def sizes_along(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt((vectors**2).sum(axis=2).mean(axis=1))
 
 
+def settled(steps: np.ndarray) -> np.ndarray:
+    """The rows of the steps after the sudden start, or all of them in a run that has no others."""
+    return steps[SUDDEN_START:] if len(steps) > SUDDEN_START else steps
+
+
 def settled_speeds(midlines: np.ndarray, dt: float) -> np.ndarray:
-    """In each step after the sudden start."""
-    return sizes_along(np.diff(midlines, axis=0)[SUDDEN_START:] / dt)
+    """The r.m.s. speed along the body in each of the `settled` steps."""
+    return sizes_along(settled(np.diff(midlines, axis=0)) / dt)

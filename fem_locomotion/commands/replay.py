@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.body.midline import SUDDEN_START
+from fem_locomotion.body.midline import settled
 from fem_locomotion.inference.animal.alignment import planar
 from fem_locomotion.inference.animal.certainty import unexplained
 from fem_locomotion.inference.animal.medium import drag_ratio
@@ -38,7 +38,7 @@ def compared(twin: Twin, job: Job, run: Run) -> Run:
         "shape_error": float(np.sqrt(np.mean(errors**2))),
         "length_unit": job.case.length_unit,
     }
-    if job.case.fluid and len(powers := run.history["power"][1 + SUDDEN_START :]):
+    if job.case.fluid and len(powers := settled(run.history["power"][1:])):
         measures["mean_power"] = float(powers.mean())
     if len(times) > 1:
         path_misfit, motion = PathMisfit(shapes, times), (planar(run.centroid), planar(run.midlines))

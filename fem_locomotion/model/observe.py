@@ -8,7 +8,7 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from fem_locomotion.body.midline import midline_operator
+from fem_locomotion.body.midline import midline_operator, pose
 from fem_locomotion.forms import balance, kinematics, materials
 from fem_locomotion.forms.balance import Elastic, Rubbing
 from fem_locomotion.forms.contact import Support
@@ -34,6 +34,7 @@ class Observer:
         self._tissues, self._d = model.terms_of(Elasticity), model.motion.d
         self._springs = [term for term in model.terms if isinstance(term, Elastic)]
         self._weighed: tuple[np.ndarray, np.ndarray] | None = None  # the nodes, and their masses
+        self._posed: tuple[np.ndarray, np.ndarray] | None = None  # the nodes, and their displacement at the start
 
     @cached_property
     def volume_form(self) -> ufl.Form:
@@ -71,12 +72,20 @@ class Observer:
     def midlines(self, states: np.ndarray) -> np.ndarray:
         return total(self.space.comm, np.array([self.midline_weights @ x for x in self.positions(states)]))
 
+    @property
+    def _start(self) -> np.ndarray | float:
+        if (curve := self.model.case.body.midline) is None:
+            return 0.0
+        if self._posed is None or self._posed[0] is not self.space.nodes:
+            self._posed = self.space.nodes, pose(self._reference, self.model.body.length, np.array(curve))
+        return self._posed[1]
+
     def _about_centroid(self, state: np.ndarray) -> np.ndarray:
-        moves = state.reshape(-1, 3)
+        moves = state.reshape(-1, 3) - self._start
         return moves - total(self.space.comm, self.masses @ moves)
 
     def deformation(self, state: np.ndarray) -> float:
-        """The r.m.s. displacement of the material, less the centroid's."""
+        """The r.m.s. displacement of the material since the start, less the centroid's."""
         squares = total(self.space.comm, self.masses @ self._about_centroid(state) ** 2)
         return float(np.sqrt(max(squares.sum(), 0)))
 

@@ -84,7 +84,7 @@ def _spread(run: Run) -> list[Figure]:
 
 
 def _bend_angle(run: Run) -> Figure:
-    greatest = np.abs(bend_angles(run.midlines)).max()
+    greatest = np.abs(bend_angles(run.midlines, run.case.body.midline)).max()
     return Figure("Bend angle", f"{rounded(greatest)}°", "from head to tail, at its most; its error is not estimated")
 
 

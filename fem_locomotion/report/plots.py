@@ -12,6 +12,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import LogLocator
 
 from fem_locomotion.body.midline import curvature, pose
+from fem_locomotion.case.pose import starting_axes
 from fem_locomotion.io.text.quantities import readable_unit
 from fem_locomotion.runs.files import replacing
 from fem_locomotion.runs.run import Run
@@ -104,15 +105,20 @@ def growth_map(axes: Axes, run: Run, title: str = "Growth", values: np.ndarray |
 
 def bending(run: Run) -> tuple[str, np.ndarray]:
     """The way in which the body bends most, and curvature × length there, less that at rest, which a lumpy body has."""
-    length, start = run.summary["length"], run.midlines[0]
-    _, sideways, vertical = np.ptp(run.midlines - start, axis=1).T
+    length, midlines, curve = run.summary["length"], run.midlines, run.case.body.midline
+    shares = np.linspace(0, 1, midlines.shape[1])
+    moves = np.einsum("sij,tsj->tsi", starting_axes(curve, shares), midlines - midlines[0])
+    _, sideways, vertical = np.ptp(moves, axis=1).T
     upright = vertical.max() > 0.02 * length and vertical.mean() > sideways.mean()
-    plane = (0, 2 if upright else 1)
-    rest = curvature(start, plane)
-    if run.case.body.midline is not None:  # it starts bent, by as much as a straight line laid along that curve
-        line = np.linspace([0, 0, 0], [length, 0, 0], len(start))
-        rest -= curvature(line + pose(line, length, np.array(run.case.body.midline)), plane)
-    return "vertical" if upright else "sideways", (curvature(run.midlines[1:], plane) - rest) * length
+    plane, posed = (0, 2 if upright else 1), 0 * shares[2:]
+    if curve is not None and upright:  # seen from its own side
+        links = np.einsum("sij,tsj->tsi", starting_axes(curve, shares[1:] - shares[1] / 2), np.diff(midlines, axis=1))
+        midlines = np.pad(links.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+    elif curve is not None:  # it starts bent, by as much as a straight line laid along that curve
+        line = np.outer(shares, [length, 0, 0])
+        posed = curvature(line + pose(line, length, np.array(curve)), plane)
+    bends = curvature(midlines, plane)
+    return "vertical" if upright else "sideways", (bends[1:] - bends[0] + posed) * length
 
 
 def curvature_map(axes: Axes, run: Run, title: str = "Curvature") -> None:
