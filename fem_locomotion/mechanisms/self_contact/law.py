@@ -30,6 +30,8 @@ class Touch(NamedTuple):
     normal: np.ndarray
     gap: np.ndarray
     weight: np.ndarray  # from 0 to 1
+    # Friction f acts across the gap. A force of tilt·f along the normal, on each corner, cancels that couple.
+    tilts: np.ndarray
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -50,31 +52,34 @@ def _ramp(x: np.ndarray) -> np.ndarray:
 
 
 def _resolved(w: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, ...]:
-    """α, β, s and n in w = α a + β b + s n, and the squared sine between a and b."""
+    """α, β, s and n in w = α a + β b + s n, the squared sine between a and b, and s times α's and β's gradients."""
     n, both = _cross(a, b), _dot(a, a) * _dot(b, b)
     square = _dot(n, n) + 1e-24 * both
-    across, unit = _cross(n, w) / square, n / np.sqrt(square)
-    return _dot(across, b), -_dot(across, a), _dot(w, unit), unit, square / both
+    unit, by_a, by_b = n / np.sqrt(square), _cross(b, n) / square, _cross(n, a) / square
+    height = _dot(w, unit)
+    return _dot(by_a, w), _dot(by_b, w), height, unit, square / both, height * by_a, height * by_b
 
 
 def point_on_triangle(x: np.ndarray) -> Touch:
     """Its weight is the squared cosine between the normal and the shortest line, and 0 behind the triangle."""
-    alpha, beta, height, normal, _ = _resolved(x[0] - x[1], x[2] - x[1], x[3] - x[1])
+    alpha, beta, height, normal, _, a, b = _resolved(x[0] - x[1], x[2] - x[1], x[3] - x[1])
     shares, square = np.array([1 + 0 * alpha, alpha + beta - 1, -alpha, -beta]), np.inf + 0 * alpha
     for start, end in ((1, 2), (2, 3), (3, 1)):
         w, side = x[0] - x[start], x[end] - x[start]
         w = w - _clipped(_dot(w, side) / _dot(side, side)) * side
         square = np.where((own := _dot(w, w)).real < square.real, own, square)
     square = np.where((shares[1:].real <= 0).all(axis=0), height * height, square)
-    return Touch(shares, normal, np.sqrt(square), np.where(height.real > 0, height * height / square, 0))
+    weight = np.where(height.real > 0, height * height / square, 0)
+    return Touch(shares, normal, np.sqrt(square), weight, np.array([0 * a, -a - b, a, b]))
 
 
 def edge_on_edge(x: np.ndarray) -> Touch:
-    alpha, beta, height, normal, sine = _resolved(x[0] - x[2], x[0] - x[1], x[3] - x[2])
+    alpha, beta, height, normal, sine, a, b = _resolved(x[0] - x[2], x[0] - x[1], x[3] - x[2])
     weight, side = _ramp((sine - ROUNDING) / PARALLEL), np.where(height.real < 0, -1, 1)
     for place in (alpha, beta):
         weight = weight * _ramp(place * (1 - place) / FADING)
-    return Touch(np.array([1 - alpha, alpha, beta - 1, -beta]), side * normal, side * height, weight)
+    shares = np.array([1 - alpha, alpha, beta - 1, -beta])
+    return Touch(shares, side * normal, side * height, weight, side * np.array([a, -a, -b, b]))
 
 
 def push(touch: Touch, area: np.ndarray, numbers: Numbers) -> np.ndarray:
@@ -83,16 +88,22 @@ def push(touch: Touch, area: np.ndarray, numbers: Numbers) -> np.ndarray:
 
 
 def slip(touch: Touch, v: np.ndarray) -> np.ndarray:
-    relative = (touch.shares[:, None] * v).sum(axis=0)
-    return relative - _dot(relative, touch.normal) * touch.normal
+    """The velocity of sliding, which a pair that turns as a whole does not have."""
+    relative, rises = (touch.shares[:, None] * v).sum(axis=0), (v * touch.normal).sum(axis=1, keepdims=True)
+    return relative - _dot(relative, touch.normal) * touch.normal + (touch.tilts * rises).sum(axis=0)
+
+
+def on_corners(touch: Touch, friction: np.ndarray) -> np.ndarray:
+    """The transpose of `slip`: the forces on the corners, which have no sum and no torque."""
+    return touch.shares[:, None] * friction + (touch.tilts * friction).sum(axis=1, keepdims=True) * touch.normal
 
 
 def response(touch: Touch, v: np.ndarray, area: np.ndarray, numbers: Numbers) -> np.ndarray:
     """Twelve rows of the residual, and one of the dissipated power. Friction is μ p u/√(|u|² + β²) at the slip u."""
     load = push(touch, area, numbers)
-    force, power = -load * touch.normal, 0 * load
+    forces, power = touch.shares[:, None] * (-load * touch.normal), 0 * load
     if numbers.friction:
         u = slip(touch, v)
         rubbing = numbers.friction * load / np.sqrt(_dot(u, u) + numbers.smoothing**2) * u
-        force, power = force + rubbing, _dot(rubbing, u)
-    return np.concatenate([(touch.shares[:, None] * force).reshape(12, *power.shape), power[None]])
+        forces, power = forces + on_corners(touch, rubbing), _dot(rubbing, u)
+    return np.concatenate([forces.reshape(12, *power.shape), power[None]])

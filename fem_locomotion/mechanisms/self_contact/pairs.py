@@ -62,8 +62,9 @@ class Pairs:
         (u, s), (u_0, s_0) = (self._slip(v) for v in (self.v, earlier))
         w = (u - u_0 * (u_0 * (u - u_0)).sum(axis=0) / s_0**2) / s_0
         lag = u / s - w / np.maximum(1, np.linalg.norm(w, axis=0))
-        factor, shares = self._rate * self.numbers.friction * self.pushes / s**2, self.touch.shares[:, None]
-        return self.slopes[:12] + factor * (shares * lag).reshape(12, 1, -1) * (shares * u).reshape(12, -1)
+        factor = self._rate * self.numbers.friction * self.pushes / s**2
+        left, right = (law.on_corners(self.touch, each).reshape(12, -1) for each in (lag, u))
+        return self.slopes[:12] + factor * left[:, None] * right
 
     def _slip(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         u = law.slip(self.touch, self._corners(v))
