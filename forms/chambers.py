@@ -1,4 +1,4 @@
-"""The pressure in a chamber."""
+"""The pressure in a chamber, and the buoyancy of a hollow."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -26,6 +26,20 @@ class Pressure:
 
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
         return self.pressure * ufl.dot(area_vector(motion.d, self.ds), q) * self.ds
+
+
+@dataclass(frozen=True)
+class Hydrostatic:
+    """The pressure p = ∇p·(x - x₀) on such a wall. If closed, its potential is -∫ p dv over the hollow."""
+
+    symmetric: ClassVar = False
+    dissipative: ClassVar = False
+    ds: ufl.Measure
+    gradient: Expr
+    origin: Expr
+
+    def work(self, motion: Motion, q: Expr) -> ufl.Form:
+        return Pressure(self.ds, ufl.dot(self.gradient, position(motion.d) - self.origin)).work(motion, q)
 
 
 def cone_volume(d: Expr, ds: ufl.Measure) -> ufl.Form:

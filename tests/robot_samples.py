@@ -35,6 +35,19 @@ def hollow_bar(split=1):
     return without_cells(mesh, np.isin(x, [1, 2, 4, 5, 6]) & (np.abs(mesh.centres[:, 1:]) < 0.5).all(axis=1))
 
 
+def cup_keys(chamber, through=False):
+    """Of a bar of 4 × 3 × 3, whose chamber is a bore of 1 × 1 that is open at the tail, or at both ends."""
+    mesh, start = box_mesh((4, 3, 3), (4, 3, 3)), int(not through)
+    bore = (np.abs(mesh.centres[:, 1:]) < 0.5).all(axis=1) & (mesh.centres[:, 0] > start)
+    body = {"mesh": str(write_mesh(without_cells(mesh, bore), Path("cup.msh"), "msh41")), "axis": "x"}
+    body["surfaces"] = {"bore": {"box": [[start, -0.5, -0.5], [4, 0.5, 0.5]]}}
+    return {"body": body, "chambers.air": {"surface": "bore"} | chamber, "muscles.layout": "none"} | STATIC
+
+
+def cup(chamber, changes=None, through=False):
+    return fl.load_case({}, cup_keys(chamber, through) | (changes or {}))
+
+
 def cubed_sphere(across, layers, outer=2):
     """Of inner radius 1, in curved hexahedra."""
     block = second_order(box_mesh((1, 2, 2), (layers, across, across)))

@@ -39,6 +39,11 @@ class Mechanism:
         return 0.0
 
     @property
+    def displaced_volume(self) -> float:
+        """The volume of fluid that it displaces at rest, besides that of the solid."""
+        return 0.0
+
+    @property
     def forces(self) -> list[tuple[float, float, float]]:
         """The steady ones that it puts on the body, besides the weight of that mass."""
         return []

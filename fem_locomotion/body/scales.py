@@ -28,7 +28,7 @@ class Scales:
     def of(cls, case: Case, body: Body) -> "Scales":
         cells = len(body.mesh.cells)
         cell, stress = (body.volume / cells) ** (1 / 3), max(part.solid.shear_modulus for part in body.parts)
-        buoyed = body.mass - case.medium_density * body.volume
+        buoyed = body.mass - case.medium_density * (body.volume + sum(m.displaced_volume for m in body.mechanisms))
         weight = max(0.0, -buoyed * (case.substrate.gravity or (0, 0, 0))[2])
         if case.solids:  # they may face any way
             weight = abs(buoyed) * math.hypot(*case.substrate.gravity or (0,))

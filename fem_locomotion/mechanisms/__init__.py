@@ -23,6 +23,7 @@ MECHANISMS = (
     "relaxation",
     "membranes",
     "loads",
+    "buoyancy",
     "ground",
     "obstacles",
     "fluid",

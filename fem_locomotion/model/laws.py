@@ -29,6 +29,7 @@ class Given(NamedTuple):
 
 class Law:
     part_size = 0  # it starts as zeros
+    linking = False  # whether its pulls' whole derivative joins the factorised tangent, in place of `stiffness`
 
     def load(self, given: Given, start: Start) -> np.ndarray:
         raise NotImplementedError

@@ -24,6 +24,7 @@ from fem_locomotion.model.forces import Force, Passed, Seed, Start
 from fem_locomotion.model.laws import Given, Law, Sensed, jacobians
 from fem_locomotion.model.meter import Meter
 from fem_locomotion.parallel import total
+from fem_locomotion.solver.equations import Links
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.solver.mixed import Carried
 
@@ -42,20 +43,22 @@ class Lumped(Force):
     def __init__(
         self,
         bind: Binder,
-        channel: Channel,
+        channel: Channel | None,
         law: Law,
         meter: Meter,
-        setting: Callable[[Case], Setting],
+        setting: Callable[[Case, Body], Setting],
         case: Case,
         term: Callable[[ufl.core.expr.Expr], Term] | None = None,
     ) -> None:
-        """`term` makes the UFL term that a load acts through."""
-        if case.sensors and (kind := case.actuators[channel.key].sensed_as):
+        """`term` makes the UFL term that a load acts through. A load that no command drives has no `channel`."""
+        self.linking = law.linking
+        if channel and case.sensors and (kind := case.actuators[channel.key].sensed_as):
             law = Sensed(law, usual_load(case, bind.body, channel, kind))
         self.law, self.meter, self._setting, self._space = law, meter, setting, bind.space
-        self.name, self._column = channel.key if law.part_size else "", bind.body.controls.column_of(channel)
+        self.name = channel.key if channel and law.part_size else ""
+        self._columns = [bind.body.controls.column_of(channel)] if channel else []
         self._numbers, self._assembler, self._fields, self._term = (
-            setting(case).numbers,
+            setting(case, bind.body).numbers,
             bind.assembler,
             bind.fields,
             term,
@@ -71,7 +74,7 @@ class Lumped(Force):
         return np.zeros(self.law.part_size)
 
     def retune(self, case: Case, body: Body) -> None:
-        self._numbers, shares = self._setting(case)
+        self._numbers, shares = self._setting(case, body)
         self.meter.place(shares)
         self._changes = (None, [])
 
@@ -84,7 +87,7 @@ class Lumped(Force):
 
     def follow(self, d: np.ndarray) -> None:
         (integrals, points), rest = self.meter.read(), self.meter.at_rest
-        own = self._activation[[self._column]], self._part, self._numbers, self.carried.values.copy()
+        own = self._activation[self._columns], self._part, self._numbers, self.carried.values.copy()
         self.given = Given(integrals, points.ravel(), rest.integrals, rest.points.ravel(), *own)
         self.load = float(self.law.load(self.given, self.start))
         for name in ("_pushes", "unit", "_slopes", "_jacobians"):
@@ -150,6 +153,15 @@ class Lumped(Force):
         left, right = self.law.stiffness(self.given, self.start, whole=self._tangents > HARD)
         return np.vstack([U, self._applied.value * self.meter.spread(left)]), np.vstack([V, self.meter.spread(right)])
 
+    def links(self) -> Links | None:
+        if not self.linking:
+            return None
+        shares = self.meter.shares[:, np.concatenate(self._space.comm.allgather(self._space.owned_nodes))]
+        exact = jacobians(lambda given: self.law.pulls(given, self.start), self.given, ["points"])["points"]
+        spread = sparse.kron(shares, sparse.eye_array(3), "csr")
+        matrix = spread.T @ sparse.csr_array(self._applied.value * exact) @ spread
+        return Links(matrix, lambda: sparse.csr_array((shares.shape[1],) * 2))
+
     def _outputs(self, given: Given) -> np.ndarray:
         """The load, the forces on the points, the part and the power, side by side."""
         law, start = self.law, self.start
@@ -188,7 +200,7 @@ class Lumped(Force):
 
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
         by, activation = self._back(self._cotangent(multiplier, seed)), np.zeros(len(self._activation))
-        activation[self._column] = by["activation"].item() / self._space.comm.size
+        activation[self._columns] = by["activation"][0] / self._space.comm.size
         return Passed(activation=activation, part=by["part"][0])
 
     def by_variables(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[Neighbour]) -> np.ndarray:
@@ -210,7 +222,7 @@ class Lumped(Force):
 
     def _change(self, there: Neighbour) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
         """The rates of the numbers, of the points at rest, and of their shares in this rank's nodes."""
-        space, (numbers, shares) = self._space, self._setting(there.case)
+        space, (numbers, shares) = self._space, self._setting(there.case, there.body)
         places = shares @ (space.nodes_of(there.body) if there.body.unshaped else space.nodes)
         own = (shares - self.meter.shares)[:, space.owned_nodes]
         step = there.step

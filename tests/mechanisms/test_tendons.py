@@ -126,3 +126,47 @@ def test_smoothing_is_a_source_of_error_that_shrinks():
 def test_a_tendon_that_makes_no_sense_is_refused(cable, message):
     with pytest.raises(InputError, match=message):
         build_body(bar(cable))
+
+
+WOUND = {
+    "body": {"size": [10, 1, 1], "cells": [8, 1, 2], "clamp": "head"},
+    "body.regions.core.box": [[0, -1, 0], [10, 1, 1]],
+    "body.surfaces.back.box": [[0, -1, 0.5], [10, 1, 0.5]],
+    "material": {"young": 1, "poisson": 0},
+    "tendons.t": {"path": [[0, 0, 0.3], [10, 0, 0.3]], "pull": 0.02},
+} | STATIC
+
+
+@pytest.mark.parametrize(
+    "stiff",
+    [
+        {"material.regions.core": {"young": 2000, "poisson": 0}},
+        {"material.regions.core": {"young": 2000, "poisson": 0}, "tendons.t.friction": 0.1},
+        {"body.profiles.stiffness": [100, 100]},
+        {"material.fibres.modulus": 2000, "tendons.t.path": [[0, 0, -0.3], [10, 0, -0.3]]},
+        {"membranes.paper": {"surface": "back", "stiffness": 2000}},
+        {"material.regions.core": {"young": 1e6, "poisson": 0}, "body.regions.core.box": [[7.5, -1, -1], [10, 1, 1]]},
+    ],
+    ids=["region", "threaded", "stiffening", "fibres", "membrane", "cap"],
+)
+def test_the_default_cable_hardly_stretches_whatever_it_pulls_against(stiff):
+    run = fl.simulate(fl.load_case({}, WOUND | stiff))
+    assert -np.diff(run.history["length_t"])[0] == pytest.approx(0.02, rel=1e-3)
+    assert not any("stretches" in warning for warning in run.summary["warnings"])
+
+
+@pytest.mark.parametrize(("given", "warned"), [({}, True), ({"tendons.t.stiffness": 1e3}, False)])
+def test_a_default_cable_that_stretches_is_named(given, warned):
+    unyielding = {"material.relaxation": [{"share": 1000, "time": 100}]}
+    run = fl.simulate(fl.load_case({}, WOUND | unyielding | given))
+    assert -np.diff(run.history["length_t"])[0] < 0.99 * 0.02
+    assert any("Give tendons.t.stiffness" in warning for warning in run.summary["warnings"]) == warned
+
+
+def test_a_base_material_that_no_cell_has_changes_nothing():
+    whole = {"body.regions.core.box": [[0, -1, -1], [10, 1, 1]], "material.regions.core": {"young": 2000, "poisson": 0}}
+    rubbing = {"tendons.t": {"path": [[0, 0, 0.3], [10, 0, 0.3]], "tension": 50, "friction": 1}}
+    rubbing["chambers.air"] = {"surface": "back", "pressure": 0.01}
+    cases = [fl.load_case({}, WOUND | rubbing | each) for each in (whole, {"material.young": 2000})]
+    assert build_body(cases[0]).controls.strokes == pytest.approx(build_body(cases[1]).controls.strokes)
+    assert fl.simulate(cases[0]).midlines == pytest.approx(fl.simulate(cases[1]).midlines, abs=1e-9)

@@ -11,36 +11,37 @@ from fem_locomotion.body import marking
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.moduli import mean_modulus
 from fem_locomotion.body.sketches import Sketch, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
 from fem_locomotion.errors import InputError
 from fem_locomotion.forms.chambers import Pressure
+from fem_locomotion.mechanisms.chambers.lids import hollow_volume
 from fem_locomotion.mechanisms.chambers.supplies import numbers, supply
 from fem_locomotion.mechanisms.chambers.swelling import Ballooning, Hollow
-from fem_locomotion.mechanisms.chambers.walls import find_openings, find_wall
+from fem_locomotion.mechanisms.chambers.walls import find_wall
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
 from fem_locomotion.model.lumped import Lumped, Setting
 
 FEEBLE = 200  # Pa
-LEAST_HOLLOW = 1e-6  # of the body's volume
 
 
 @dataclass(frozen=True)
 class Chamber:
     channel: Channel
     facets: np.ndarray
-    openings: list[np.ndarray]
+    hollow: bool  # whether its wall encloses a volume. Otherwise its pressure is an applied load, with no lids
 
 
 def build(case: Case, body: Body) -> "Chambers | None":
     chambers, mesh = [], body.mesh
     for name, spec in case.chambers.items():
         facets = find_wall(mesh, spec, key := f"chambers.{name}")
-        hollow = marking.enclosed_volume(mesh, facets) / body.volume
-        if spec.supplied and hollow <= LEAST_HOLLOW:
+        hollow = hollow_volume(body, facets) > 0
+        if spec.supplied and not hollow:
             raise InputError(
                 f"{key}.surface encloses no hollow for a tube or a syringe to fill. Name the whole wall of a cavity, "
                 "or give only a pressure."
@@ -48,12 +49,13 @@ def build(case: Case, body: Body) -> "Chambers | None":
         if spec.stroke:
             stroke = spec.stroke / body.volume
         else:
-            stroke = max(abs(hollow), 0.1) * abs(spec.pressure) / case.material.shear_modulus
-            if case.units and 0 < abs(spec.pressure) < min(FEEBLE, 2e-3 * case.material.shear_modulus):
+            modulus, size = mean_modulus(body, facets[:, 0]), abs(marking.enclosed_volume(mesh, facets)) / body.volume
+            stroke = max(size, 0.1) * abs(spec.pressure) / modulus
+            if case.units and 0 < abs(spec.pressure) < min(FEEBLE, 2e-3 * modulus):
                 text = f'{key}.pressure is only {spec.pressure:g} Pa. A bare number is in Pa: write "10 kPa" for kPa.'
                 body.warnings.append(Caution("scale", f"{key}.pressure", text))
         channel = Channel.of(case, key, marking.middle(mesh, facets)[0] / body.length, stroke)
-        chambers.append(Chamber(channel, facets, find_openings(mesh, facets)))
+        chambers.append(Chamber(channel, facets, hollow))
     return Chambers(chambers) if chambers else None
 
 
@@ -67,8 +69,7 @@ class Chambers(Mechanism):
 
     def applied(self, case: Case, body: Body) -> Body:
         """A hollow's wall is no skin. Pressure on the outside leaves it skin."""
-        mesh, least = body.mesh, LEAST_HOLLOW * body.volume
-        hollows = [each.facets for each in self.chambers if marking.enclosed_volume(mesh, each.facets) > least]
+        mesh, hollows = body.mesh, [each.facets for each in self.chambers if each.hollow]
         if not hollows:
             return body
         return replace(body, mesh=replace(mesh, walls=np.vstack([*marking.cavities(mesh), *hollows])))
@@ -81,24 +82,27 @@ class Chambers(Mechanism):
         for each in self.chambers:
             name, key = each.channel.name, each.channel.key
             ds = bind.ds(each.facets, quadrature.exact_rule(bind.body))
-            hollows[name] = hollow = bind.once(f"{key} hollow", partial(Hollow, ds, each.facets, each.openings, bind))
-            if case.chambers[name].supplied:
-                supplies[name] = force = bind.once(key, partial(_supplied, case, bind, each.channel, hollow, ds))
-                yield force
-                yield from force.terms
-                yield Stroke(name, "volume", "pressure", hollow.volume, actual=partial(getattr, force, "load"))
+            hollows[name] = hollow = bind.once(f"{key} hollow", partial(Hollow, ds, each.facets, bind))
+            supplied = case.chambers[name].supplied
+            if supplied or (each.hollow and hollow.lids.counts):
+                force = bind.once(key, partial(_lumped, case, bind, each.channel, hollow, ds))
+                yield from (force, *force.terms)
             else:
                 yield Pressure(ds, bind.load(each.channel, each.facets[:, 0]))
-                yield Stroke(name, "volume", "pressure", hollow.volume)
+            if supplied:
+                supplies[name] = force
+            yield Stroke(
+                name, "volume", "pressure", hollow.volume, 1, partial(getattr, force, "load") if supplied else None
+            )
         yield Ballooning(hollows, supplies)
 
     def sketches(self, case: Case, body: Body) -> Iterator[Sketch]:
         return (Wall(each.channel.name, each.facets, each.channel, ("pressure", "Pa")) for each in self.chambers)
 
 
-def _supplied(case: Case, bind: Binder, channel: Channel, hollow: Hollow, ds: ufl.Measure) -> Lumped:
-    def setting(case: Case) -> Setting:
-        return Setting(numbers(case, channel.name), hollow.meter.shares)
+def _lumped(case: Case, bind: Binder, channel: Channel, hollow: Hollow, ds: ufl.Measure) -> Lumped:
+    def setting(case: Case, body: Body) -> Setting:
+        return Setting(numbers(case, body, channel.name), hollow.meter.shares)
 
-    law = supply(case.chambers[channel.name], hollow.volume_of)
+    law = supply(case.chambers[channel.name], hollow.lids)
     return Lumped(bind, channel, law, hollow.meter, setting, case, partial(Pressure, ds))

@@ -13,6 +13,7 @@ from fem_locomotion.case.traits import Traits
 VALVE = Needs("its pressure", lambda at: at.table.pressure is not None)
 SYRINGE = Needs("its stroke", lambda at: at.table.stroke is not None)
 SUPPLIED = Needs("its stroke or resistance", lambda at: at.table.supplied)
+FILLED = Needs("its stroke or resistance, or fluid.density", lambda at: at.table.supplied or at.case.medium_density)
 AIR = Needs('its medium = "air"', lambda at: at.table.medium == "air")
 
 
@@ -26,8 +27,8 @@ class Chamber(Actuator):
     """Of a tube between the valve and the chamber: 128 η L / (π d⁴), for the viscosity η and the bore d."""
     stroke: Annotated[Positive | None, SYRINGE, VOLUME, TUNABLE] = None
     """In place of `pressure`: the volume of a syringe, which a command of 1 pushes home."""
-    medium: Annotated[Literal["air", "liquid"], SUPPLIED] = "air"
-    """What the tube or syringe holds. Air keeps its temperature, and a liquid its volume."""
+    medium: Annotated[Literal["air", "liquid"], FILLED] = "air"
+    """What it holds. Air keeps its temperature. A liquid keeps its volume, and is as dense as any fluid round it."""
     atmosphere: Annotated[Positive, SUPPLIED, AIR, STRESS, TUNABLE] = 101325.0
     """The absolute pressure of the surroundings, at which the air starts."""
     surface: Name | None = None

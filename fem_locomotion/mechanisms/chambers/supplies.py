@@ -4,39 +4,46 @@ Its content is (1 + p/K) V: the volume that this would fill at the surroundings'
 that pressure. For a liquid it is a bulk modulus.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from fem_locomotion.body.build import Body
+from fem_locomotion.body.moduli import greatest_modulus
 from fem_locomotion.case.schema import Case
+from fem_locomotion.mechanisms.chambers.lids import LiddedLaw, Lids
 from fem_locomotion.mechanisms.chambers.schema import Chamber
 from fem_locomotion.model.forces import Start
 from fem_locomotion.model.laws import Given, Law
 
 LIQUID = 1e4  # its bulk modulus, over the body's greatest shear modulus
 
-type Volume = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from the integrals and the points
+
+def supply(spec: Chamber, lids: Lids) -> Law:
+    return (Syringe if spec.stroke else Tube if spec.supplied else Valve)(lids, spec.medium == "air")
 
 
-def supply(spec: Chamber, volume: Volume) -> Law:
-    return (Syringe if spec.stroke else Tube)(volume, spec.medium == "air")
-
-
-def numbers(case: Case, name: str) -> np.ndarray:
-    spec, solids = case.chambers[name], (case.material, *case.material.regions.values())
-    bulk = spec.atmosphere if spec.medium == "air" else LIQUID * max(solid.shear_modulus for solid in solids)
+def numbers(case: Case, body: Body, name: str) -> np.ndarray:
+    spec = case.chambers[name]
+    bulk = spec.atmosphere if spec.medium == "air" else LIQUID * greatest_modulus(case, body)
     return np.array([spec.load.strength, bulk, spec.resistance or 0.0])
 
 
 @dataclass
-class _Supply(Law):
-    volume: Volume
+class _Supply(LiddedLaw):
     air: bool
 
     def _volumes(self, given: Given) -> tuple[np.ndarray, np.ndarray]:
-        """Now, and at rest."""
-        return self.volume(given.integrals, given.points), self.volume(given.integrals_at_rest, given.points_at_rest)
+        """The chamber's volume now, and at rest."""
+        now = given.integrals[..., 0] + self.lids.volume(given.points)
+        return now, given.integrals_at_rest[..., 0] + self.lids.volume(given.points_at_rest)
+
+
+class Valve(_Supply):
+    """The command sets the pressure."""
+
+    def load(self, given: Given, start: Start) -> np.ndarray:
+        return given.numbers[..., 0] * given.activation[..., 0]
 
 
 class Syringe(_Supply):

@@ -2,14 +2,12 @@
 
 import numpy as np
 import ufl
-from scipy import sparse
-from ufl.core.expr import Expr
 
-from fem_locomotion.forms.chambers import area, area_vector, cone_volume
+from fem_locomotion.forms.chambers import area, cone_volume
 from fem_locomotion.io.text.quantities import with_unit
+from fem_locomotion.mechanisms.chambers.lids import Lids
 from fem_locomotion.model.binding import Binder
 from fem_locomotion.model.forces import Failing, Watcher
-from fem_locomotion.model.laws import vectors
 from fem_locomotion.model.lumped import Lumped
 from fem_locomotion.model.meter import Meter
 
@@ -18,36 +16,17 @@ BALLOONED, RUNAWAY = 25, 1.4
 
 
 class Hollow:
-    """Of the displacement that the model's fields hold."""
+    """Measures a chamber at the displacement that the model's fields hold."""
 
-    def __init__(self, ds: ufl.Measure, facets: np.ndarray, openings: list[np.ndarray], bind: Binder) -> None:
+    def __init__(self, ds: ufl.Measure, facets: np.ndarray, bind: Binder) -> None:
         self.space, self.state, self._facets = bind.space, bind.fields.state, facets
-        self._area, self._rims = bind.scalar(area(self.state, ds)), [len(rim) for rim in openings]
-
-        def integrals(d: Expr) -> list[ufl.Form]:
-            return [cone_volume(d, ds), *(area_vector(d, ds)[axis] * ds for axis in range(3) if openings)]
-
-        ends = np.concatenate([np.zeros((0, 2, 2), dtype=int), *openings]).reshape(-1, 2)
-        entries = np.ones(len(ends)), (np.arange(len(ends)), self.space.cell_nodes[*ends.T])
-        self.meter = Meter(bind, integrals, sparse.csr_array(entries, shape=(len(ends), len(self.space.nodes))))
-
-    def volume_of(self, integrals: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """With a lid on each opening. Its cones start amid the openings, so that a curved rim matters least."""
-        if not self._rims:
-            return integrals[..., 0]
-        apex = vectors(points).mean(axis=-2)
-        volume, ends = (
-            integrals[..., 0] + np.sum(apex * integrals[..., 1:], -1) / 3,
-            vectors(points) - apex[..., None, :],
-        )
-        for rim in np.split(ends, 2 * np.cumsum(self._rims)[:-1], axis=-2):
-            lid = np.cross(rim[..., ::2, :], rim[..., 1::2, :]).sum(axis=-2)
-            volume = volume + np.sum(lid * rim.mean(axis=-2), axis=-1) / 6
-        return volume
+        self._area = bind.scalar(area(self.state, ds))
+        self.lids = Lids.on(bind.body.plain.mesh, facets, bind.body.degree, self.space.cell_nodes)
+        self.meter = Meter(bind, lambda d: [cone_volume(d, ds)], self.lids.shares)
 
     def volume(self) -> float:
         integrals, points = self.meter.read()
-        return float(self.volume_of(integrals, points.ravel()))
+        return float(integrals[0] + self.lids.volume(points.ravel()))
 
     def swelling(self) -> float:
         """Its wall's area, over that at rest."""

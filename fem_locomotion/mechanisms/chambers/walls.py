@@ -1,4 +1,4 @@
-"""Finds a chamber's wall, and the openings in it."""
+"""Finds a chamber's wall."""
 
 import numpy as np
 
@@ -35,15 +35,3 @@ def _holds(mesh: Mesh, wall: np.ndarray, point: np.ndarray) -> bool:
     a, b, c = (ray / np.linalg.norm(ray, axis=-1, keepdims=True).clip(min=1e-300) for ray in rays)
     halves = np.arctan2(np.sum(a * np.cross(b, c), axis=-1), 1 + np.sum(a * b + b * c + c * a, axis=-1))
     return abs(halves.sum()) > np.pi
-
-
-def find_openings(mesh: Mesh, facets: np.ndarray) -> list[np.ndarray]:
-    """The edges round each, as edge × end × (cell, its own number of the corner)."""
-    local = marking.facet_edges(mesh, facets)
-    edges = np.stack(np.broadcast_arrays(facets[:, :1, None], local), axis=-1).reshape(-1, 2, 2)
-    points = mesh.cells[edges[..., 0], edges[..., 1]]
-    _, numbers, counts = np.unique(np.sort(points) @ [len(mesh.points), 1], return_inverse=True, return_counts=True)
-    if not (rim := counts[numbers] == 1).any():
-        return []
-    labels = marking.components(points[rim])[points[rim, 0]]
-    return [edges[rim][labels == label] for label in np.unique(labels)]

@@ -108,6 +108,11 @@ class Eyelets:
             discs, radius, reach, [(int(discs[end].cells[0]), discs[end].area(plate or radius)) for end in (0, -1)]
         )
 
+    @property
+    def cells(self) -> np.ndarray:
+        """The cells that the cable pulls on."""
+        return np.unique(np.concatenate([disc.cells for disc in self.discs]))
+
     def samples(self, cell_type: str, degree: int, cell_nodes: np.ndarray) -> sparse.csr_array:
         """Those of all discs, each as a mean of the nodes."""
         shapes = lagrange_element(cell_type, degree).tabulate(0, np.vstack([disc.places for disc in self.discs]))

@@ -14,6 +14,7 @@ from scipy import sparse
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.moduli import greatest_modulus, mean_modulus
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sketches import Line, Sketch, Spot
 from fem_locomotion.case.parameters import with_values
@@ -32,8 +33,10 @@ from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
 from fem_locomotion.model.lumped import Lumped, Setting
 from fem_locomotion.model.meter import Meter
+from fem_locomotion.runs.run import Run
 
 SINKING = 0.5  # of Young's modulus: the pressure at which an anchor sinks in
+STRETCHED = 0.01  # of the pull: the most that a cable of the default stiffness may stretch
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,10 @@ class Tendon:
     gaps: int
     slenderness: float  # roughly how far a unit of tension shortens its path, times the body's shear modulus
 
-    def numbers(self, case: Case) -> np.ndarray:
-        give = self.slenderness / case.material.shear_modulus
-        return cables.numbers(case.tendons[self.channel.name], give, self.length)
+    def numbers(self, case: Case, body: Body) -> np.ndarray:
+        give = self.slenderness / mean_modulus(body, self.guide.cells)
+        least_give = self.slenderness / greatest_modulus(case, body)
+        return cables.numbers(case.tendons[self.channel.name], give, least_give, self.length)
 
 
 def build(case: Case, body: Body) -> "Tendons | None":
@@ -67,8 +71,9 @@ def _tendon(case: Case, body: Body, name: str) -> Tendon:
         guide = Bundle.round(mesh, path, radius)
     length, arm, section = route.corners[-1], np.abs(path[:, 1:]).max(), body.volume / body.length
     slenderness = length / (3 * section) * (1 + 12 * min(arm / body.thickness, 1) ** 2)
-    tension = spec.tension or spec.pull * case.material.shear_modulus / slenderness
-    strain, lever = tension / (3 * case.material.shear_modulus * section), arm * np.ptp(path[:, 0]) / body.thickness**2
+    modulus = mean_modulus(body, guide.cells)
+    tension = spec.tension or spec.pull * modulus / slenderness
+    strain, lever = tension / (3 * modulus * section), arm * np.ptp(path[:, 0]) / body.thickness**2
     middle = (path[:, 0].min() + path[:, 0].max()) / (2 * body.length)
     channel = Channel.of(case, key, middle, strain * (1 + 2 * lever))
     return Tendon(channel, path, guide, length, len(route.runs) - 1, slenderness)
@@ -109,6 +114,21 @@ class Tendons(Mechanism):
         if keys := [f"tendons.{name}.smoothing" for name, spec in case.tendons.items() if spec.smoothed]:
             yield Source("smoothing", keys[0], _sharper, 1 / 4, 4)
 
+    def review(self, case: Case, body: Body, run: Run) -> None:
+        for each in self.tendons:
+            name, spec = each.channel.name, case.tendons[each.channel.name]
+            if spec.stiffness or not spec.pull:
+                continue
+            stiffness = float(cables.Numbers(*each.numbers(case, body)).stiffness)
+            wound = spec.pull * (run.activation[:, body.controls.column_of(each.channel)].max(initial=0) or 1)
+            if (share := run.history[f"tension_{name}"].max() * each.length / stiffness / wound) > STRETCHED:
+                text = (
+                    f"The cable of tendons.{name} stretches by {share:.1%} of its pull, at the stiffness of "
+                    f"{stiffness:.3g}{' N' if case.units else ''} that was taken for it. "
+                    f"Give tendons.{name}.stiffness: the real cable's Young's modulus times its section."
+                )
+                run.summary["warnings"].append(Caution("model", f"tendons.{name}.stiffness", text))
+
     def facts(self, case: Case, body: Body) -> dict[str, str]:
         crossed = [f"{each.channel.name} {each.gaps}" for each in self.tendons if each.gaps]
         return {"Gaps that tendons cross": ", ".join(crossed)} if crossed else {}
@@ -118,7 +138,7 @@ class Tendons(Mechanism):
             channel, spec = each.channel, case.tendons[each.channel.name]
             if spec.pull and each.gaps:  # its tension is not known beforehand
                 continue
-            own = cables.Numbers(*each.numbers(case))
+            own = cables.Numbers(*each.numbers(case, body))
             tension = own.stroke / own.give * control[:, body.controls.column_of(channel)].max()
             ratios = []
             for cell, area in each.guide.anchors:
@@ -158,7 +178,13 @@ def _bundled(case: Case, bind: Binder, tendon: Tendon, bundle: Bundle) -> Iterat
     def wound() -> Lumped:
         meter = Meter(bind, lambda d: [term(1).length(d)], none := sparse.csr_array((0, len(bind.space.nodes))))
         return Lumped(
-            bind, channel, cables.Sheathed(True), meter, lambda c: Setting(tendon.numbers(c), none), case, term
+            bind,
+            channel,
+            cables.Sheathed(True),
+            meter,
+            lambda *tuned: Setting(tendon.numbers(*tuned), none),
+            case,
+            term,
         )
 
     force = bind.once(channel.key, wound)
@@ -171,10 +197,10 @@ def _threaded(case: Case, bind: Binder, tendon: Tendon, eyelets: Eyelets) -> lis
     name, spec = tendon.channel.name, case.tendons[tendon.channel.name]
     samples = eyelets.samples(bind.body.mesh.cell_type, bind.body.degree, bind.space.cell_nodes)
 
-    def setting(case: Case) -> Setting:
-        return Setting(tendon.numbers(case), eyelets.weights(case.tendons[name].anchor) @ samples)
+    def setting(case: Case, body: Body) -> Setting:
+        return Setting(tendon.numbers(case, body), eyelets.weights(case.tendons[name].anchor) @ samples)
 
     law = cables.Threaded(spec.pull is not None, len(eyelets.discs), spec.friction is not None)
-    force = Lumped(bind, tendon.channel, law, Meter(bind, lambda d: [], setting(case).shares), setting, case)
+    force = Lumped(bind, tendon.channel, law, Meter(bind, lambda d: [], setting(case, bind.body).shares), setting, case)
     stroke = Stroke(name, "length", "tension", lambda: law.length(force.given.points), -1, lambda: force.load)
     return [force, stroke, Closing(name, force.meter)]

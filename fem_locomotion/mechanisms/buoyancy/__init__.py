@@ -1,0 +1,1 @@
+"""The lift of the fluid that hollows displace."""
