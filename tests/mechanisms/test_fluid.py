@@ -1,10 +1,16 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
+from mesh_samples import write_mesh
+from robot_samples import hollow_bar, without_cells
 from support import ROOT, small, taylor_order
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
+from fem_locomotion.body.scales import Scales
 from fem_locomotion.mechanisms.fluid.drag import Drag
+from fem_locomotion.mesh import box_mesh
 
 WATER = {"substrate.contact": "none", "fluid.viscosity": 0.5}
 ROD = {
@@ -80,3 +86,68 @@ def test_the_gradient_by_its_keys(key, value):
     case = small(changes=WATER | {key: value, "objective.dissipation": 1, "solver.tolerance": 1e-11})
     up, down = (fl.simulate(fl.load_case(case, {key: value * factor})).cost for factor in (1.0001, 0.9999))
     assert fl.gradient(case, parameters=[key]).parameters[key] == pytest.approx((up - down) / (2e-4 * value), rel=1e-5)
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_the_shortest_runs_have_their_reynolds_number_checked(steps):
+    fast = {"substrate.gravity": [0, 0, -1], "fluid.viscosity": 0.001, "time.duration": 0.05 * steps}
+    assert any("Reynolds number" in warning for warning in fl.simulate(fl.load_case(ROD, fast)).summary["warnings"])
+
+
+def hollow(changes, mesh=None):
+    """72 in volume, of which 5 are hollow."""
+    body = {"mesh": write_mesh(mesh or hollow_bar(), Path("hollow.msh"), "msh41"), "axis": "x"}
+    case = ROD | {"body": body, "muscles": {"layout": "none"}, "gait": {"kind": "constant", "amplitude": 1}}
+    return fl.load_case(case, {"substrate.gravity": [0, 0, -1], "time.step": 10, "time.duration": 40} | changes)
+
+
+@pytest.mark.parametrize(
+    ("chamber", "displaced"),
+    [(None, 72), ({"pressure": 1}, 72), ({"pressure": 1, "medium": "liquid"}, 69)],
+    ids=["cavities", "air", "liquid"],
+)
+def test_the_ground_carries_less_of_a_hollow_body(chamber, displaced):
+    case = hollow({"substrate.contact": "free"} | ({"chambers.rear": {"cavity": 2} | chamber} if chamber else {}))
+    run = fl.simulate(case)
+    assert run.history["contact_force"][-1] == pytest.approx(3 * 67 - displaced, rel=1e-4)
+    assert Scales.of(case, build_body(case)).weight == pytest.approx(3 * 67 - displaced)
+    assert not any("medium" in warning for warning in run.summary["warnings"])
+
+
+def test_a_body_that_sinks_rises_once_its_chamber_is_inflated():
+    diver = {"material.density": 72.2 / 67, "chambers.rear": {"cavity": 2, "pressure": 3000}, "time.step": 0.1}
+    rises = np.diff(fl.simulate(hollow(diver | {"time.duration": 0.4}), np.c_[[0, 0, 1, 1]]).centroid[:, 2])
+    assert rises[1] < 0 < rises[3]
+
+
+def test_a_float_turns_its_cavity_upwards():
+    mesh = box_mesh((3, 4, 3), (3, 4, 3))
+    mesh = without_cells(mesh, (np.abs(mesh.centres - [1.5, 0.5, 0]) < 0.1).all(axis=1))
+    floating = {"material.density": 36 / 35, "fluid.viscosity": 0.01, "time.step": 1, "time.duration": 40}
+    frame = fl.simulate(hollow(floating, mesh)).frames[-1]
+    side = np.linalg.lstsq(np.c_[frame.points - frame.displacement, np.ones(len(frame.points))], frame.points)[0][1]
+    assert side == pytest.approx([0, 0, 1], abs=0.01)
+
+
+def rolling_resistance(size, changes=None):
+    """Per length and viscosity, from the roll of a magnet that lies across the rod."""
+    magnet = {"material.magnet": {"remanence": 1, "direction": [0, 1, 0]}, "coils.up.field": [0, 0, 4e-7 * np.pi]}
+    rod = {
+        "body.size": size,
+        "body.cells": [6, 1, 1],
+        "muscles.layout": "none",
+        "gait": {"kind": "constant", "amplitude": 1},
+    }
+    run = fl.simulate(fl.load_case(ROD, magnet | rod | {"time.duration": 0.05} | (changes or {})))
+    return (size[1] * size[2]) ** 2 * size[0] / (2 * run.history["power"][-1])
+
+
+def test_a_thin_ribbon_rolls_as_a_plate_does():
+    assert rolling_resistance([10, 0.4, 0.004]) == pytest.approx(2 * np.pi * 0.2**2, rel=0.03)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [[4, 0.2, 0.2], [4, 0.4, 0.04]], ids=["square", "flat"])
+def test_a_rod_rolls_as_in_stokes_flow(size):
+    flow = rolling_resistance(size, {"fluid.model": "stokes", "fluid.resolution": 2})
+    assert rolling_resistance(size) == pytest.approx(flow, rel=0.1)

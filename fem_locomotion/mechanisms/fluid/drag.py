@@ -48,10 +48,12 @@ class Drag(Mechanism):
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         body, resistance = bind.body, self.resistance
+        viscosity = bind.parameter("fluid.viscosity", case.fluid.viscosity)
         yield FluidDrag(
             bind.ds(body.mesh.skin, quadrature.exact_rule(body)),
-            bind.parameter("fluid.viscosity", case.fluid.viscosity) * bind.constant(resistance.tangential),
+            viscosity * bind.constant(resistance.tangential),
             bind.parameter("fluid.drag_ratio", resistance.ratio),
+            viscosity * bind.field(resistance.rolling),
             bind.field(resistance.perimeters),
             bind.direction(body.axes),
         )

@@ -21,6 +21,7 @@ class Resistance:
     ratio: float
     length: float  # along the body's axis
     perimeters: np.ndarray  # for each cell, its slab's flank area per length
+    rolling: np.ndarray  # for each cell, c_r / η: the torque against rolling, beyond that of c_n on the flanks
     warnings: list[Caution]
 
     @classmethod
@@ -48,4 +49,16 @@ class Resistance:
             warnings.append(Caution("model", "fluid.wavelength", text))
         logarithm = max(logarithm, LEAST_LOGARITHM)
         ratio = fluid.drag_ratio or 2 * logarithm / (logarithm + 0.5)
-        return cls(2 * np.pi / logarithm, ratio, length, (flanks[filled] / lengths)[slab], warnings)
+        tangential, perimeters = 2 * np.pi / logarithm, (flanks[filled] / lengths)[slab]
+        return cls(tangential, ratio, length, perimeters, _rolling(sections, perimeters, tangential * ratio), warnings)
+
+
+def _rolling(sections: np.ndarray, perimeters: np.ndarray, normal: float) -> np.ndarray:
+    """An ellipse rolls against 2πη (a² + b²). Other sections count as the ellipse of their perimeter and proportions.
+
+    The normal drag on the flanks already gives c_n times their mean square radius, which is about (a² + ab + b²)/3.
+    """
+    flatness = sections.min(axis=1) / sections.max(axis=1)
+    a = perimeters / (np.pi * (3 + 3 * flatness - np.sqrt((3 + flatness) * (1 + 3 * flatness))))  # Ramanujan's
+    b = flatness * a
+    return (2 * np.pi * (a**2 + b**2) - normal * (a**2 + a * b + b**2) / 3).clip(min=0)
