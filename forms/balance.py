@@ -48,6 +48,17 @@ class Relaxing(Protocol):
     def power(self, d: Expr) -> ufl.Form: ...
 
 
+@runtime_checkable
+class Conservative(Protocol):
+    """A load whose virtual work is the variation of a potential energy."""
+
+    def potential(self, d: Expr) -> ufl.Form: ...
+
+
+class PathDependent:
+    """A term whose work is not lost, and is no function of the displacement. The energy balance sums its power."""
+
+
 class Stiff:
     """A term whose energy is ∫ k |θ|²/2 on the reduced rule, with so great a k that Newton's method carries θ."""
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, PathDependent
 from .kinematics import deformation_gradient, position
 
 
@@ -28,8 +28,12 @@ class Pressure:
         return self.pressure * ufl.dot(area_vector(motion.d, self.ds), q) * self.ds
 
 
+class FacePressure(Pressure, PathDependent):
+    """The same on a face that encloses nothing, where it is a follower load with no potential."""
+
+
 @dataclass(frozen=True)
-class Hydrostatic:
+class Hydrostatic(PathDependent):
     """The pressure p = ∇p·(x - x₀) on such a wall. If closed, its potential is -∫ p dv over the hollow."""
 
     symmetric: ClassVar = False

@@ -6,7 +6,7 @@ from typing import ClassVar
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, PathDependent
 from .kinematics import deformation_gradient
 
 
@@ -77,7 +77,7 @@ class Flanks:
 
 
 @dataclass(frozen=True)
-class AddedMass:
+class AddedMass(PathDependent):
     """Lagrange's equations for the fluid's energy ½ ∫ m w², with w = v·A:  ∫ m (∂_t(w A)·q - w v·δA)
 
     Round a slender body, these are the terms of Lighthill's reactive force, but for its flux at the tail.

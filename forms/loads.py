@@ -31,6 +31,9 @@ class DeadLoad:
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
         return -ufl.dot(self.force, at_lever(q, self.lever)) * self.dx
 
+    def potential(self, d: Expr) -> ufl.Form:
+        return -ufl.dot(self.force, at_lever(d, self.lever)) * self.dx
+
 
 @dataclass(frozen=True)
 class CarriedInertia(Inertia):

@@ -125,3 +125,6 @@ class Weight:
 
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
         return -self.density * ufl.dot(self.gravity, q) * self.dx
+
+    def potential(self, d: Expr) -> ufl.Form:
+        return -self.density * ufl.dot(self.gravity, d) * self.dx

@@ -25,6 +25,8 @@ def smoothing(case: Case, body: Body) -> float:
 def viscosity(case: Case, body: Body) -> float:
     """Enough to settle where a lifted body goes, and too little to slow it."""
     ground, scales = case.substrate, Scales.of(case, body)
+    if len(body.clamped) and not body.surfaces:  # the clamp alone makes each step well posed
+        return 0.0
     # Against this, the slowest bend relaxes in about a hundred-thousandth of a stroke.
     unopposed = 1e-3 * scales.stress * scales.thickness**2 / scales.length**4 * scales.time
     if body.towing:
@@ -58,12 +60,14 @@ def with_rhythm(case: Case, body: Body, commands: np.ndarray, resumed: Path | No
     return body if stored and agreement(body) > agreement(timed) else timed
 
 
-def with_scaled_defaults(case: Case, body: Body) -> Case:
+def with_scaled_defaults(case: Case, body: Body, resumed: Path | None = None) -> Case:
     def unless_given[S: Section](section: S, **values: float) -> S:
         absent = {key: value for key, value in values.items() if key not in section.model_fields_set}
         return section.filled(**{key: float(f"{value:.12g}") for key, value in absent.items()})
 
-    sections: dict[str, Section] = {"material": unless_given(case.material, viscosity=viscosity(case, body))}
+    # Earlier versions gave a clamped body some viscosity, which their runs keep.
+    drag = viscosity(case, body) or (stored_inputs(resumed) if resumed else {}).get("material.viscosity", 0.0)
+    sections: dict[str, Section] = {"material": unless_given(case.material, viscosity=drag)}
     if body.surfaces:  # even where it does nothing yet, since friction may be varied
         sections["substrate"] = unless_given(case.substrate, smoothing=smoothing(case, body))
     if (goal := case.objective) is not None:

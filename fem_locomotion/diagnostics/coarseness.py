@@ -15,65 +15,35 @@ SMOOTHING = 0.08  # of the sliding speed
 LOCKING = 0.03  # the stiffening in bending
 FIRST_ORDER_STEPS, SECOND_ORDER_STEPS = 30, 15  # in a cycle
 RINGING_STEPS = 30  # in a period, at which BDF2 is 1.4% slow and loses 1.4% of the swing
-VISCOUS_SHARE = 0.02
 REMEDY = "Or set accuracy = 0.02."
 
 
 class Finding(NamedTuple):
     key: str
     text: str
-    as_in_paper: bool  # no worse than in the paper's own cases
 
 
-def coarseness(
-    case: Case, body: Body, activation: np.ndarray, midlines: np.ndarray, powers: np.ndarray
-) -> tuple[list[str], list[Caution]]:
-    """Notes and warnings."""
+def coarseness(case: Case, body: Body, activation: np.ndarray, midlines: np.ndarray) -> list[Caution]:
     if len(activation) < 3 and not len(body.clamped):
-        return [], []
-    # The first step is a jump from rest.
-    speeds = (
-        np.linalg.norm(np.diff(midlines[1:, :, : 2 if case.on_level_ground else 3], axis=0), axis=2) / case.time.step
-    )
-    speed = float(np.sqrt(np.mean(speeds**2))) if speeds.size else 0.0
+        return []
     findings = [
-        *_friction(case, body, speed, powers[1:]),
+        *_smoothing(case, body, midlines),
         *_locking(case, body, midlines),
         *(list(_stepping(case, activation)) or _ringing(case, body, midlines)),
     ]
-    papers = [finding.key for finding in findings if finding.as_in_paper and _is_papers(case)]
-    note = f"This keeps the paper's coarse numerics ({', '.join(papers)}); `verify` tells the error."
-    warnings = [Caution("coarse", each.key, f"{each.text} {REMEDY}") for each in findings if each.key not in papers]
-    return [note] if papers else [], warnings
+    return [Caution("coarse", each.key, f"{each.text} {REMEDY}") for each in findings]
 
 
-def _is_papers(case: Case) -> bool:
-    material, ground = case.material, case.substrate
-    body = case.body.mesh is None and case.body.size[0] in (10, 20) and (material.mu, material.lame) == (100, 10)
-    return (
-        body
-        and not (case.immersed or case.time.inertia)
-        and ground.law == "viscous"
-        and ground.contact in ("belly", "pads", "none")
-    )
-
-
-def _friction(case: Case, body: Body, speed: float, powers: np.ndarray) -> Iterator[Finding]:
-    beta, mu_0 = case.substrate.smoothing, case.material.viscosity
-    if not (body.surfaces or case.immersed) or speed * case.time.duration < 1e-6 * body.length:
-        return
-    if has_smoothing(case, body) and beta > SMOOTHING * speed:
+def _smoothing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
+    # The first step is a jump from rest.
+    moves = np.linalg.norm(np.diff(midlines[1:, :, : 2 if case.on_level_ground else 3], axis=0), axis=2)
+    beta, speed = case.substrate.smoothing, float(np.sqrt(np.mean(moves**2))) / case.time.step if moves.size else 0.0
+    if has_smoothing(case, body) and beta > SMOOTHING * speed and speed * case.time.duration >= 1e-6 * body.length:
         text = (
             f"substrate.smoothing = {beta:g} is not small beside the sliding speed of about {speed:.2g}, so friction "
             f"grips too little and the travel is off. Lower it to {speed / 50:.1g}."
         )
-        yield Finding("substrate.smoothing", text, beta == 0.1 and beta < speed / 2)
-    if powers.any() and (share := mu_0 * body.volume * speed**2 / powers.mean()) > VISCOUS_SHARE:
-        text = (
-            f"material.viscosity = {mu_0:g} carries about {min(share, 1):.0%} of the drag. Unless it stands for a "
-            f"real medium, lower it to {mu_0 * 1e-3 / share:.1g}."
-        )
-        yield Finding("material.viscosity", text, mu_0 == 1e-3 and share < 0.1)
+        yield Finding("substrate.smoothing", text)
 
 
 def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
@@ -91,7 +61,7 @@ def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
             f"body.degree = 1 locks in bending: these cells bend about {stiffening / (1 + stiffening):.0%} too little. "
             "Use body.degree = 2."
         )
-        yield Finding("body.degree", text, True)
+        yield Finding("body.degree", text)
 
 
 def _stepping(case: Case, activation: np.ndarray) -> Iterator[Finding]:
@@ -103,7 +73,7 @@ def _stepping(case: Case, activation: np.ndarray) -> Iterator[Finding]:
             "The gait flips at almost every step, so its travel belongs to time.step and not to the body. "
             "Give the actuators a muscles.response_time and muscles.interval, or a muscles.bandwidth."
         )
-        yield Finding("a gait that flips at every step", text, dt == 0.05 and gait.kind != "table")
+        yield Finding("a gait that flips at every step", text)
         return
     steps = 2 * np.pi * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
     if gait.kind == "travelling-wave" and 0.5 < steps * dt * abs(gait.frequency) < 2:  # so it is that wave
@@ -113,7 +83,7 @@ def _stepping(case: Case, activation: np.ndarray) -> Iterator[Finding]:
         sticks = case.substrate.law == "coulomb"  # BDF2 overshoots wherever a foot comes to rest
         scheme = "" if second_order or sticks else ', with time.scheme = "bdf2"'
         text = f"time.step = {dt:g} gives only about {steps:.0f} steps to a cycle of the gait. Use 30 or more{scheme}."
-        yield Finding("time.step", text, dt <= 0.05)
+        yield Finding("time.step", text)
 
 
 def _ringing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
@@ -128,4 +98,4 @@ def _ringing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
             f"time.step = {case.time.step:g} gives only about {2 * np.pi / turn:.0f} steps to a period of the body's "
             "motion, so the scheme damps its vibrations and bounces. Use 50 or more."
         )
-        yield Finding("time.step", text, False)
+        yield Finding("time.step", text)

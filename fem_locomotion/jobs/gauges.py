@@ -1,11 +1,12 @@
 """What each actuator does in a run: its stroke, its work and peak load, and its schedule."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.model.gauges import Stroke
+from fem_locomotion.model.gauges import Gauge, Stroke
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.runs.run import Run, Table
 
@@ -17,20 +18,31 @@ class Gauges:
 
     def __init__(self, observer: Observer) -> None:
         self._observer, self._controls = observer, observer.model.body.controls
-        # Strokes come first, as they do in stored checkpoints.
-        self._gauges = sorted(observer.model.gauges, key=lambda gauge: not isinstance(gauge, Stroke))
+        # As in stored checkpoints, which may lack the last ones.
+        self._gauges = sorted(observer.model.gauges, key=lambda each: (not each.reported, not isinstance(each, Stroke)))
         self.width = sum(gauge.width for gauge in self._gauges)
 
     def read(self, trajectory: Trajectory, n: int) -> list[float]:
         """Of the step that the model's fields hold."""
         return [value for gauge in self._gauges for value in gauge.read(self._observer, trajectory.activation, n)]
 
+    def _split(self, rows: np.ndarray) -> Iterator[tuple[Gauge, np.ndarray]]:
+        ends = np.cumsum([gauge.width for gauge in self._gauges], dtype=int)
+        return zip(self._gauges, np.hsplit(rows, ends), strict=False)
+
+    def works(self, rows: np.ndarray, activation: np.ndarray) -> np.ndarray:
+        """The work of each actuator in each step, for the energy balance."""
+        body, works = self._observer.model.body, list[np.ndarray]()
+        for gauge, own in self._split(rows):
+            if not isinstance(gauge, Stroke) or gauge.conjugate:
+                works += gauge.works(body, own, activation[: len(rows)]).values()
+        return np.reshape(works, (len(works), len(rows) - 1))
+
     def add_to(self, run: Run, rows: np.ndarray, activation: np.ndarray) -> None:
         body, activation, works = self._observer.model.body, activation[: len(rows)], dict[str, np.ndarray]()
-        for gauge in self._gauges:
-            own, rows = np.hsplit(rows, [gauge.width])
+        for gauge, own in self._split(rows):
             run.history |= gauge.columns(body, own, activation)
-            works |= gauge.works(body, own, activation)
+            works |= gauge.works(body, own, activation) if gauge.reported else {}
         actuators: dict[str, Any] = {}
         for channel, columns in self._controls.items():
             if (work := works.get(channel.name)) is None:

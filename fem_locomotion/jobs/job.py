@@ -21,6 +21,7 @@ from fem_locomotion.case.design import design_objections, frees_commands, with_s
 from fem_locomotion.case.rules import goal_objections
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.uncertainty import in_effect
+from fem_locomotion.diagnostics.viscosity import check_held
 from fem_locomotion.dynamics.controller import check_controller
 from fem_locomotion.dynamics.gaits import bound_warnings, check_growth, held, prescribed_control
 from fem_locomotion.errors import InputError, Interrupted
@@ -148,13 +149,14 @@ def prepare(command: str, case: Case, setting: Setting, control: np.ndarray | No
         body = stopping.abandoning(lambda: build_body(case, setting.progress, resumed))
         body.notes.extend(notes)
         check_controller(case, body)
+        check_held(case, body)
         if command in DESIGNING:
             check_stations(case, body.mesh)
         full = _filled_in(with_goal(case, body) if goal or case.objective else case, body)
         if case.accuracy or case.units:
             if control is None and case.gait.kind == "table":
                 body = with_rhythm(full, body, prescribed_control(case, body.controls), resumed)
-            full = with_scaled_defaults(full, body)
+            full = with_scaled_defaults(full, body, resumed)
             if case.accuracy and command not in ("simulate", "optimize", "calibrate", "verify", "inspect"):
                 body.notes.append(f"{command} takes the defaults of `accuracy`, but keeps the step and cells as given.")
         if control is None:

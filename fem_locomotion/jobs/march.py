@@ -35,11 +35,9 @@ def march(job: Job, comm: MPI.Comm, status: str = "ok") -> Run:
         checkpoint.displace_others(comm)
         recorder.record(trajectory, 0)
     else:
-        recorder.rows, recorder.midlines = list(stored["rows"]), list(stored["midlines"])
-        recorder.deformations = list(stored.get("deformations", np.full(len(recorder.rows), np.nan)))
+        recorder.restore(stored)
         first = stored.get("crossing")
         recorder.crossings.first = on_root(comm, partial(_crossing_in_frames, recorder)) if first is None else first
-        recorder.markers = list(stored.get("markers", ()))
         earlier_seconds = float(stored["seconds"])
         trajectory.resume(model, len(recorder.rows) - 1, stored)
         job.setting.progress.note(f"Resuming after step {trajectory.solved}.")
@@ -49,10 +47,7 @@ def march(job: Job, comm: MPI.Comm, status: str = "ok") -> Run:
         seconds = solve_clock() - started
         run = recorder.run(trajectory, {**outcome, "solve_seconds": seconds})
         if checkpoint:
-            state = {"rows": np.array(recorder.rows), "midlines": run.midlines} | trajectory.ending(model)
-            state["crossing"] = recorder.crossings.first
-            state |= {"deformations": np.array(recorder.deformations), "markers": np.array(recorder.markers)}
-            checkpoint.save(comm, state | {"seconds": np.array(seconds)})
+            checkpoint.save(comm, recorder.saved() | trajectory.ending(model) | {"seconds": np.array(seconds)})
         recorder.save(run)
         return run
 

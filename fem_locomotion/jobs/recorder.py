@@ -17,11 +17,16 @@ from fem_locomotion.cautions import Caution
 from fem_locomotion.diagnostics.assumptions import check_assumptions
 from fem_locomotion.diagnostics.coarseness import coarseness
 from fem_locomotion.diagnostics.crossing import Crossings
+from fem_locomotion.diagnostics.energy import EnergyBalance
+from fem_locomotion.diagnostics.paper import with_papers_note
+from fem_locomotion.diagnostics.stability import stability_findings
+from fem_locomotion.diagnostics.viscosity import viscosity_warnings
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.jobs.gauges import Gauges
 from fem_locomotion.jobs.job import Job
 from fem_locomotion.jobs.marks import tied_marks
 from fem_locomotion.measures import Travel, leading
+from fem_locomotion.model.energy import Energies, EnergyMeter
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.objective import Record, build_cost, goal_entries
 from fem_locomotion.parallel import on_root
@@ -42,11 +47,12 @@ class Recorder:
         self.midlines: list[np.ndarray] = []
         self.deformations: list[float] = []
         self.markers: list[np.ndarray] = []
+        self.energies: list[Energies] = []
         self.frames: list[Frame] = []
         space = self.model.space
         self.crossings = Crossings(job.body.mesh.cell_type, job.body.degree, space.cell_nodes, space.nodes)
         self._folder = job.setting.folder
-        self._gauges = Gauges(observer)
+        self._gauges, self._energy_meter = Gauges(observer), EnergyMeter(observer)
         self._framing = keep_frames or self._folder is not None
         self._activity = activity_matrix(job.case, job.body) if self._framing and job.case.actuators else None
         self._marks = tied_marks(job.case, job.body, space.cell_nodes) if self._framing else []
@@ -58,7 +64,7 @@ class Recorder:
         model, observer, state = self.model, self.observer, trajectory.states[n : n + 1]
         trajectory.load(model, n)
         support = observer.contact_force() if observer.contact_force else np.nan
-        measures = [observer.stored_energy(), observer.power(), model.gap(state[0]), support]
+        measures = [observer.stored_energy(), power := observer.power(), model.gap(state[0]), support]
         if observer.kinetic_energy:
             measures.append(observer.kinetic_energy() * trajectory.scheme.speed_up(n) ** 2)
             measures.append(observer.contact_energy() if observer.contact_energy else np.nan)
@@ -76,6 +82,21 @@ class Recorder:
         if self.job.case.markers:
             self.markers.append(observer.markers.at(state)[0])
         self.deformations.append(observer.deformation(state[0]))
+        self.energies.append(self._energy_meter.read(trajectory.activation[n], power))
+
+    def saved(self) -> dict[str, np.ndarray]:
+        """What `restore` needs, for a checkpoint."""
+        names = ("rows", "midlines", "deformations", "markers", "energies")
+        return {name: np.array(getattr(self, name)) for name in names} | {"crossing": self.crossings.first}
+
+    def restore(self, stored: dict[str, np.ndarray]) -> None:
+        """Takes up a checkpoint. What an earlier version did not record is not a number."""
+        rows, times = stored["rows"], len(stored["rows"])
+        missing = len(COLUMNS) - 2 * (not self.job.case.time.inertia) + self._gauges.width - rows.shape[1]
+        self.rows = list(np.pad(rows, ((0, 0), (0, missing)), constant_values=np.nan))
+        self.midlines, self.markers = list(stored["midlines"]), list(stored.get("markers", ()))
+        self.deformations = list(stored.get("deformations", np.full(times, np.nan)))
+        self.energies = list(stored.get("energies", np.full((times, len(Energies._fields)), np.nan)))
 
     def replay(self, trajectory: Trajectory) -> "Recorder":
         for n in range(trajectory.solved + 1):
@@ -130,15 +151,28 @@ class Recorder:
         model = self.model
         run.summary |= {"unknowns": model.space.unknowns, "assemblers": sorted(model.assembler.used)}
         run.summary["notes"] += model.stepper.newton.pool.notes
-        if outcome["status"] == "ok" and self.job.command in ("simulate", "optimize") and not self.job.case.accuracy:
-            notes, warnings = coarseness(
-                self.job.case, self.job.body, run.activation, run.midlines, history["power"][1:]
-            )
-            run.summary["notes"] += notes
-            run.summary["warnings"] += warnings
+        self._check(run, trajectory, gauged)
         if model.stepper.newton.pool.counts:
             run.summary["warnings"] += unused_warnings()
         return run
+
+    def _check(self, run: Run, trajectory: Trajectory, gauged: np.ndarray) -> None:
+        """Adds what the checks of stability, energy and numerics find."""
+        job, case, body = self.job, self.job.case, self.job.body
+        notes, warnings = stability_findings(case, body, trajectory.stability, trajectory.activation)
+        is_result = run.summary["status"] == "ok" and job.command in ("simulate", "optimize")
+        if np.isfinite(self.energies[-1]).all():
+            works = self._gauges.works(gauged, trajectory.activation)
+            energy = EnergyBalance.of(self.model, run.history, np.array(self.energies), works)
+            run.summary["energy_error"] = energy.error
+            warnings += energy.warnings(case) + (
+                viscosity_warnings(case, body, energy, run.activation) if is_result else []
+            )
+        if is_result and not case.accuracy:
+            warnings += coarseness(case, body, run.activation, run.midlines)
+        papers_note, warnings = with_papers_note(case, job.command == "optimize", warnings)
+        run.summary["notes"] += notes + papers_note
+        run.summary["warnings"] += warnings
 
     def _add_markers(self, run: Run) -> None:
         names, paths = self.observer.markers.names, np.array(self.markers).reshape(len(self.markers), -1)

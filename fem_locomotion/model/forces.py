@@ -98,6 +98,7 @@ class Force(Watcher):
     # What it reads from integrals, each weighted by L's derivative as `pull_back` last found that.
     weighted = ufl.Form([])
     local = False  # whether it only hands the forms what the last step left, and so has no tangent
+    path_dependent = False  # whether the energy balance is to count the work that it does not dissipate as stored
     linking = False  # whether it ever has `links`
 
     def first(self) -> np.ndarray:

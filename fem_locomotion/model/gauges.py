@@ -16,6 +16,7 @@ class Gauge:
     """It reads `width` numbers at each step. Its `rows` and the `activation` have one row per time, from the start."""
 
     width = 1
+    reported = True  # whether a run states its work. Otherwise only the energy balance uses that
 
     def read(self, observer: "Observer", activation: np.ndarray, n: int) -> list[float]:
         """Of step n, which the model's fields hold."""
@@ -40,6 +41,7 @@ class Stroke(Gauge):
     measure: Callable[[], float]
     sense: int = 1  # the sign of the work as the measure grows
     actual: Callable[[], float] | None = None  # reads the load, where the command does not set it
+    conjugate: bool = True  # whether the load times the measure's change is all of its work
 
     def __post_init__(self) -> None:
         self.width = 2 if self.actual else 1
@@ -58,6 +60,10 @@ class Stroke(Gauge):
             return rows[:, 1]
         channel, columns = body.controls.named(self.name)
         return channel.strength * activation[:, columns.start]
+
+    def present_load(self, body: Body, activation: np.ndarray) -> float:
+        """The load in the step that the model's fields hold, which has this activation."""
+        return self.actual() if self.actual else self.loads(body, np.zeros(0), activation[None]).item()
 
     def works(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:
         load = self.loads(body, rows, activation)

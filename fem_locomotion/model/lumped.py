@@ -51,7 +51,7 @@ class Lumped(Force):
         term: Callable[[ufl.core.expr.Expr], Term] | None = None,
     ) -> None:
         """`term` makes the UFL term that a load acts through. A load that no command drives has no `channel`."""
-        self.linking = law.linking
+        self.linking, self.path_dependent = law.linking, channel is None
         if channel and case.sensors and (kind := case.actuators[channel.key].sensed_as):
             law = Sensed(law, usual_load(case, bind.body, channel, kind))
         self.law, self.meter, self._setting, self._space = law, meter, setting, bind.space

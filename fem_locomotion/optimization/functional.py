@@ -120,12 +120,14 @@ class ReducedFunctional:
         return self.model.at_tolerance(min(1e-3, TRIAL_LOOSENESS * self.model.tolerance))
 
     def saved(self, point: Point) -> dict[str, np.ndarray]:
-        return {"states": self.model.space.gather_nodes(point.trajectory.states)}
+        trajectory = point.trajectory
+        return {"states": self.model.space.gather_nodes(trajectory.states), "stability": trajectory.stability}
 
     def restored(self, variables: np.ndarray, saved: dict[str, np.ndarray]) -> Point:
         variant = self.tune(variables)
         trajectory = Trajectory.start(self.model, variant.control)
         trajectory.adopt(self.model, self.model.space.restrict(saved["states"][1:]))
+        trajectory.stability[:] = saved.get("stability", 0)
         return self.point(variables, trajectory, variant)
 
     def tune(self, variables: np.ndarray) -> Variant:

@@ -16,7 +16,7 @@ from fem_locomotion.body.sketches import Sketch, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
 from fem_locomotion.errors import InputError
-from fem_locomotion.forms.chambers import Pressure
+from fem_locomotion.forms.chambers import FacePressure, Pressure
 from fem_locomotion.mechanisms.chambers.lids import hollow_volume
 from fem_locomotion.mechanisms.chambers.supplies import numbers, supply
 from fem_locomotion.mechanisms.chambers.swelling import Ballooning, Hollow
@@ -88,12 +88,11 @@ class Chambers(Mechanism):
                 force = bind.once(key, partial(_lumped, case, bind, each.channel, hollow, ds))
                 yield from (force, *force.terms)
             else:
-                yield Pressure(ds, bind.load(each.channel, each.facets[:, 0]))
+                yield (Pressure if each.hollow else FacePressure)(ds, bind.load(each.channel, each.facets[:, 0]))
             if supplied:
                 supplies[name] = force
-            yield Stroke(
-                name, "volume", "pressure", hollow.volume, 1, partial(getattr, force, "load") if supplied else None
-            )
+            actual = partial(getattr, force, "load") if supplied else None
+            yield Stroke(name, "volume", "pressure", hollow.volume, 1, actual, conjugate=each.hollow)
         yield Ballooning(hollows, supplies)
 
     def sketches(self, case: Case, body: Body) -> Iterator[Sketch]:

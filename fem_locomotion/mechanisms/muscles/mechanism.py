@@ -57,8 +57,7 @@ class Muscles(Mechanism):
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         actuator = bind.actuator("muscles", bind.body.controls.growth)
         bind.growth = Growth(actuator.coefficient, bind.direction(self.fibres), case.muscles.growth == "isochoric")
-        if case.units or case.actuators:
-            yield GrowthWork(self.commands, actuator)
+        yield GrowthWork(self.commands, actuator, reported=bool(case.units or case.actuators))
 
     def sketches(self, case: Case, body: Body) -> Iterator[Sketch]:
         yield Directions("fibres", self.fibres * (np.diff(body.controls.growth.indptr) > 0)[:, None])
@@ -67,8 +66,8 @@ class Muscles(Mechanism):
 class GrowthWork(Gauge):
     """By the trapezoidal rule. Each step gives a share to the work before it, and one to that after."""
 
-    def __init__(self, channels: list[Channel], actuator: Actuator) -> None:
-        self._channels, self._actuator, self.width = channels, actuator, 2 * len(channels)
+    def __init__(self, channels: list[Channel], actuator: Actuator, reported: bool) -> None:
+        self._channels, self._actuator, self.width, self.reported = channels, actuator, 2 * len(channels), reported
         self._by_growth: VectorKernel | None = None
 
     def read(self, observer: Observer, activation: np.ndarray, n: int) -> list[float]:

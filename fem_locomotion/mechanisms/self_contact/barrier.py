@@ -22,7 +22,7 @@ FORESIGHT = 0.2  # of a triangle's side: pairs within this get room in the tange
 
 
 class Barrier(Force):
-    linking = True
+    linking = path_dependent = True
 
     def __init__(self, case: Case, bind: Binder) -> None:
         self.space, self._fields, self.numbers = bind.space, bind.fields, numbers_of(case, bind.body)

@@ -1,0 +1,88 @@
+"""Measures what the energy balance needs of a solved step."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fem_locomotion.forms import balance
+from fem_locomotion.forms.balance import Conservative, Elastic, PathDependent, Relaxing
+from fem_locomotion.forms.inertia import Inertia
+from fem_locomotion.model.gauges import Stroke
+from fem_locomotion.model.observe import Observer
+from fem_locomotion.parallel import largest, total
+
+DIFFERENCE_STEP = 1e-6  # of the thickness: far less than the depth of a contact, and far more than rounding
+
+
+class Energies(NamedTuple):
+    """What the history of a run does not already hold."""
+
+    contact: float  # stored in the ground and in obstacles
+    potential: float  # of the weight and of dead loads
+    path_power: float  # that the path-dependent terms take from the body
+    viscous_power: float  # that material.viscosity dissipates
+    imbalance: float  # the power that no energy, actuator or loss accounts for
+
+
+class EnergyMeter:
+    def __init__(self, observer: Observer) -> None:
+        self._observer, self._model = observer, (model := observer.model)
+        d, v = motion = model.motion
+        self._strokes = [gauge for gauge in model.gauges if isinstance(gauge, Stroke) and gauge.conjugate]
+        relaxing = [term for term in model.terms if isinstance(term, Relaxing) and isinstance(term, Elastic)]
+        self._forms = {
+            "potential": [term.potential(d) for term in model.terms if isinstance(term, Conservative)],
+            "path power": [term.work(motion, v) for term in model.terms if isinstance(term, PathDependent)],
+            "relaxing energy": [term.energy(d) for term in relaxing],
+            # These energies also change with the velocity or with internal variables, which a move keeps fixed.
+            "other rates": [
+                *(term.work(motion, v) for term in model.terms if isinstance(term, Inertia | Relaxing)),
+                *(-term.power(d) for term in relaxing),
+            ],
+        }
+
+    @cached_property
+    def _kernels(self) -> dict[str, Callable[[], float]]:
+        return {name: self._model.binder.scalar(balance.total(forms)) for name, forms in self._forms.items() if forms}
+
+    def _integral(self, name: str) -> float:
+        return self._kernels[name]() if name in self._kernels else 0.0
+
+    def _contact(self) -> float:
+        return self._observer.contact_energy() if self._observer.contact_energy else 0.0
+
+    def read(self, activation: np.ndarray, power: float) -> Energies:
+        """Measures the step that the model's fields hold, given its activation and its dissipated power."""
+        model, fields = self._model, self._model.fields
+        state = fields.state.x.array[: model.space.size].copy()
+        velocity = float(fields.rate.value) * (state - fields.pasts["position"].x.array[: model.space.size])
+        squares = total(model.comm, self._observer.masses @ velocity.reshape(-1, 3) ** 2).sum()
+        path_power = self._path_power(velocity)
+        imbalance = power + path_power + self._integral("other rates")
+        imbalance += self._potential_rate(state, velocity, activation)
+        viscous_power = model.case.material.viscosity * model.body.volume * squares
+        return Energies(self._contact(), self._integral("potential"), path_power, viscous_power, imbalance)
+
+    def _path_power(self, velocity: np.ndarray) -> float:
+        model, power = self._model, self._integral("path power")
+        for force in (force for force in model.forces if force.path_dependent):
+            force.add_residual(residual := np.zeros_like(model.fields.state.x.array))
+            power += model.comm.allreduce(residual[: len(velocity)] @ velocity) - force.power()
+        return power
+
+    def _potential_rate(self, state: np.ndarray, velocity: np.ndarray, activation: np.ndarray) -> float:
+        """The rate of the total potential energy under fixed loads, by a central difference along the velocity."""
+        model = self._model
+        if not (speed := largest(model.comm, velocity)):
+            return 0.0
+        loads = [stroke.sense * stroke.present_load(model.body, activation) for stroke in self._strokes]
+        time, potentials = DIFFERENCE_STEP * model.scales.thickness / speed, []
+        for side in (1, -1):
+            model.move_to(state + side * time * velocity)
+            stored = self._observer.stored_energy() - self._integral("relaxing energy") + self._contact()
+            work = np.dot(loads, [stroke.measure() for stroke in self._strokes])
+            potentials.append(stored + self._integral("potential") - work)
+        model.move_to(state)
+        return float(potentials[0] - potentials[1]) / (2 * time)
