@@ -25,9 +25,7 @@ class Outline:
 
     centroids: np.ndarray
     midlines: np.ndarray
-    deformations: np.ndarray | None = (
-        None  # the r.m.s. displacement of the material since the start, about the centroid's
-    )
+    deformations: np.ndarray | None = None  # the material's r.m.s. displacement since the start, about the centroid's
 
 
 @dataclass

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.plausibility import scale_warnings
 from fem_locomotion.body.profiles import Shaper, factors
 from fem_locomotion.body.refine import CHILDREN, split, split_some
+from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.needs import idle_keys
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
@@ -78,6 +79,7 @@ class Body:
     stiffening: np.ndarray | None = None  # the factor on each cell's moduli
     rhythm: tuple[float, float] | None = None  # of a gait from a table: its period, and its stroke in body lengths
     unshaped: "Body | None" = None  # before its profiles
+    resumed: dict[str, Any] = field(default_factory=dict)  # the dotted keys of the stored run that it goes on from
 
     def find[M: Mechanism](self, kind: type[M]) -> M | None:
         return next((each for each in self.mechanisms if isinstance(each, kind)), None)
@@ -175,7 +177,7 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
     body = Body(
         mesh, orientation, degree, parts, locking_free, axes, case.time.steps, notes, warnings, nothing, nothing
     )
-    body = replace(body, stiffening=frame.stiffening_of(mesh, notes))
+    body = replace(body, stiffening=frame.stiffening_of(mesh, notes), resumed=stored_inputs(resumed) if resumed else {})
     for build in offered("mechanism", "build"):
         if (mechanism := build(case, body)) is not None:
             body = mechanism.applied(case, replace(body, mechanisms=[*body.mechanisms, mechanism]))

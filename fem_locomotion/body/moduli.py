@@ -5,11 +5,17 @@ import numpy as np
 from fem_locomotion.body.build import Body
 from fem_locomotion.case.schema import Case
 
+NEAR = 2.0  # in the logarithm: a modulus this close to another serves as well for a rough scale
 
-def mean_modulus(body: Body, cells: np.ndarray) -> float:
-    """The harmonic mean of these cells' shear moduli, since the softest of them deform most."""
+
+def rough_modulus(case: Case, body: Body, cells: np.ndarray) -> float:
+    """The harmonic mean of these cells' shear moduli, since the softest of them deform most.
+
+    The base material's stands for it where it is near, so that stored runs keep the defaults that follow from it.
+    """
     moduli = _by_cell(body, [part.solid.shear_modulus for part in body.parts])[cells]
-    return float(moduli.min() / np.mean(moduli.min() / moduli))
+    mean, base = float(1 / np.mean(1 / moduli)), case.material.shear_modulus
+    return base if abs(np.log(mean / base)) < NEAR else mean
 
 
 def greatest_modulus(case: Case, body: Body) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.body.midline import SUDDEN_START, sizes_along
+from fem_locomotion.body.midline import settled, sizes_along
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
 from fem_locomotion.io.text.quantities import place_in_words
@@ -27,11 +27,11 @@ def check_assumptions(case: Case, body: Body, run: Run, crossing: np.ndarray) ->
             "self-contact is off. Set body.self_contact = true, or lower gait.amplitude or objective.bounds."
         )
         warnings.append(Caution("self-contact", "body.self_contact", text))
-    velocities = np.diff(run.midlines, axis=0)[SUDDEN_START:] / case.time.step
+    velocities = settled(np.diff(run.midlines, axis=0)) / case.time.step
     if not len(velocities):
         return entries, warnings
     if body.mass and not case.time.inertia:
-        warnings += _inertia(case, body, velocities, run.history["power"][1 + SUDDEN_START :])
+        warnings += _inertia(case, body, velocities, settled(run.history["power"][1:]))
     return entries, warnings
 
 

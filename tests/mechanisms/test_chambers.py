@@ -136,12 +136,7 @@ def test_a_curved_rim_is_closed_exactly():
         'Physical Volume("body") = {4}; Physical Surface("bore") = Surface In BoundingBox{-1, -1.1, -1.1, 9, 1.1, 1.1};'
     )
     case = {"body": {"mesh": "tube.geo", "mesh_size": 1.2, "axis": "x"}}
-    run = fl.simulate(
-        fl.load_case(
-            case | {"chambers": {"air": {"surface": "bore", "pressure": 5}}},
-            STATIC,
-        )
-    )
+    run = fl.simulate(fl.load_case(case | {"chambers": {"air": {"surface": "bore", "pressure": 5}}}, STATIC))
     assert run.history["volume_air"][0] == pytest.approx(6 * np.pi, rel=0.005)
     assert np.abs(run.displacement).max() < 1e-4
 

@@ -1,5 +1,6 @@
 """Tendons that are tensed or wound in, in a sheath or across gaps."""
 
+import shutil
 from pathlib import Path
 
 from mpi4py import MPI
@@ -155,12 +156,31 @@ def test_the_default_cable_hardly_stretches_whatever_it_pulls_against(stiff):
     assert not any("stretches" in warning for warning in run.summary["warnings"])
 
 
-@pytest.mark.parametrize(("given", "warned"), [({}, True), ({"tendons.t.stiffness": 1e3}, False)])
+@pytest.mark.parametrize(
+    ("given", "warned"),
+    [({}, True), ({"body.profiles.stiffness": [2, 2]}, True), ({"tendons.t.stiffness": 300}, False)],
+)
 def test_a_default_cable_that_stretches_is_named(given, warned):
     unyielding = {"material.relaxation": [{"share": 1000, "time": 100}]}
     run = fl.simulate(fl.load_case({}, WOUND | unyielding | given))
     assert -np.diff(run.history["length_t"])[0] < 0.99 * 0.02
     assert any("Give tendons.t.stiffness" in warning for warning in run.summary["warnings"]) == warned
+
+
+@pytest.mark.slow
+def test_a_stored_run_keeps_its_cable_and_its_defaults(monkeypatch):
+    """The first run is made as earlier releases made it, with the base material's modulus for everything."""
+    changes = {"material.regions.core": {"young": 5, "poisson": 0}, "substrate.contact": "belly", "accuracy": 0.9}
+    case = fl.load_case({}, WOUND | changes)
+    with monkeypatch.context() as earlier:
+        for name in ("greatest_modulus", "rough_modulus"):
+            earlier.setattr(f"fem_locomotion.mechanisms.tendons.mechanism.{name}", lambda *_: 0.5)
+        stored = fl.simulate(case, out="run")
+    shutil.rmtree("run/checkpoints")
+    resumed, fresh = fl.simulate(case, out="run", resume=True), fl.simulate(case, out="fresh")
+    assert resumed.case.tendons["t"].stiffness is None and resumed.midlines == pytest.approx(stored.midlines, abs=1e-9)
+    assert fl.load_run("fresh").case.tendons["t"].stiffness == fresh.case.tendons["t"].stiffness > 0
+    assert fl.simulate(case, out="fresh", resume=True).midlines == pytest.approx(fresh.midlines, abs=1e-9)
 
 
 def test_a_base_material_that_no_cell_has_changes_nothing():

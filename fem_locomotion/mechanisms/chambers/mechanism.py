@@ -11,7 +11,7 @@ from fem_locomotion.body import marking
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.body.mechanism import Mechanism
-from fem_locomotion.body.moduli import mean_modulus
+from fem_locomotion.body.moduli import rough_modulus
 from fem_locomotion.body.sketches import Sketch, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
@@ -49,7 +49,8 @@ def build(case: Case, body: Body) -> "Chambers | None":
         if spec.stroke:
             stroke = spec.stroke / body.volume
         else:
-            modulus, size = mean_modulus(body, facets[:, 0]), abs(marking.enclosed_volume(mesh, facets)) / body.volume
+            size = abs(marking.enclosed_volume(mesh, facets)) / body.volume
+            modulus = rough_modulus(case, body, facets[:, 0])
             stroke = max(size, 0.1) * abs(spec.pressure) / modulus
             if case.units and 0 < abs(spec.pressure) < min(FEEBLE, 2e-3 * modulus):
                 text = f'{key}.pressure is only {spec.pressure:g} Pa. A bare number is in Pa: write "10 kPa" for kPa.'

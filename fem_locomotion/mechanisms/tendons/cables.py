@@ -24,9 +24,7 @@ class Numbers(NamedTuple):
     smoothing: np.ndarray
 
 
-def numbers(spec: Tendon, give: float, least_give: float, length: float) -> np.ndarray:
-    """`least_give` is that of a body made all of its stiffest part."""
-    stiffness = spec.stiffness or INEXTENSIBLE * length / least_give
+def numbers(spec: Tendon, give: float, stiffness: float, length: float) -> np.ndarray:
     tension = spec.tension or spec.load.strength / (give + length / stiffness)
     return np.array([spec.load.strength, stiffness, spec.friction or 0, give, tension * give, spec.smoothing])
 

@@ -14,7 +14,7 @@ from scipy import sparse
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.body.mechanism import Mechanism
-from fem_locomotion.body.moduli import greatest_modulus, mean_modulus
+from fem_locomotion.body.moduli import greatest_modulus, rough_modulus
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sketches import Line, Sketch, Spot
 from fem_locomotion.case.parameters import with_values
@@ -48,10 +48,13 @@ class Tendon:
     gaps: int
     slenderness: float  # roughly how far a unit of tension shortens its path, times the body's shear modulus
 
+    def inextensible(self, modulus: float) -> float:
+        """The stiffness of a cable that hardly stretches against a body of this shear modulus."""
+        return cables.INEXTENSIBLE * self.length * modulus / self.slenderness
+
     def numbers(self, case: Case, body: Body) -> np.ndarray:
-        give = self.slenderness / mean_modulus(body, self.guide.cells)
-        least_give = self.slenderness / greatest_modulus(case, body)
-        return cables.numbers(case.tendons[self.channel.name], give, least_give, self.length)
+        spec, give = case.tendons[self.channel.name], self.slenderness / rough_modulus(case, body, self.guide.cells)
+        return cables.numbers(spec, give, spec.stiffness or self.inextensible(case.material.shear_modulus), self.length)
 
 
 def build(case: Case, body: Body) -> "Tendons | None":
@@ -71,7 +74,7 @@ def _tendon(case: Case, body: Body, name: str) -> Tendon:
         guide = Bundle.round(mesh, path, radius)
     length, arm, section = route.corners[-1], np.abs(path[:, 1:]).max(), body.volume / body.length
     slenderness = length / (3 * section) * (1 + 12 * min(arm / body.thickness, 1) ** 2)
-    modulus = mean_modulus(body, guide.cells)
+    modulus = rough_modulus(case, body, guide.cells)
     tension = spec.tension or spec.pull * modulus / slenderness
     strain, lever = tension / (3 * modulus * section), arm * np.ptp(path[:, 0]) / body.thickness**2
     middle = (path[:, 0].min() + path[:, 0].max()) / (2 * body.length)
@@ -103,6 +106,16 @@ class Tendons(Mechanism):
             if (case.tendons[each.channel.name].anchor or 0) > reach:
                 raise InputError(f"{each.channel.key}.anchor cannot grow past {reach:.3g}. Start from a larger one.")
 
+    def filled(self, case: Case, body: Body) -> Case:
+        """A cable follows the stiffest part, unless it is that of a stored run which followed the base material."""
+        tendons, modulus = dict(case.tendons), greatest_modulus(case, body)
+        for each in self.tendons if modulus != case.material.shear_modulus else []:
+            spec, key = tendons[each.channel.name], each.channel.key
+            is_older = f"{key}.pull" in body.resumed and f"{key}.stiffness" not in body.resumed
+            if spec.pull and not (spec.stiffness or is_older):
+                tendons[each.channel.name] = spec.filled(stiffness=float(f"{each.inextensible(modulus):.3g}"))
+        return case.filled(tendons=tendons)
+
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         for each in self.tendons:
             if isinstance(each.guide, Bundle):
@@ -117,7 +130,7 @@ class Tendons(Mechanism):
     def review(self, case: Case, body: Body, run: Run) -> None:
         for each in self.tendons:
             name, spec = each.channel.name, case.tendons[each.channel.name]
-            if spec.stiffness or not spec.pull:
+            if not spec.pull or (spec.stiffness and "stiffness" in spec.model_fields_set):
                 continue
             stiffness = float(cables.Numbers(*each.numbers(case, body)).stiffness)
             wound = spec.pull * (run.activation[:, body.controls.column_of(each.channel)].max(initial=0) or 1)

@@ -24,7 +24,7 @@ class Tendon(Actuator):
     pull: Annotated[Positive | None, WOUND, LENGTH, TUNABLE] = None
     """In place of `tension`: the length that its motor winds in at a command of 1. The cable can go slack."""
     stiffness: Annotated[Positive | None, WOUND, FORCE, TUNABLE] = None
-    """The cable's Young's modulus times its section. If absent, it stretches by under 0.1% of the pull."""
+    """The cable's Young's modulus times its section. If absent, it is 1000 times as stiff as the stiffest part."""
     path: Annotated[list[Vector], Field(min_length=2), LENGTH]
     """Points in the model's frame, from its motor to its anchor. Between them it runs straight, across any gap too."""
     radius: Annotated[Positive | None, LENGTH] = None
