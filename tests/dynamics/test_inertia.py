@@ -146,3 +146,10 @@ def test_a_run_without_it_warns_where_it_would_matter(density, warned):
 def test_what_it_cannot_take_is_refused(changes, words):
     with pytest.raises(fl.InputError, match=words):
         small(changes=HEAVY | changes)
+
+
+@pytest.mark.parametrize("steps", [1, 2])
+def test_the_shortest_runs_without_it_warn_too(steps):
+    falling = {"material.density": 10, "substrate.gravity": [0, 0, -1], "substrate.contact": "none"}
+    run = fl.simulate(small(changes=falling | {"fluid.viscosity": 0.1, "time.step": 0.1, "time.duration": 0.1 * steps}))
+    assert any("time.inertia = true" in warning for warning in run.summary["warnings"])
