@@ -29,6 +29,9 @@ class Factor(Protocol):
     def solve(self, transposed: bool) -> None:
         """Where it fails, it leaves values that are not finite."""
 
+    def negative_pivots(self) -> int | None:
+        """Their number, summed over the ranks, or None where the method does not show its pivots."""
+
     def size(self) -> float:
         """Bytes per rank."""
 
@@ -50,7 +53,7 @@ def choose_methods(equations: Equations, choice: str) -> list[str]:
 
 def factory(method: str, equations: Equations, buffer: np.ndarray) -> Callable[[], Factor]:
     """Options for PETSc's linear solvers need one of them, so `lu` is then PETSc's own, or on several ranks MUMPS."""
-    if method == "lu" and not any(key.startswith(("ksp_", "pc_", "mat_")) for key in options.given()):
+    if method == "lu" and not any(key.startswith(options.OF_LINEAR_SOLVERS) for key in options.steering()):
         return Frontal(equations, buffer)
     if method == "lu" and equations.comm.size > 1:
         method = "mumps"
@@ -133,6 +136,9 @@ class PetscFactor:
                 pass
         self.ksp = None
         shared.buffer.fill(np.nan)
+
+    def negative_pivots(self) -> int | None:
+        return None
 
     def size(self) -> float:
         if self.ksp is None:
