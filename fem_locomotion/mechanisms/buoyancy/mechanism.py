@@ -61,7 +61,8 @@ class Buoyancy(Mechanism):
             ds = bind.ds(wall, {"quadrature_degree": 4 * body.degree - 1})  # exact, so that it has its potential
             gradient, origin = map(bind.constant, _pressure(case, body, wall))
             if force := bind.once(f"buoyancy {index}", partial(_lidded, case, bind, wall, ds, gradient, origin)):
-                yield from (force, *force.terms)
+                yield force
+                yield from force.terms
             else:
                 yield Hydrostatic(ds, gradient, origin)
 

@@ -87,7 +87,8 @@ class Chambers(Mechanism):
             supplied = case.chambers[name].supplied
             if supplied or (each.hollow and hollow.lids.counts):
                 force = bind.once(key, partial(_lumped, case, bind, each.channel, hollow, ds))
-                yield from (force, *force.terms)
+                yield force
+                yield from force.terms
             else:
                 yield Pressure(ds, bind.load(each.channel, each.facets[:, 0]))
             if supplied:
