@@ -13,7 +13,6 @@ from fem_locomotion.case.traits import Traits
 
 VALVE = Needs("its pressure", lambda at: at.table.pressure is not None)
 SYRINGE = Needs("its stroke", lambda at: at.table.stroke is not None)
-SUPPLIED = Needs("its stroke or resistance", lambda at: at.table.supplied)
 FILLED = Needs("its stroke or resistance, or fluid.density", lambda at: at.table.supplied or at.case.medium_density)
 ATMOSPHERE = 101325.0
 ABSOLUTE = Needs(
