@@ -12,23 +12,36 @@ from .kinematics import deformation_gradient
 
 @dataclass(frozen=True)
 class FluidDrag:
-    """∫ w ((c_t v_t + c_n v_n)·q + c_r ω(v) ω(q)), where w spreads a unit length's drag round its section's flanks
-
-    ω is the rate at which the section rolls about the body's axis.
-    """
+    """∫ w (c_t v_t + c_n v_n)·q, where w spreads the drag of a unit length round the flanks of its section"""
 
     symmetric: ClassVar = False
     dissipative: ClassVar = True
     ds: ufl.Measure
     tangential: Expr  # c_t
     ratio: Expr  # c_n / c_t
-    rolling: Expr  # c_r
     perimeter: Expr
     axis: Expr
 
-    @property
-    def _spread(self) -> Expr:
-        return (1 - ufl.dot(ufl.FacetNormal(self.ds.ufl_domain()), self.axis) ** 2) / self.perimeter
+    def traction(self, motion: Motion) -> Expr:
+        a = deformation_gradient(motion.d) * self.axis
+        v_t = ufl.dot(motion.v, a) / ufl.dot(a, a) * a
+        w = _spread(self.ds, self.axis, self.perimeter)
+        return -w * self.tangential * (v_t + self.ratio * (motion.v - v_t))
+
+    def work(self, motion: Motion, q: Expr) -> ufl.Form:
+        return -ufl.dot(self.traction(motion), q) * self.ds
+
+
+@dataclass(frozen=True)
+class RollingDrag:
+    """∫ w c_r ω(v) ω(q), with the same w, where ω is the rate at which a section rolls about the body's axis"""
+
+    symmetric: ClassVar = False
+    dissipative: ClassVar = True
+    ds: ufl.Measure
+    rolling: Expr  # c_r
+    perimeter: Expr
+    axis: Expr
 
     def _roll(self, d: Expr, v: Expr) -> Expr:
         """ω = n·Σ f × ḟ / Σ |f|², over two directions f that lie across the axis at rest, and have the normal n"""
@@ -37,14 +50,9 @@ class FluidDrag:
         first, *rest = (ufl.cross(across[:, i], ufl.grad(v)[:, i]) for i in range(3))
         return ufl.dot(_unit(ufl.cofac(F) * self.axis), sum(rest, first)) / ufl.inner(across, across)
 
-    def traction(self, motion: Motion) -> Expr:
-        a = deformation_gradient(motion.d) * self.axis
-        v_t = ufl.dot(motion.v, a) / ufl.dot(a, a) * a
-        return -self._spread * self.tangential * (v_t + self.ratio * (motion.v - v_t))
-
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        couple = self._spread * self.rolling * self._roll(motion.d, motion.v)
-        return (couple * self._roll(motion.d, q) - ufl.dot(self.traction(motion), q)) * self.ds
+        couple = _spread(self.ds, self.axis, self.perimeter) * self.rolling * self._roll(motion.d, motion.v)
+        return couple * self._roll(motion.d, q) * self.ds
 
 
 @dataclass(frozen=True)
@@ -144,6 +152,10 @@ class QuadraticDrag:
 
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
         return -ufl.dot(self.traction(motion), q) * self.ds
+
+
+def _spread(ds: ufl.Measure, axis: Expr, perimeter: Expr) -> Expr:
+    return (1 - ufl.dot(ufl.FacetNormal(ds.ufl_domain()), axis) ** 2) / perimeter
 
 
 def _unit(vector: Expr) -> Expr:

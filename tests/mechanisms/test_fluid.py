@@ -151,3 +151,13 @@ def test_a_thin_ribbon_rolls_as_a_plate_does():
 def test_a_rod_rolls_as_in_stokes_flow(size):
     flow = rolling_resistance(size, {"fluid.model": "stokes", "fluid.resolution": 2})
     assert rolling_resistance(size) == pytest.approx(flow, rel=0.1)
+
+
+@pytest.mark.slow
+def test_the_gradient_of_a_rolling_rod():
+    magnet = {"material.magnet": {"remanence": 1, "direction": [0.3, 1, 0]}, "coils.up.field": [0, 0, 4e-6]}
+    rod = {"body.size": [4, 0.6, 0.2], "body.cells": [4, 1, 1], "muscles.layout": "none", "time.duration": 0.15}
+    goal = {"gait": {"kind": "constant", "amplitude": 0.7}, "objective": {"direction": [0, 1, 1], "dissipation": 1}}
+    width = {"profile": "width", "stations": 3, "bounds": [0.5, 1.5]}
+    design = {"design.width": width, "body.profiles.width": [0.9, 1.2, 1]}
+    assert taylor_order(fl.load_case(ROD, magnet | rod | goal | design)) > 1.9

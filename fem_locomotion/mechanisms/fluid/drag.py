@@ -10,7 +10,7 @@ from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sections import section_sizes
 from fem_locomotion.case.schema import Case
-from fem_locomotion.forms.fluid import FluidDrag
+from fem_locomotion.forms.fluid import FluidDrag, RollingDrag
 from fem_locomotion.mechanisms.fluid.resistance import Resistance
 from fem_locomotion.mechanisms.fluid.reynolds import review_reynolds
 from fem_locomotion.model import quadrature
@@ -49,14 +49,16 @@ class Drag(Mechanism):
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         body, resistance = bind.body, self.resistance
         viscosity = bind.parameter("fluid.viscosity", case.fluid.viscosity)
+        perimeters, axes = bind.field(resistance.perimeters), bind.direction(body.axes)
         yield FluidDrag(
             bind.ds(body.mesh.skin, quadrature.exact_rule(body)),
             viscosity * bind.constant(resistance.tangential),
             bind.parameter("fluid.drag_ratio", resistance.ratio),
-            viscosity * bind.field(resistance.rolling),
-            bind.field(resistance.perimeters),
-            bind.direction(body.axes),
+            perimeters,
+            axes,
         )
+        centres = bind.ds(body.mesh.skin, {"quadrature_degree": 1})  # enough for a whole section's roll, and quicker
+        yield RollingDrag(centres, viscosity * bind.field(resistance.rolling), perimeters, axes)
 
     def review(self, case: Case, body: Body, run: Run) -> None:
         review_reynolds(case, body, run)
