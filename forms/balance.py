@@ -56,7 +56,7 @@ class Conservative(Protocol):
 
 
 class PathDependent:
-    """A term whose work is not lost, and is no function of the displacement. The energy balance sums its power."""
+    """A term whose work is not lost, and is no function of the displacement. The energy balance sums that work."""
 
 
 class Stiff:

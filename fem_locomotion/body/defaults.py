@@ -60,13 +60,13 @@ def with_rhythm(case: Case, body: Body, commands: np.ndarray, resumed: Path | No
     return body if stored and agreement(body) > agreement(timed) else timed
 
 
-def with_scaled_defaults(case: Case, body: Body, resumed: Path | None = None) -> Case:
+def with_scaled_defaults(case: Case, body: Body) -> Case:
     def unless_given[S: Section](section: S, **values: float) -> S:
         absent = {key: value for key, value in values.items() if key not in section.model_fields_set}
         return section.filled(**{key: float(f"{value:.12g}") for key, value in absent.items()})
 
     # Earlier versions gave a clamped body some viscosity, which their runs keep.
-    drag = viscosity(case, body) or (stored_inputs(resumed) if resumed else {}).get("material.viscosity", 0.0)
+    drag = viscosity(case, body) or body.resumed.get("material.viscosity", 0.0)
     sections: dict[str, Section] = {"material": unless_given(case.material, viscosity=drag)}
     if body.surfaces:  # even where it does nothing yet, since friction may be varied
         sections["substrate"] = unless_given(case.substrate, smoothing=smoothing(case, body))

@@ -30,14 +30,14 @@ class EnergyBalance:
     @classmethod
     def of(cls, model: Model, history: dict[str, np.ndarray], readings: np.ndarray, works: np.ndarray) -> Self:
         """`readings` has the `Energies` of each time, and `works` the work of each actuator in each step."""
-        dt, (contact, potential, *powers) = model.case.time.step, readings.T
-        path_work, viscous, unexplained, lost = dt * np.array([*powers, history["power"]])[:, 1:]
-        stored = history["elastic_energy"] + contact + history.get("kinetic_energy", 0)
-        released = -np.diff(potential) - path_work
-        gains = np.diff(stored) + lost - released - works.sum(axis=0)
+        dt, (contact, potential, path_work, *powers) = model.case.time.step, readings.T
+        viscous, unexplained, lost = dt * np.array([*powers, history["power"]])[:, 1:]
         # Without inertia, the body jumps from rest to its first balance, and the model does not say where that energy
         # goes. A run that an earlier version began has readings only from where it was resumed.
-        first = min(max(int(not model.case.time.inertia), int(np.isfinite(readings[:, 0]).argmax())), len(lost))
+        first = min(max(int(not model.case.time.inertia), int(np.isfinite(contact).argmax())), len(lost))
+        released = -np.diff(potential) - path_work[1:]
+        stored = history["elastic_energy"] + contact + history.get("kinetic_energy", 0)
+        gains = np.diff(stored) + lost - released - works.sum(axis=0)
         gains[:first] = unexplained[:first] = np.nan_to_num(unexplained[:first])
         put_in = stored[first] + dt * history["power"][first] + works[:, first:].clip(min=0).sum()
         # A free body may fall onto the ground in that jump, which says nothing of its later drag.

@@ -62,6 +62,7 @@ class Stepping:
             key=hint.key,
             factor=hint.factor or self._factor,
             update_tangent=None if hint.trial else partial(self._update_tangent, state, activation, previous),
+            scheduled=not hint.trial and (n in (1, scheme.steps) or n % policy.TEST_INTERVAL == 0),
             is_spurious=partial(is_spurious, model),
             runs_away=model.runs_away if model.watchers else None,
         )
@@ -96,15 +97,11 @@ class Stepping:
 
     def _drifts_off(self, solution: np.ndarray, previous: np.ndarray) -> bool:
         """Whether a body that ends at rest has an instability that is too slow for one step to show."""
-        model, newton, rates = (
-            self.model,
-            self.model.stepper.newton,
-            (self.model.fields.rate, self.model.fields.velocity_rate),
-        )
+        model, newton = self.model, self.model.stepper.newton
         if largest(model.comm, (solution - previous) * newton.equations.measured) > AT_REST * model.scales.thickness:
             return False
         # The tangent of a step that is a fifth of the run long.
-        share = min(1, GROWTH / self.scheme.steps)
+        share, rates = min(1, GROWTH / self.scheme.steps), (model.fields.rate, model.fields.velocity_rate)
         for rate in rates:
             rate.value = share * rate.value
         newton.renew_at(solution, newton.pool.scratch)

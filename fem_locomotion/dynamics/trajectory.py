@@ -10,6 +10,7 @@ from fem_locomotion.dynamics.loop import Loop, sense
 from fem_locomotion.dynamics.schemes import Scheme
 from fem_locomotion.dynamics.state import KEPT, State, carried_parts, prepare
 from fem_locomotion.model.model import Model
+from fem_locomotion.solver.step import Stability
 
 PART = "part_"  # before its name, among a checkpoint's arrays
 
@@ -54,7 +55,7 @@ class Trajectory:
     def state(self, n: int) -> State:
         kept = slice(max(0, n + 1 - KEPT), n + 1)
         parts = {name: part[n] for name, part in self.parts.items()}
-        return State(n, self.states[kept], self.activation[kept], self.levels[n], parts)
+        return State(n, self.states[kept], self.activation[kept], self.levels[n], parts, Stability(self.stability[n]))
 
     def record(self, model: Model, state: State) -> None:
         self.states[state.n], self.solved = state.displacements[-1], state.n
@@ -88,11 +89,12 @@ class Trajectory:
         last = self.state(self.solved)
         parts = {PART + force.name: force.gather(last.parts[force.name]) for force in model.forces if force.name}
         readings = {"readings": self.loop.readings} if self.loop else {}
-        return {"states": model.space.gather_nodes(last.displacements), "stability": self.stability} | parts | readings
+        own = {"states": model.space.gather_nodes(last.displacements), "stability": self.stability[: self.solved + 1]}
+        return own | parts | readings
 
     def resume(self, model: Model, solved: int, ending: dict[str, np.ndarray]) -> None:
         """Earlier states stay unknown."""
-        self.solved, self.stability[:] = solved, ending.get("stability", 0)
+        self.solved, self.stability[: solved + 1] = solved, ending.get("stability", 0)
         self.states[: solved + 1][-len(ending["states"]) :] = model.space.restrict(ending["states"])
         for force in model.forces:
             if force.name:

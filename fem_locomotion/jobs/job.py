@@ -156,7 +156,7 @@ def prepare(command: str, case: Case, setting: Setting, control: np.ndarray | No
         if case.accuracy or case.units:
             if control is None and case.gait.kind == "table":
                 body = with_rhythm(full, body, prescribed_control(case, body.controls), resumed)
-            full = with_scaled_defaults(full, body, resumed)
+            full = with_scaled_defaults(full, body)
             if case.accuracy and command not in ("simulate", "optimize", "calibrate", "verify", "inspect"):
                 body.notes.append(f"{command} takes the defaults of `accuracy`, but keeps the step and cells as given.")
         if control is None:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import ufl
 
 from fem_locomotion.forms import balance
 from fem_locomotion.forms.balance import Conservative, Elastic, PathDependent, Relaxing
@@ -12,6 +13,7 @@ from fem_locomotion.forms.inertia import Inertia
 from fem_locomotion.model.gauges import Stroke
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.parallel import largest, total
+from fem_locomotion.solver.kernels import VectorKernel
 
 DIFFERENCE_STEP = 1e-6  # of the thickness: far less than the depth of a contact, and far more than rounding
 
@@ -21,7 +23,7 @@ class Energies(NamedTuple):
 
     contact: float  # stored in the ground and in obstacles
     potential: float  # of the weight and of dead loads
-    path_power: float  # that the path-dependent terms take from the body
+    path_work: float  # that the path-dependent terms took from the body in this step, by the trapezoidal rule
     viscous_power: float  # that material.viscosity dissipates
     imbalance: float  # the power that no energy, actuator or loss accounts for
 
@@ -34,7 +36,6 @@ class EnergyMeter:
         relaxing = [term for term in model.terms if isinstance(term, Relaxing) and isinstance(term, Elastic)]
         self._forms = {
             "potential": [term.potential(d) for term in model.terms if isinstance(term, Conservative)],
-            "path power": [term.work(motion, v) for term in model.terms if isinstance(term, PathDependent)],
             "relaxing energy": [term.energy(d) for term in relaxing],
             # These energies also change with the velocity or with internal variables, which a move keeps fixed.
             "other rates": [
@@ -42,10 +43,17 @@ class EnergyMeter:
                 *(-term.power(d) for term in relaxing),
             ],
         }
+        self._last: tuple[np.ndarray, np.ndarray] | None = None  # the state and the path-dependent force
 
     @cached_property
     def _kernels(self) -> dict[str, Callable[[], float]]:
         return {name: self._model.binder.scalar(balance.total(forms)) for name, forms in self._forms.items() if forms}
+
+    @cached_property
+    def _path_terms(self) -> VectorKernel | None:
+        model, q = self._model, ufl.TestFunction(self._model.space.V)
+        terms = [term for term in model.terms if isinstance(term, PathDependent)]
+        return VectorKernel(model.assembler, balance.forces(terms, model.motion, q)) if terms else None
 
     def _integral(self, name: str) -> float:
         return self._kernels[name]() if name in self._kernels else 0.0
@@ -54,23 +62,29 @@ class EnergyMeter:
         return self._observer.contact_energy() if self._observer.contact_energy else 0.0
 
     def read(self, activation: np.ndarray, power: float) -> Energies:
-        """Measures the step that the model's fields hold, given its activation and its dissipated power."""
+        """Measures the step that the model's fields hold, given its activation and its dissipated power.
+
+        The steps must come in order.
+        """
         model, fields = self._model, self._model.fields
         state = fields.state.x.array[: model.space.size].copy()
         velocity = float(fields.rate.value) * (state - fields.pasts["position"].x.array[: model.space.size])
+        force = self._path_force()
+        (last_state, last_force), self._last = self._last or (state, force), (state, force)
+        sums = (force + last_force) @ (state - last_state) / 2, force @ velocity
+        path_work, path_power = total(model.comm, np.array(sums))
         squares = total(model.comm, self._observer.masses @ velocity.reshape(-1, 3) ** 2).sum()
-        path_power = self._path_power(velocity)
+        viscous_power = model.case.material.viscosity * model.body.volume * squares
         imbalance = power + path_power + self._integral("other rates")
         imbalance += self._potential_rate(state, velocity, activation)
-        viscous_power = model.case.material.viscosity * model.body.volume * squares
-        return Energies(self._contact(), self._integral("potential"), path_power, viscous_power, imbalance)
+        return Energies(self._contact(), self._integral("potential"), path_work, viscous_power, imbalance)
 
-    def _path_power(self, velocity: np.ndarray) -> float:
-        model, power = self._model, self._integral("path power")
-        for force in (force for force in model.forces if force.path_dependent):
-            force.add_residual(residual := np.zeros_like(model.fields.state.x.array))
-            power += model.comm.allreduce(residual[: len(velocity)] @ velocity) - force.power()
-        return power
+    def _path_force(self) -> np.ndarray:
+        size = self._model.space.size
+        return sum(
+            (force.path_dependent_force() for force in self._model.forces),
+            self._path_terms().copy() if self._path_terms else np.zeros(size),
+        )
 
     def _potential_rate(self, state: np.ndarray, velocity: np.ndarray, activation: np.ndarray) -> float:
         """The rate of the total potential energy under fixed loads, by a central difference along the velocity."""

@@ -98,7 +98,6 @@ class Force(Watcher):
     # What it reads from integrals, each weighted by L's derivative as `pull_back` last found that.
     weighted = ufl.Form([])
     local = False  # whether it only hands the forms what the last step left, and so has no tangent
-    path_dependent = False  # whether the energy balance is to count the work that it does not dissipate as stored
     linking = False  # whether it ever has `links`
 
     def first(self) -> np.ndarray:
@@ -156,6 +155,10 @@ class Force(Watcher):
 
     def power(self) -> float:
         """That it dissipates, over all ranks."""
+        return 0.0
+
+    def path_dependent_force(self) -> np.ndarray | float:
+        """The part of its residual, on this rank's own nodes, whose work is neither an actuator's nor dissipated."""
         return 0.0
 
     def on_skin(self) -> np.ndarray | float:

@@ -51,7 +51,7 @@ class Lumped(Force):
         term: Callable[[ufl.core.expr.Expr], Term] | None = None,
     ) -> None:
         """`term` makes the UFL term that a load acts through. A load that no command drives has no `channel`."""
-        self.linking, self.path_dependent = law.linking, channel is None
+        self.linking = law.linking
         if channel and case.sensors and (kind := case.actuators[channel.key].sensed_as):
             law = Sensed(law, usual_load(case, bind.body, channel, kind))
         self.law, self.meter, self._setting, self._space = law, meter, setting, bind.space
@@ -126,6 +126,9 @@ class Lumped(Force):
 
     def carry(self) -> np.ndarray:
         return self.law.carry(self.given, self.start, np.array(self.load))
+
+    def path_dependent_force(self) -> np.ndarray | float:
+        return 0.0 if self._columns else self.load * (self.unit - self._pushes)
 
     def power(self) -> float:
         return float(self.law.power(self.given, self.start, np.array(self.load)))

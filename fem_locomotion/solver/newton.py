@@ -291,7 +291,7 @@ class Newton:
             size, self._stale = max(self._substitute(), 2 * policy.NEAR), True
         if size == np.inf and not self._violates(self._iterate):
             self.failure = Failure.LINEAR_SOLVE
-        if policy.FAR < size < np.inf and self.factor.negative_pivots():
+        if policy.FAR < size < np.inf and self.factor.negative_pivots() != 0:
             self._force()
             self.climbed |= bool(self._sum(self._felt @ (self._z * self.equations.measured)) < 0)
         self.lag = size

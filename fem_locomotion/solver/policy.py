@@ -42,7 +42,9 @@ TRIAL_ALLOWANCE = 60  # the least of the same, where the caller can try somethin
 # Stability
 ARNOLDI_STEPS = 8  # between looks at what it has found. Six nearly free motions can take up most of the first round
 ARNOLDI_ROUNDS = 4  # at most, and one where no pivot says that there is a mode to find
+TEST_INTERVAL = 25  # steps between the tests by a solver that shows no pivots, each of which costs about two steps
 LOAD_LAG = 0.1  # the share of the load by which the tangent that is tested may lag the solution
+CLOSE_SOLVE = 1e-4  # the relative tolerance of an iterative solver, within Arnoldi's method
 RITZ_RESIDUAL = 0.05  # of its eigenvalue: the residual within which a mode counts as found
 SKEW = 0.5  # the most that an eigenvalue's imaginary part may be of its real one
 PUSHED = 30  # tolerances. A smaller move along an unstable mode cannot be told from the solver's error

@@ -11,7 +11,7 @@ import numpy as np
 from fem_locomotion.parallel import total
 from fem_locomotion.solver import policy
 from fem_locomotion.solver.factors import FactorPool
-from fem_locomotion.solver.linear import Factor
+from fem_locomotion.solver.linear import Factor, solving_closely
 
 
 class Mode(NamedTuple):
@@ -36,8 +36,9 @@ def unstable_modes(pool: FactorPool, factor: Factor, vector: np.ndarray | None =
     modes: list[Mode] = []
     for k in range(most if size else 0):
         basis[k] = image / rest
-        if pool.solve(factor, basis[k]) == np.inf:
-            break
+        with solving_closely(factor):
+            if pool.solve(factor, basis[k]) == np.inf:
+                break
         image = pool.solution * equations.measured
         for _ in range(2):  # in one pass, a nearly free motion swamps the others
             parts = total(comm, basis[: k + 1] @ image)

@@ -29,6 +29,7 @@ class Step:
     factor: Factor | None  # a tangent to start on
     # Renews Newton's last tangent at a solution, where it is too old to show that solution's stability.
     update_tangent: Callable[[np.ndarray], None] | None
+    scheduled: bool  # whether its stability is to be tested even by a solver that shows no pivots, where that is dear
     # Whether a solution's unstable mode is an artefact of the mesh.
     is_spurious: Callable[[np.ndarray, np.ndarray], bool]
     # Whether a solution lies beyond a limit of the load, given any state that it crept from under the same load.
@@ -181,6 +182,9 @@ class Stepper:
 
     def _is_unstable(self, step: Step, solution: np.ndarray) -> bool:
         """Whether the solution that was last found has an unstable mode."""
+        is_doubted = self.newton.climbed or self.stability >= Stability.SYMMETRIC
+        if self.newton.factor.negative_pivots() is None and not (step.scheduled or is_doubted):
+            return False
         if step.update_tangent:
             step.update_tangent(solution)
         pivots = self.newton.factor.negative_pivots()

@@ -151,7 +151,14 @@ def test_without_accuracy_coarse_keys_are_named(changes, key):
 @pytest.mark.parametrize("name", ["undulatory", "crawling", "inching", "beam"])
 def test_the_papers_cases_get_one_note(name):
     summary = fl.simulate(name).summary
-    assert len(summary["notes"]) == 1 and "paper" in summary["notes"][0] and not summary["warnings"]
+    assert len(summary["notes"]) == 1 and "paper" in summary["notes"][0]
+    assert [each.kind for each in summary["warnings"]] == ["unstable"] * (name == "inching")
+
+
+@pytest.mark.parametrize("case", [{}, small(), fl.load_case("undulatory", {"substrate.lateral": 5})])
+def test_other_cases_with_the_papers_numbers_are_warned_of(case):
+    summary = fl.simulate(case).summary
+    assert not summary["notes"] and "body.degree" in [each.key for each in summary["warnings"]]
 
 
 @pytest.mark.slow

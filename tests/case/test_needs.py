@@ -73,7 +73,7 @@ def test_a_key_is_named_only_where_it_is_idle(assignment, idle_with, active_with
 
 def test_keys_with_one_need_share_a_warning_in_the_summary():
     run = fl.simulate(small(changes={"substrate.tangential_exponent": 0.5, "substrate.lateral_exponent": 0.5}))
-    assert run.summary["warnings"] == [
+    assert [each for each in run.summary["warnings"] if each.kind != "coarse"] == [
         "substrate.tangential_exponent, substrate.lateral_exponent have no effect: "
         'they apply only with substrate.law = "power".'
     ]

@@ -73,10 +73,11 @@ def test_turns_go_about_y_by_the_right_hand_rule():
 
 
 def test_a_field_along_the_magnet_stretches_nothing_and_an_opposed_one_is_warned_of():
-    along, opposed = (fl.simulate(beam([size, 0, 0])) for size in (1000, -2))
+    """It buckles at -π²/4."""
+    along, weak, opposed = (fl.simulate(beam([size, 0, 0])) for size in (1000, -2.3, -2.6))
     assert np.abs(along.frames[-1].displacement).max() < 1e-9 * LENGTH
     assert [each.key for each in opposed.summary["warnings"] if each.kind == "unstable"] == ["coils.up.field"]
-    assert not [each for each in along.summary["warnings"] if each.kind == "unstable"]
+    assert not [each for each in along.summary["warnings"] + weak.summary["warnings"] if each.kind == "unstable"]
 
 
 def needle(changes):

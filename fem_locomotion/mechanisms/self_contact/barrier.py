@@ -22,7 +22,7 @@ FORESIGHT = 0.2  # of a triangle's side: pairs within this get room in the tange
 
 
 class Barrier(Force):
-    linking = path_dependent = True
+    linking = True
 
     def __init__(self, case: Case, bind: Binder) -> None:
         self.space, self._fields, self.numbers = bind.space, bind.fields, numbers_of(case, bind.body)
@@ -151,6 +151,12 @@ class Barrier(Force):
         entries = np.ones(vertices.size), (np.arange(vertices.size) // 4, vertices.ravel())
         held = sparse.csr_array(entries, (len(vertices), len(self._rest))) @ self._weights
         return held.T @ held
+
+    def path_dependent_force(self) -> np.ndarray | float:
+        """The push, which has no exact potential since each pair's weight changes as it slides."""
+        if not (pairs := self.pairs):
+            return 0.0
+        return self._at_nodes(pairs.summed(-pairs.touch.shares[:, None] * pairs.pushes * pairs.touch.normal))
 
     def power(self) -> float:
         return float(pairs.response[12].sum()) if (pairs := self.pairs) else 0.0

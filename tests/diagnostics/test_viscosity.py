@@ -1,0 +1,76 @@
+"""The default viscosity never decides an answer in silence."""
+
+import pytest
+
+import fem_locomotion as fl
+
+# P L³/3EI is 4 mm.
+CANTILEVER = {
+    "body": {"size": [0.1, 0.01, 0.01], "cells": [6, 1, 1], "degree": 2, "clamp": "head"},
+    "material": {"young": 1e6, "poisson": 0},
+    "loads.tip": {"point": [0.1, 0, 0], "force": [0, 0, -0.01]},
+    "muscles.layout": "none",
+    "substrate.contact": "none",
+    "time": {"duration": 1, "step": 0.5},
+}
+IN_SI = CANTILEVER | {"units": "SI", "accuracy": 0}
+IN_MM = CANTILEVER | {"body.size": [100, 10, 10], "material.young": 1, "loads.tip.point": [100, 0, 0]}
+DRY = {"substrate.contact": "free", "substrate.law": "coulomb", "substrate.gravity": [0, 0, -9.81]}
+DRY |= {"material.density": 1000, "substrate.forward": 0.3, "substrate.backward": 0.3, "substrate.lateral": 0.3}
+
+
+def simulate(keys, **options):
+    return fl.simulate(fl.load_case({}, keys), **options)
+
+
+def keys_warned(run):
+    return [each.key for each in run.summary["warnings"]]
+
+
+def test_a_clamped_body_with_units_takes_none():
+    run = simulate(IN_SI)
+    assert run.case.material.viscosity == 0 and run.summary["figure_value"] == pytest.approx(0.004, rel=0.01)
+
+
+@pytest.mark.parametrize("step", [1, 0.05])
+def test_the_papers_default_is_named_where_it_slows_a_body_in_other_units(step):
+    assert keys_warned(simulate(IN_MM | {"time.step": step})) == ["material.viscosity"]
+    run = simulate(IN_MM | {"time.step": step, "material.viscosity": 0})
+    assert not keys_warned(run) and run.summary["figure_value"] == pytest.approx(4, rel=0.01)
+
+
+def test_it_is_not_named_where_it_is_small_beside_the_muscles():
+    growing = {"body.clamp": "head", "muscles.layout": "together", "gait": {"kind": "constant", "amplitude": 0.1}}
+    assert not keys_warned(simulate(growing | {"substrate.contact": "none", "time": {"duration": 1, "step": 0.5}}))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({}, "loads.tip: it touches nothing"),
+        ({"loads": {}, "material.density": 1000, "substrate.gravity": [0, 0, -9.81]}, "substrate.gravity: it touches"),
+        (DRY | {"loads.tip.force": [0, 0, 0.2]}, "lift it off"),
+        (DRY | {"loads.tip.force": [0.04, 0, 0]}, "overcome the ground's friction"),
+    ],
+)
+def test_a_body_that_nothing_holds_is_refused(changes, cause):
+    with pytest.raises(fl.InputError, match=f"Nothing holds.*{cause}.*body.clamp"):
+        simulate(IN_SI | {"body.clamp": "none"} | changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "travel"),
+    [
+        ({"material.viscosity": 1e6}, 0.01 / (1e6 * 1e-5)),
+        ({"loads.back": {"point": [0, 0, 0], "force": [-0.01, 0, 0]}}, 0),
+        (DRY, 0),
+    ],
+)
+def test_one_that_is_held_is_not(changes, travel):
+    run = simulate(IN_SI | {"body.clamp": "none", "loads.tip.force": [0.01, 0, 0]} | changes)
+    assert run.displacement[0] == pytest.approx(travel, rel=1e-3, abs=0 if travel else 1e-3)
+
+
+def test_a_stored_run_resumes_with_the_viscosity_that_it_had():
+    simulate(IN_SI | {"material.viscosity": 250}, out="run")
+    assert simulate(IN_SI, out="run", resume=True).case.material.viscosity == 250
