@@ -83,7 +83,7 @@ def test_a_body_at_rest_has_no_error():
 
 
 def test_what_long_steps_lose_of_a_vibration_is_stated():
-    case = {"material.density": 0.0001, "substrate.gravity": [0, 0, -1], "time.inertia": True, "time.scheme": "bdf2"}
+    case = {"material.density": 0.0001, "substrate.gravity": [0, 0, -100], "time.inertia": True, "time.scheme": "bdf2"}
     long, short = (fl.simulate(fl.load_case({}, CANTILEVER | case | {"time.step": step})) for step in (0.025, 0.00025))
     assert long.summary["energy_error"] > 0.3 and short.summary["energy_error"] < 0.02
 
