@@ -6,6 +6,7 @@ from fem_locomotion.errors import InputError
 
 MAX_CELLS = 2_000_000
 MAX_STEPS = 1_000_000
+MAX_DEFAULT_STEPS = 10_000  # of a run that gives no time.step
 MAX_CONTROLS = 200_000
 MAX_CONTROL_VALUES = 50_000_000  # steps × controls
 MAX_SWEEP_POINTS = 100_000

@@ -1,9 +1,11 @@
 """Simulates to a case's `accuracy`, and has the best result so far at any moment."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from mpi4py import MPI
 
+from fem_locomotion.accuracy.budget import OverBudget
 from fem_locomotion.accuracy.estimate import Estimate, begin
 from fem_locomotion.accuracy.refinement import Refinement
 from fem_locomotion.accuracy.sources import LOCAL, sources
@@ -48,6 +50,8 @@ def simulate_accurately(job: Job) -> Run:
 def _solve_draft(best: "_Best", trials: JobTrials) -> SolveError | None:
     """Shorter steps may succeed where the given ones fail."""
     start, failures = trials.job.case, []
+    with suppress(OverBudget, SolveError):  # the estimate then says that the step is too long
+        start = trials.resolving(start)
     time = next(source for source in sources(start, trials.job.body, trials.jumps) if source.part == "time")
     for case in (start, time.finer(start), time.finer(time.finer(start))):
         try:

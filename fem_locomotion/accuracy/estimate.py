@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from fem_locomotion.accuracy.budget import OverBudget
 from fem_locomotion.accuracy.ladder import DEAR, DEGREE, DIVERGES, Ladder, Rungs, too_dear
 from fem_locomotion.accuracy.sources import LOCAL, PARTS, sources
 from fem_locomotion.accuracy.trials import JobTrials
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
+from fem_locomotion.diagnostics.time_scales import TimeScale
+from fem_locomotion.errors import SolveError
 from fem_locomotion.runs.identity import dotted_keys
 
 USUAL_ACCURACY = 0.02
@@ -30,6 +33,7 @@ class Estimate:
     obstacle: Caution | None = None  # to refining further
     causes: list[Caution] = field(default_factory=list)  # for which finer cells would converge slowly
     limit: float | None = None  # what the figure tends to, where the error is too large to stand in for it
+    missed: TimeScale | None = None  # by the step of every run that it rests on
 
     @property
     def accuracy(self) -> float:
@@ -56,7 +60,9 @@ class Estimate:
     @property
     def parts(self) -> dict[str, float]:
         together = {"interplay": self.interplay} if self.interplay else {}
-        return dict.fromkeys(PARTS, 0.0) | self.sum_of(self.ladders) | together
+        return (
+            dict.fromkeys(PARTS, 0.0) | self.sum_of(self.ladders) | together | ({"time": np.inf} if self.missed else {})
+        )
 
     @property
     def total(self) -> float:
@@ -91,6 +97,13 @@ class Estimate:
     def advice(self) -> Caution | None:
         if self.total <= self.accuracy:
             return None
+        if missed := self.missed:
+            text = (
+                f"The error cannot be estimated, and the motion may be far off: {missed.shortfall(self.case)}. "
+                f"No run on steps of {missed.period / missed.least:.2g} or less could be made within accuracy_budget. "
+                "Raise that, or shorten time.duration."
+            )
+            return Caution(UNKNOWN_ERROR, "time.step", text)
         causes = self.hindrances
         if doubts := self._doubts:
             return Caution(UNKNOWN_ERROR, doubts[0].key, " ".join([self._why_unknown(doubts, causes), *causes]))
@@ -140,16 +153,25 @@ def begin(case: Case, trials: JobTrials) -> Estimate:
     """With the figure that suits the case's motion, and no ladder yet."""
     lead, job = trials.judge_by(case), trials.job_at(case)
     causes = [cause for each in job.body.mechanisms for cause in each.hard_spots(case, job.body, job.control)]
-    return Estimate(case, trials.figure, lead.scale(trials.outline(case)) if lead else 0.0, causes=causes)
+    value = lead.scale(trials.outline(case)) if lead else 0.0
+    return Estimate(case, trials.figure, value, causes=causes, missed=trials.missed(case))
 
 
 def estimate(case: Case, trials: JobTrials) -> Estimate:
     """By whole runs. Each part is measured where those before it are no longer gross."""
     result = begin(case, trials)
+    if result.missed:
+        try:
+            resolved = begin(trials.resolving(case), trials)
+        except (OverBudget, SolveError):
+            return result
+        result.figure, result.missed = resolved.figure, None  # the run's own may be an artefact of its step
     while result.figure:
         done = {ladder.source.name for ladder in result.ladders}
-        source = next((each for each in sources(case, trials.body(case), trials.jumps) if each.name not in done), None)
-        if source is None:
+        left = [each for each in sources(case, trials.body(case), trials.jumps) if each.name not in done]
+        if trials.missed(case):
+            left.sort(key=lambda each: each.part != "time")
+        if (source := next(iter(left), None)) is None:
             result.limit = trials.measure(case).scale(trials.outline(case))
             break
         result.ladders.append(ladder := Ladder(source, case, trials, result.accuracy))

@@ -76,6 +76,7 @@ class Ladder(Rungs):
         super().__init__(source, case)
         self._trials, self._negligible, self._small = trials, accuracy / 10, accuracy
         self.readings, self._ends_foreseen = [trials.readings(case)], False
+        self._leaps = source.part == "time" and bool(trials.missed(case))  # whether its first change foretells nothing
         # Going on must leave enough of the budget for the other ladders to begin.
         while self.extend(1.0 if len(self.cases) == 1 else 0.5) and not (
             self._changes[-1] <= self._trusted if len(self.cases) == 2 else self._settled
@@ -88,6 +89,8 @@ class Ladder(Rungs):
     @property
     def _trusted(self) -> float:
         """A small first change is taken on trust; more so where a second would take long."""
+        if self._leaps:
+            return -np.inf
         if self.source.part == "space":
             return 2 * self._small if self.source.key == "body.cells" else GROSS
         if self.source.part == "time" and self.cases[1].time.restart:
@@ -100,6 +103,7 @@ class Ladder(Rungs):
         self.obstacle = None
         try:
             finer = self.source.finer(self.cases[-1])
+            finer = self._trials.resolving(finer, share) if self._leaps else finer
             self.readings.append(self._reach(finer, share))
             self.cases.append(finer)
         except OverBudget:
@@ -150,7 +154,7 @@ class Ladder(Rungs):
         changes, ratio = self._changes, self.source.ratio
         if not len(changes):
             return np.inf
-        if len(changes) == 1 and changes[0] > GROSS and self.source.part != "space":
+        if len(changes) == 1 and (self._leaps or (changes[0] > GROSS and self.source.part != "space")):
             return np.inf
         if len(changes) > 1 and changes[-1] > self._negligible:
             ratio = max(ratio, changes[-1] / max(changes[-2], 1e-300))

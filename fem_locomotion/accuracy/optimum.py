@@ -12,7 +12,7 @@ from fem_locomotion.accuracy.guess import carry_guess
 from fem_locomotion.accuracy.ladder import GROSS
 from fem_locomotion.accuracy.refinement import Refinement
 from fem_locomotion.accuracy.sources import changed, second_order
-from fem_locomotion.accuracy.trials import JobTrials, is_smooth
+from fem_locomotion.accuracy.trials import JobTrials, is_smooth, on_resolving_step
 from fem_locomotion.case.design import design_values, frees_commands, is_designed, with_design_of
 from fem_locomotion.cautions import Caution
 from fem_locomotion.clock import solve_clock
@@ -70,10 +70,12 @@ def _check(first: Job, level: Job, run: Run, budget: Budget, last: Estimate | No
 
 def optimize_accurately(job: Job) -> Run:
     """Search on the case's own level, refine for that gait, correct the gait there, and check it again."""
+    job = job if frees_commands(job.case) else on_resolving_step(job)
     start, warnings = job.case, list[Caution]()
     budget = Budget(start.accuracy_budget)
-    # The commands keep the grid that they were given, whatever the step.
-    level = start if is_smooth(start) else changed(start, "muscles", interval=start.hold_steps * start.time.step)
+    # The commands keep the grid that they were given, whatever the step, unless that grid misses a prescribed gait.
+    stays = is_smooth(start) or (not frees_commands(start) and JobTrials(job).missed(start))
+    level = start if stays else changed(start, "muscles", interval=start.hold_steps * start.time.step)
     level = second_order(level, job.body, jumps=not (is_smooth(start) or job.body.controls.response_times.all()))
     first = current = replace(job, case=level)
     runs = [_search(first, "start")]

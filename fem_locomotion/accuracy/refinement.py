@@ -41,8 +41,11 @@ class Refinement:
         carried: Carried = {ladder.source.name: (ladder, rung) for ladder, rung in known}
         stale: Carried = {}
         result = begin(case, self._trials)
+        if result.missed:
+            with suppress(OverBudget, SolveError):
+                result, carried = begin(self._trials.resolving(case), self._trials), {}
         for level in range(MOST_LEVELS, 0, -1):
-            if result.figure is None:
+            if result.figure is None or result.missed:
                 break
             if not (plan := self._measure(result, carried, stale, hasty=level > 1)):
                 self._offer(result)
@@ -101,7 +104,9 @@ class Refinement:
         with suppress(OverBudget, SolveError):
             finer = [each for each in (source.finer(case) for source in cells) if trials.is_dear(each)]
             sweeps, here = sum(map(trials.sweep_effort, finer)), trials.readings(case)
-            for factor, longer in islice(longer_steps(case), 2 if trials.trusts_adjoint else 0):
+            for factor, longer in islice(
+                longer_steps(case, trials.shortest_period(case)), 2 if trials.trusts_adjoint else 0
+            ):
                 if trials.effort(longer) + sweeps / factor > 0.8 * sweeps:
                     break
                 if np.linalg.norm(trials.readings(longer) - here) <= 2 * GROSS * np.linalg.norm(here):

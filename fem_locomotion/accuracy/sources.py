@@ -29,9 +29,7 @@ def sources(case: Case, body: Body, jumps: bool, split: Callable[[Case], Case] |
     yield from (source for source in own.values() if not source.hides)
     first_order = jumps or second_order(case, body, jumps).time.scheme != "bdf2"
     first_order |= bool(body.controls.response_times.any() and case.muscles.interval is None)
-    yield Source(
-        "time", "time.step", partial(_shorter_step, body, jumps), 1 / 2 if first_order else 0.4, 6, costly=True
-    )
+    yield Source("time", "time.step", partial(shorter_step, body, jumps), 1 / 2 if first_order else 0.4, 6, costly=True)
     if case.body.degree == 1:
         return
     if split and body.mesh.cell_type == "tetrahedron" and body.unknowns > LARGE and not case.body.refine:
@@ -56,16 +54,15 @@ def second_order(case: Case, body: Body, jumps: bool) -> Case:
     return changed(case, "time", restart=True) if ratchets and "restart" not in case.time.model_fields_set else case
 
 
-def _shorter_step(body: Body, jumps: bool, case: Case) -> Case:
+def shorter_step(body: Body, jumps: bool, case: Case) -> Case:
     case = changed(second_order(case, body, jumps), "time", step=case.time.step / 2)
     return changed(case, "output", every=2 * case.output.every)
 
 
-def longer_steps(case: Case) -> Iterator[tuple[int, Case]]:
-    """The same gait on steps so many times as long, the longest first, as far as they still follow it."""
-    gait, steps = case.gait, case.time.steps
-    period = 1 / abs(gait.frequency) if gait.kind.endswith("wave") and gait.frequency else gait.period
-    most = min(steps / FEWEST_STEPS, (period or case.time.duration) / case.time.step / FEWEST_STEPS)
+def longer_steps(case: Case, shortest: float) -> Iterator[tuple[int, Case]]:
+    """The same gait on steps so many times as long, the longest first, as far as they follow its `shortest` period."""
+    steps = case.time.steps
+    most = min(shortest, case.gait.period or shortest, case.time.duration) / case.time.step / FEWEST_STEPS
     spans = steps, case.cycle_steps or steps, case.hold_steps if case.muscles.interval else steps
     for factor in range(1 if case.time.inertia else int(most + 1e-9), 1, -1):
         if not any(span % factor for span in spans):

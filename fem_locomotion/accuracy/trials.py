@@ -1,6 +1,7 @@
 """Runs a job's gait at other numerics, within a budget, and remembers what each gave."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,13 +9,17 @@ from mpi4py import MPI
 
 import numpy as np
 
+from fem_locomotion import limits
 from fem_locomotion.accuracy import weights
 from fem_locomotion.accuracy.budget import DEAR, Budget, Counts, OverBudget
 from fem_locomotion.accuracy.levels import Level
 from fem_locomotion.accuracy.roughness import worst_cells
+from fem_locomotion.accuracy.sources import shorter_step
 from fem_locomotion.body.build import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
+from fem_locomotion.diagnostics.time_scales import TimeScale, gait_scales
+from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.errors import InputError, SolveError
 from fem_locomotion.jobs.job import Job, prepare
 from fem_locomotion.measures import MEASURES, Measure, Outline, leading
@@ -50,7 +55,7 @@ class JobTrials:
         self.trusts_adjoint = False
         self.before_long_work: Callable[[], None] = lambda: None
         self._control = job.control if commands is None else commands
-        self._explicit = commands is not None or (case.gait.kind == "table" and case.gait.file is None)
+        self._explicit = commands is not None or job.explicit_control is not None
         self._smooth = commands is not None and is_smooth(case)
         stepwise = self._explicit or (case.gait.kind == "table" and case.gait.interpolation == "hold")
         stepwise = (stepwise and not self._smooth) or case.muscles.interval is not None
@@ -60,6 +65,7 @@ class JobTrials:
         self._used: list[Level] = []
         self._rough_places: dict[str, list] = {}  # by the cells that they were found on
         self._counts: list[Counts] = []  # of the runs so far, the last first
+        self._vibrations: list[TimeScale] | None = None
 
     def name(self, case: Case) -> str:
         """Stands for the gait at these numerics."""
@@ -96,12 +102,43 @@ class JobTrials:
         finer = np.sqrt(ratio) * fourier_basis(ratio * span, basis.shape[1] // 2) @ (basis.T @ self._control[:span])
         return np.tile(finer.clip(*self.job.body.controls.bounds), (coarse.time.steps // span, 1))
 
+    def _gait_scales(self, case: Case) -> list[TimeScale]:
+        return [] if self._explicit else gait_scales(case, self.job.body.controls, self.job.pulse)
+
+    def shortest_period(self, case: Case) -> float:
+        """Of the gait, even where its table is held on the steps."""
+        return min([2 * self.job.pulse.width, *(scale.period for scale in self._gait_scales(case))])
+
+    def missed(self, case: Case) -> TimeScale | None:
+        """The period that the case's step is too long for, so that halving it may not show its error."""
+        if self._vibrations is None:  # they hardly change with the numerics
+            self._vibrations = self._excited(case) if case.time.inertia else []
+        short = [scale for scale in self._gait_scales(case) + self._vibrations if scale.steps(case) < scale.least]
+        return min(short, key=lambda scale: scale.period / scale.least, default=None)
+
+    def _excited(self, case: Case) -> list[TimeScale]:
+        level = self.level(case)
+        commands = level.job.control if self._explicit else None
+        return level.job.solve(lambda comm: vibration_scales(level.begun(comm)[0], commands))
+
+    def resolving(self, case: Case, share: float = 1.0) -> Case:
+        """On a step that misses nothing. Raises OverBudget where that takes more than this share of the budget."""
+        finer = case
+        while self.missed(finer):
+            finer = shorter_step(self.job.body, self.jumps, finer)
+            seconds = self._counts_at(finer).seconds(self.body(case))
+            if finer.time.steps > limits.MAX_STEPS or not self.budget.affords(seconds, share):
+                raise OverBudget
+        return finer
+
+    def _counts_at(self, case: Case) -> Counts:
+        steps = case.time.steps
+        return min(self._counts, key=lambda each: abs(np.log(each.steps / steps)), default=Counts.usual(case)).at(steps)
+
     def effort(self, case: Case) -> float:
         """The seconds that a run is likely to take, by the last one on the most similar steps."""
-        steps = case.time.steps
-        like = min(self._counts, key=lambda each: abs(np.log(each.steps / steps)), default=Counts.usual(case))
         try:
-            return like.at(steps).seconds(self.body(case))
+            return self._counts_at(case).seconds(self.body(case))
         except SolveError:
             return 0.0  # the run itself will say why
 
@@ -256,6 +293,18 @@ class JobTrials:
 
     def _listener(self, label: str, case: Case) -> weights.Listener:
         return lambda n: self.job.setting.progress.update(label, case.time.steps + 1 - n, case.time.steps)
+
+
+def on_resolving_step(job: Job) -> Job:
+    """The job on a step that misses nothing, if it asks for an accuracy and its budget affords that."""
+    if not job.case.accuracy:
+        return job
+    trials = JobTrials(job)
+    with suppress(OverBudget, SolveError):
+        if (case := trials.resolving(job.case)) is not job.case:
+            job = trials.job_at(case)
+            job.body.notes.append(f"To follow the quickest motion, it starts from time.step = {case.time.step:g}.")
+    return job
 
 
 def is_smooth(case: Case) -> bool:

@@ -22,6 +22,21 @@ def read_gait_table(
 
     Rows at these times are returned bit for bit; between rows, controls are "linear", or "hold" the later row.
     """
+    row_times, values = read_gait_rows(path, controls)
+    if (first := _first_row_on_grid(row_times, times)) is not None:
+        return values[first : first + len(times)]
+    _check_span(f"The gait table {path}", row_times, times, interpolation)
+    if interpolation == "hold":
+        # A time that was rounded down when it was saved still ends its own step.
+        ends = row_times + np.minimum(_rounding_error(row_times), 0.05 * times[0])
+        return values[np.searchsorted(ends[:-1], times)]
+    if cyclic and row_times[0] > 0:  # a cycle starts where it ends
+        row_times, values = np.r_[0, row_times], np.vstack([_interpolate(row_times, values, times[-1:]), values])
+    return _interpolate(row_times, values, times)
+
+
+def read_gait_rows(path: Path, controls: int) -> tuple[np.ndarray, np.ndarray]:
+    """The table's own times, in order, and the controls at each."""
     if _SCHEDULE.match(text := read_text(path, "gait table")):
         raise InputError(
             f"The gait table {path} is a schedule, which is in the hardware's units. Name the run's control.csv "
@@ -31,17 +46,7 @@ def read_gait_table(
     values = table.numbers(_control_names(table, controls))
     _check_size(table, np.abs(values).max(axis=1), "command")
     row_times, order = _sorted_times(table)
-    values = values[order]
-    if (first := _first_row_on_grid(row_times, times)) is not None:
-        return values[first : first + len(times)]
-    _check_span(table.subject, row_times, times, interpolation)
-    if interpolation == "hold":
-        # A time that was rounded down when it was saved still ends its own step.
-        ends = row_times + np.minimum(_rounding_error(row_times), 0.05 * times[0])
-        return values[np.searchsorted(ends[:-1], times)]
-    if cyclic and row_times[0] > 0:  # a cycle starts where it ends
-        row_times, values = np.r_[0, row_times], np.vstack([_interpolate(row_times, values, times[-1:]), values])
-    return _interpolate(row_times, values, times)
+    return row_times, values[order]
 
 
 def _check_size(table: Table, column: np.ndarray, what: str) -> None:

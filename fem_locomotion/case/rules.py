@@ -11,9 +11,24 @@ from fem_locomotion.case.sections.body import are_parallel
 
 
 def objections(case: Case) -> Iterator[str]:
+    case = on_whole_steps(case)
     for rule in (_body, _time, _gait, _commands, _substrate, _inertia, feedback_objections):
         yield from rule(case)
     yield from case.objections()
+
+
+def on_whole_steps(case: Case) -> Case:
+    """A case that gives no step, on the longest up to the default that divides its duration, period and interval."""
+    time = case.time
+    spans = [span for span in (time.duration, case.gait.period, case.muscles.interval) if span]
+
+    def divides(step: float) -> bool:
+        return not any(any(_whole_steps("", span, step)) for span in spans)
+
+    if time.gives_step or divides(time.step):
+        return case
+    steps = (time.duration / n for n in range(math.ceil(time.duration / time.step), limits.MAX_DEFAULT_STEPS + 1))
+    return case.filled(time=time.filled(step=float(f"{next(filter(divides, steps), time.step):.15g}")))
 
 
 def goal_objections(case: Case) -> Iterator[str]:

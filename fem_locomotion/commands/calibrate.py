@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.accuracy.accurate import simulate_accurately
+from fem_locomotion.accuracy.trials import on_resolving_step
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.parameters import stated, with_values
@@ -47,11 +48,14 @@ def calibrate(
     entries = _entries(case, data, names, options, notes)
     if data is None:  # so that the calibrated case keeps --start and --end
         case = case.model_copy(update={"recordings": entries})
+    whole = prepare("calibrate", case, setting)
+    # Every run of the fit takes one step, whatever its values.
+    timed = on_resolving_step(whole).case
+    case = case.model_copy(update={"time": timed.time, "output": timed.output})
     experiments = [Experiment.of(name, entry, case, setting, options, mirrors) for name, entry in entries.items()]
     # All are laid out now, so that bad input is refused before anything is written.
     comparisons = {each.name: each.comparisons(not names or each.entry.role == "check") for each in experiments}
     starts = {name: each for name, each in comparisons.items() if not each[0].predicts}
-    whole = prepare("calibrate", case, setting)
     keys = [Key.of(Variant(whole.case, whole.body, whole.control), name) for name in names]
     if names and (numbers := sum(np.isfinite(each[0].measured).sum() for each in starts.values())) < len(names) + 6:
         raise InputError(f"The recordings have only {numbers} numbers. Fit fewer keys, or record more frames.")

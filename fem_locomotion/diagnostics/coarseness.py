@@ -1,6 +1,6 @@
 """Signs, cheap to read off a finished run, that its numerics are too coarse for the body."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,11 @@ from fem_locomotion.body.defaults import has_smoothing
 from fem_locomotion.body.midline import curvature
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
+from fem_locomotion.diagnostics.time_scales import TimeScale, fair_steps
+from fem_locomotion.diagnostics.vibration import FAIR_STEPS
 
 SMOOTHING = 0.08  # of the sliding speed
 LOCKING = 0.03  # the stiffening in bending
-FIRST_ORDER_STEPS, SECOND_ORDER_STEPS = 30, 15  # in a cycle
-RINGING_STEPS = 30  # in a period, at which BDF2 is 1.4% slow and loses 1.4% of the swing
 VISCOUS_SHARE = 0.02
 REMEDY = "Or set accuracy = 0.02."
 
@@ -26,10 +26,15 @@ class Finding(NamedTuple):
 
 
 def coarseness(
-    case: Case, body: Body, activation: np.ndarray, midlines: np.ndarray, powers: np.ndarray
+    case: Case,
+    body: Body,
+    activation: np.ndarray,
+    midlines: np.ndarray,
+    powers: np.ndarray,
+    scales: Sequence[TimeScale],
 ) -> tuple[list[str], list[Caution]]:
     """Notes and warnings."""
-    if len(activation) < 3 and not len(body.clamped):
+    if len(activation) < 3 and not (len(body.clamped) or scales):
         return [], []
     # The first step is a jump from rest.
     speeds = (
@@ -39,7 +44,11 @@ def coarseness(
     findings = [
         *_friction(case, body, speed, powers[1:]),
         *_locking(case, body, midlines),
-        *(list(_stepping(case, activation)) or _ringing(case, body, midlines)),
+        *(
+            list(_resolution(case, scales))
+            or list(_stepwise(case, activation, scales))
+            or _bouncing(case, body, midlines)
+        ),
     ]
     papers = [finding.key for finding in findings if finding.as_in_paper and _is_papers(case)]
     note = f"This keeps the paper's coarse numerics ({', '.join(papers)}); `verify` tells the error."
@@ -94,8 +103,22 @@ def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
         yield Finding("body.degree", text, True)
 
 
-def _stepping(case: Case, activation: np.ndarray) -> Iterator[Finding]:
-    changes, gait, dt = np.diff(activation, axis=0), case.gait, case.time.step
+def _resolution(case: Case, scales: Sequence[TimeScale]) -> Iterator[Finding]:
+    if not (short := [scale for scale in scales if scale.steps(case) < scale.fair]):
+        return
+    scale = min(short, key=lambda each: each.period / each.fair)
+    if scale.damps:
+        remedy = f", so the scheme damps its vibrations. Use {scale.ample:.0f} or more"
+    else:
+        sticks = case.substrate.law == "coulomb"  # BDF2 overshoots wherever a foot comes to rest
+        keeps = sticks or case.time.scheme in ("bdf2", "midpoint")
+        remedy = ". Use 30 or more" + ("" if keeps else ', with time.scheme = "bdf2"')
+    yield Finding("time.step", f"{scale.shortfall(case)}{remedy}.", case.time.step <= 0.05 and scale.steps(case) >= 5)
+
+
+def _stepwise(case: Case, activation: np.ndarray, scales: Sequence[TimeScale]) -> Iterator[Finding]:
+    """Commands that an optimiser or a controller gives step by step have no period but that of their samples."""
+    changes, dt = np.diff(activation, axis=0), case.time.step
     if len(changes) < 2 or not changes.any():
         return
     if np.sum(changes[1:] * changes[:-1]) < -0.3 * np.sum(changes**2):
@@ -103,27 +126,20 @@ def _stepping(case: Case, activation: np.ndarray) -> Iterator[Finding]:
             "The gait flips at almost every step, so its travel belongs to time.step and not to the body. "
             "Give the actuators a muscles.response_time and muscles.interval, or a muscles.bandwidth."
         )
-        yield Finding("a gait that flips at every step", text, dt == 0.05 and gait.kind != "table")
-        return
-    steps = 2 * np.pi * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
-    if gait.kind == "travelling-wave" and 0.5 < steps * dt * abs(gait.frequency) < 2:  # so it is that wave
-        steps = 1 / (dt * abs(gait.frequency))
-    second_order = case.time.scheme in ("bdf2", "midpoint")
-    if steps < (SECOND_ORDER_STEPS if second_order else FIRST_ORDER_STEPS):
-        sticks = case.substrate.law == "coulomb"  # BDF2 overshoots wherever a foot comes to rest
-        scheme = "" if second_order or sticks else ', with time.scheme = "bdf2"'
-        text = f"time.step = {dt:g} gives only about {steps:.0f} steps to a cycle of the gait. Use 30 or more{scheme}."
-        yield Finding("time.step", text, dt <= 0.05)
+        yield Finding("a gait that flips at every step", text, dt == 0.05 and case.gait.kind != "table")
+    elif all(scale.damps for scale in scales):
+        period = 2 * np.pi * dt * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
+        yield from _resolution(case, [TimeScale(period, "a cycle of the gait", 0, fair_steps(case))])
 
 
-def _ringing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
-    """With inertia the body has periods of its own, whatever the gait. The median leaves out single impacts."""
-    if not case.time.inertia or len(midlines) < 8:
+def _bouncing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
+    """A body that is loose, or touches something, has periods that its modes at rest lack."""
+    if not case.time.inertia or len(midlines) < 8 or (len(body.clamped) and case.substrate.contact != "free"):
         return
-    # From the third differences, of which a free fall has none.
+    # From the third differences, of which a free fall has none. The median leaves out single impacts.
     moves, jerks = (np.sqrt((np.diff(midlines[2:], order, axis=0) ** 2).mean(axis=(1, 2))) for order in (1, 3))
     moving = moves[1:-1] > max(0.1 * moves.max(), 1e-6 * body.thickness)
-    if moving.any() and (turn := np.median(jerks[moving] / moves[1:-1][moving]) ** 0.5) > 2 * np.pi / RINGING_STEPS:
+    if moving.any() and (turn := np.median(jerks[moving] / moves[1:-1][moving]) ** 0.5) > 2 * np.pi / FAIR_STEPS:
         text = (
             f"time.step = {case.time.step:g} gives only about {2 * np.pi / turn:.0f} steps to a period of the body's "
             "motion, so the scheme damps its vibrations and bounces. Use 50 or more."

@@ -17,15 +17,25 @@ from fem_locomotion import stopping
 from fem_locomotion.body.build import Body, build_body, check_bounds
 from fem_locomotion.body.defaults import with_rhythm, with_scaled_defaults
 from fem_locomotion.body.profiles import check_stations
+from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.design import design_objections, frees_commands, with_starts
-from fem_locomotion.case.rules import goal_objections
+from fem_locomotion.case.rules import goal_objections, objections, on_whole_steps
 from fem_locomotion.case.schema import Case
+from fem_locomotion.case.sources import changed
 from fem_locomotion.case.uncertainty import in_effect
+from fem_locomotion.diagnostics.time_scales import (
+    Pulse,
+    gait_scales,
+    interval_warnings,
+    on_default_step,
+    shortest_pulse,
+)
+from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.dynamics.controller import check_controller
 from fem_locomotion.dynamics.gaits import bound_warnings, check_growth, held, prescribed_control
 from fem_locomotion.errors import InputError, Interrupted
 from fem_locomotion.jobs.memory import check_memory
-from fem_locomotion.model.model import splits_well
+from fem_locomotion.model.model import Model, splits_well
 from fem_locomotion.optimization.objective import with_goal
 from fem_locomotion.parallel import on_root
 from fem_locomotion.progress import Progress
@@ -97,12 +107,18 @@ class Job:
     body: Body
     control: np.ndarray
     setting: Setting
+    pulse: Pulse = field(default_factory=Pulse)  # of its gait's table
 
     @property
     def distributed(self) -> bool:
         solver = self.case.solver
         large = splits_well(self.body, self.setting.comm.size)
         return self.setting.comm.size > 1 and (solver.distribute == "always" or (solver.distribute == "auto" and large))
+
+    @property
+    def explicit_control(self) -> np.ndarray | None:
+        """The commands, where they were given step by step and not by the case."""
+        return self.control if self.case.gait.kind == "table" and self.case.gait.file is None else None
 
     def solve[T](self, task: Callable[[MPI.Comm], T]) -> T:
         """Run a task on all ranks together, or for a small body on rank 0 alone. All get its result."""
@@ -127,8 +143,9 @@ class Job:
 
 def prepare(command: str, case: Case, setting: Setting, control: np.ndarray | None = None, goal: bool = False) -> Job:
     """Check all input before anything is written. `control` replaces the gait; `goal` ensures an objective."""
+    resumed = setting.folder if setting.destination and setting.destination.resume else None
 
-    def build(case: Case) -> tuple[Case, Body, np.ndarray]:
+    def build(case: Case, control: np.ndarray | None) -> tuple[Case, Body, np.ndarray, Pulse]:
         notes = list[str]()
         if objection := next(goal_objections(case), None):
             if goal:
@@ -138,13 +155,10 @@ def prepare(command: str, case: Case, setting: Setting, control: np.ndarray | No
         if control is not None:
             table = case.gait.model_copy(update={"kind": "table", "file": None})
             table = table.filled(interpolation="hold") if command == "simulate" else table
-        if case.controller and case.muscles.interval is None:  # finer steps must not make the controller quicker
-            case = case.filled(muscles=case.muscles.filled(interval=case.time.step))
         if case.design and command in DESIGNING:
             if objection := next(design_objections(case if control is None else case.filled(gait=table)), None):
                 raise InputError(objection)
             case = with_starts(case, notes)
-        resumed = setting.folder if setting.destination and setting.destination.resume else None
         body = stopping.abandoning(lambda: build_body(case, setting.progress, resumed))
         body.notes.extend(notes)
         check_controller(case, body)
@@ -176,14 +190,58 @@ def prepare(command: str, case: Case, setting: Setting, control: np.ndarray | No
             designs = command in DESIGNING
             full, idle = in_effect(full, designs and frees_commands(case), designs)
             body.warnings.extend(idle)
-        return full, body, gait
+        pulse = shortest_pulse(full, body.controls)
+        if not (command == "optimize" and frees_commands(case)):
+            body.warnings.extend(interval_warnings(full, gait_scales(full, body.controls, pulse)))
+        return full, body, gait, pulse
 
-    job = Job(command, *on_root(setting.comm, lambda: build(case)), setting)
+    def build_with_step(given: Case) -> tuple[Case, Body, np.ndarray, Pulse]:
+        case = on_whole_steps(given)
+        case = changed(case, "time", step=case.time.step)  # so that preparing the job's case again keeps it
+        if case.controller and case.muscles.interval is None:  # finer steps must not make the controller quicker
+            case = case.filled(muscles=case.muscles.filled(interval=case.time.step))
+        # Whoever gives the commands step by step counts on the step's length.
+        if given.time.gives_step or command == "Simulator" or _has_rows(control, case.time.steps):
+            return build(case, control)
+        if stored := _on_stored_step(case, resumed):
+            return build(stored, control)
+        full, body, _, pulse = built = build(case, None)
+        scales = gait_scales(full, body.controls, pulse)
+        if full.time.inertia:
+            with one_thread():
+                scales += vibration_scales(Model(on_default_step(full, scales), body, MPI.COMM_SELF))
+        finer = on_default_step(case, scales)
+        if finer.time.step == case.time.step:
+            return built if control is None else build(case, control)
+        built = build(finer, control)
+        built[1].notes.append(f"No time.step is given, so it is {finer.time.step:g}, to follow the quickest motion.")
+        return built
+
+    full, body, gait, pulse = on_root(setting.comm, lambda: build_with_step(case))
+    job = Job(command, full, body, gait, setting, pulse)
     # The ranks that hold the states: a part each of a split mesh, a copy each in an optimisation, or rank 0 alone.
     part = 1 / setting.comm.size if job.distributed else float(command == "optimize" or setting.comm.rank == 0)
     size = job.body.unknowns + sum(each.state_size(job.case, job.body) for each in job.body.mechanisms)
-    check_memory(setting.comm, case.time.steps, size, part)
+    check_memory(setting.comm, full.time.steps, size, part)
     return job
+
+
+def _has_rows(control: np.ndarray | None, rows: int) -> bool:
+    with suppress(TypeError):  # not an array at all
+        return control is not None and len(control) == rows
+    return False
+
+
+def _on_stored_step(case: Case, resumed: Path | None) -> Case | None:
+    """The case on the step that its run began with, which an earlier version may have chosen otherwise."""
+    stored = stored_inputs(resumed) if resumed else {}
+    step, every = stored.get("time.step"), stored.get("output.every")
+    if not (isinstance(step, float) and step > 0 and isinstance(every, int) and every > 0):
+        return None
+    case = changed(case, "time", step=step)
+    if "every" not in case.output.model_fields_set:
+        case = case.filled(output=case.output.filled(every=every))
+    return None if any(objections(case)) else case
 
 
 def _checked(control: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

@@ -11,12 +11,15 @@ from petsc4py import PETSc
 import fem_locomotion
 from fem_locomotion.body.activity import activity_matrix
 from fem_locomotion.body.profiles import resolution_warnings
+from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.feedback import reading_names
 from fem_locomotion.case.rules import goal_objections
 from fem_locomotion.cautions import Caution
 from fem_locomotion.diagnostics.assumptions import check_assumptions
 from fem_locomotion.diagnostics.coarseness import coarseness
 from fem_locomotion.diagnostics.crossing import Crossings
+from fem_locomotion.diagnostics.time_scales import TimeScale, gait_scales
+from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.jobs.gauges import Gauges
 from fem_locomotion.jobs.job import Job
@@ -132,13 +135,20 @@ class Recorder:
         run.summary["notes"] += model.stepper.newton.pool.notes
         if outcome["status"] == "ok" and self.job.command in ("simulate", "optimize") and not self.job.case.accuracy:
             notes, warnings = coarseness(
-                self.job.case, self.job.body, run.activation, run.midlines, history["power"][1:]
+                self.job.case, self.job.body, run.activation, run.midlines, history["power"][1:], self._scales(run)
             )
             run.summary["notes"] += notes
             run.summary["warnings"] += warnings
         if model.stepper.newton.pool.counts:
             run.summary["warnings"] += unused_warnings()
         return run
+
+    def _scales(self, run: Run) -> list[TimeScale]:
+        job = self.job
+        if job.command == "optimize" and frees_commands(job.case):
+            return vibration_scales(self.model, run.commands)
+        played = run.commands if job.case.gait.kind == "table" or job.case.controller else None
+        return gait_scales(job.case, job.body.controls, job.pulse) + vibration_scales(self.model, played)
 
     def _add_markers(self, run: Run) -> None:
         names, paths = self.observer.markers.names, np.array(self.markers).reshape(len(self.markers), -1)

@@ -15,7 +15,7 @@ class Time(Section):
     duration: Annotated[Positive, TIME] = 4.0
     """A whole number of steps."""
     step: Annotated[Positive, TIME] = 0.05
-    """Δt."""
+    """Δt. If absent, it is shortened to [follow the gait and any vibration](accuracy.md#the-time-step)."""
     scheme: Literal["symplectic-euler", "midpoint", "tau", "bdf2"] = "symplectic-euler"
     """The time scheme; `bdf2` with `inertia`, if absent."""
     tau: Annotated[Number | None, when("time.scheme", "tau"), PURE] = None
@@ -29,6 +29,10 @@ class Time(Section):
     @classmethod
     def _second_order(cls, data: Any) -> Any:
         return {"scheme": "bdf2"} | data if isinstance(data, dict) and data.get("inertia") is True else data
+
+    @property
+    def gives_step(self) -> bool:
+        return "step" in self.model_fields_set or not self.is_default("step")
 
     @property
     def steps(self) -> int:
