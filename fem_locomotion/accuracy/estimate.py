@@ -98,12 +98,13 @@ class Estimate:
         if self.total <= self.accuracy:
             return None
         if missed := self.missed:
-            text = (
+            return Caution(
+                UNKNOWN_ERROR,
+                "time.step",
                 f"The error cannot be estimated, and the motion may be far off: {missed.shortfall(self.case)}. "
-                f"No run on steps of {missed.period / missed.least:.2g} or less could be made within accuracy_budget. "
-                "Raise that, or shorten time.duration."
+                f"Simulate it with a time.step under {missed.period / missed.least:.2g}, which may also need a larger "
+                "accuracy_budget.",
             )
-            return Caution(UNKNOWN_ERROR, "time.step", text)
         causes = self.hindrances
         if doubts := self._doubts:
             return Caution(UNKNOWN_ERROR, doubts[0].key, " ".join([self._why_unknown(doubts, causes), *causes]))

@@ -75,7 +75,7 @@ class Ladder(Rungs):
     def __init__(self, source: Source, case: Case, trials: JobTrials, accuracy: float) -> None:
         super().__init__(source, case)
         self._trials, self._negligible, self._small = trials, accuracy / 10, accuracy
-        self.readings, self._ends_foreseen = [trials.readings(case)], False
+        self.readings, self._ends_foreseen, self._unseen = [trials.readings(case)], False, 0.0
         self._leaps = source.part == "time" and bool(trials.missed(case))  # whether its first change foretells nothing
         # Going on must leave enough of the budget for the other ladders to begin.
         while self.extend(1.0 if len(self.cases) == 1 else 0.5) and not (
@@ -106,6 +106,7 @@ class Ladder(Rungs):
             finer = self._trials.resolving(finer, share) if self._leaps else finer
             self.readings.append(self._reach(finer, share))
             self.cases.append(finer)
+            self._unseen = self._trials.unseen(finer) if self.source.part == "time" else 0.0
         except OverBudget:
             self.obstacle = too_dear(self.source.key)
         except SolveError as error:
@@ -160,7 +161,7 @@ class Ladder(Rungs):
             ratio = max(ratio, changes[-1] / max(changes[-2], 1e-300))
         if ratio > SHRINKING:  # small changes that wander still bound the error, loosely
             return 2 * float(changes[-2:].sum()) if changes[-2:].max() <= self._small else np.inf
-        return float(changes[-1] * ratio / (1 - ratio))
+        return max(float(changes[-1] * ratio / (1 - ratio)), self._unseen)
 
     @property
     def _settled(self) -> bool:

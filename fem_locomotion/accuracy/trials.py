@@ -18,7 +18,7 @@ from fem_locomotion.accuracy.sources import shorter_step
 from fem_locomotion.body.build import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
-from fem_locomotion.diagnostics.time_scales import TimeScale, gait_scales
+from fem_locomotion.diagnostics.time_scales import Pulse, TimeScale, gait_scales, share_between_steps
 from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.errors import InputError, SolveError
 from fem_locomotion.jobs.job import Job, prepare
@@ -102,19 +102,23 @@ class JobTrials:
         finer = np.sqrt(ratio) * fourier_basis(ratio * span, basis.shape[1] // 2) @ (basis.T @ self._control[:span])
         return np.tile(finer.clip(*self.job.body.controls.bounds), (coarse.time.steps // span, 1))
 
-    def _gait_scales(self, case: Case) -> list[TimeScale]:
-        return [] if self._explicit else gait_scales(case, self.job.body.controls, self.job.pulse)
-
     def shortest_period(self, case: Case) -> float:
         """Of the gait, even where its table is held on the steps."""
-        return min([2 * self.job.pulse.width, *(scale.period for scale in self._gait_scales(case))])
+        scales = gait_scales(case, self.job.body.controls, Pulse(self.job.pulse.width))
+        return min((scale.period for scale in scales), default=np.inf)
 
     def missed(self, case: Case) -> TimeScale | None:
         """The period that the case's step is too long for, so that halving it may not show its error."""
         if self._vibrations is None:  # they hardly change with the numerics
             self._vibrations = self._excited(case) if case.time.inertia else []
-        short = [scale for scale in self._gait_scales(case) + self._vibrations if scale.steps(case) < scale.least]
+        played = [] if self._explicit else gait_scales(case, self.job.body.controls, self.job.pulse)
+        short = [scale for scale in played + self._vibrations if scale.steps(case) < scale.least]
         return min(short, key=lambda scale: scale.period / scale.least, default=None)
+
+    def unseen(self, case: Case) -> float:
+        """The share of a figure of extremes that the steps lose, by passing over the gait's peaks."""
+        is_extreme = self.figure in ("swing", "deformation") and not (self._explicit or self._probe)
+        return share_between_steps(case, self.job.body.controls) if is_extreme else 0.0
 
     def _excited(self, case: Case) -> list[TimeScale]:
         level = self.level(case)

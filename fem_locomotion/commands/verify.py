@@ -1,5 +1,6 @@
 """Estimates a finished run's error, and writes it into its summary."""
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -7,12 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fem_locomotion.accuracy.estimate import estimate
+from fem_locomotion.accuracy.estimate import Estimate, estimate
 from fem_locomotion.accuracy.trials import JobTrials
 from fem_locomotion.case.load import load_case
+from fem_locomotion.diagnostics.time_scales import Pulse, gait_scales
 from fem_locomotion.errors import InputError
 from fem_locomotion.jobs.designing import free_commands
-from fem_locomotion.jobs.job import Setting, one_thread, prepare
+from fem_locomotion.jobs.job import Job, Setting, one_thread, prepare
 from fem_locomotion.parallel import on_root
 from fem_locomotion.report.page import write_report
 from fem_locomotion.runs import files, paraview, store
@@ -49,7 +51,7 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
         trials = JobTrials(job, free_commands(run))
         trials.record(job.case, run.outline)
         with petsc_options(case.solver.petsc, comm):
-            found = estimate(job.case, trials).summary()
+            found = (_of_lost_pulse(run, job) or estimate(job.case, trials)).summary()
         kept = [warning for warning in run.summary["warnings"] if warning != run.summary.get("error_advice")]
         run.summary |= found | {"warnings": kept}
         if found["error_advice"]:
@@ -60,6 +62,16 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
             for warning in on_root(comm, lambda: write_report(run, folder)) if report else []:
                 setting.progress.warn(warning)
     return run
+
+
+def _of_lost_pulse(run: Run, job: Job) -> Estimate | None:
+    """A folder keeps only the samples of its gait's table, so finer runs cannot restore a pulse that those missed."""
+    width = run.summary.get("shortest_pulse", job.pulse.width)
+    if not math.isclose(width, job.pulse.width, rel_tol=0.01):
+        for scale in gait_scales(job.case, job.body.controls, Pulse(width)):
+            if scale.steps(job.case) < scale.least:
+                return Estimate(job.case, run.summary.get("figure"), 0.0, missed=scale)
+    return None
 
 
 def _is_same(path: Path, other: Path | None) -> bool:

@@ -44,11 +44,7 @@ def coarseness(
     findings = [
         *_friction(case, body, speed, powers[1:]),
         *_locking(case, body, midlines),
-        *(
-            list(_resolution(case, scales))
-            or list(_stepwise(case, activation, scales))
-            or _bouncing(case, body, midlines)
-        ),
+        *(list(_stepping(case, activation, scales)) or _bouncing(case, body, midlines)),
     ]
     papers = [finding.key for finding in findings if finding.as_in_paper and _is_papers(case)]
     note = f"This keeps the paper's coarse numerics ({', '.join(papers)}); `verify` tells the error."
@@ -113,23 +109,25 @@ def _resolution(case: Case, scales: Sequence[TimeScale]) -> Iterator[Finding]:
         sticks = case.substrate.law == "coulomb"  # BDF2 overshoots wherever a foot comes to rest
         keeps = sticks or case.time.scheme in ("bdf2", "midpoint")
         remedy = ". Use 30 or more" + ("" if keeps else ', with time.scheme = "bdf2"')
-    yield Finding("time.step", f"{scale.shortfall(case)}{remedy}.", case.time.step <= 0.05 and scale.steps(case) >= 5)
+    as_in_paper = case.time.step <= 0.05 and (scale.steps(case) >= 5 or not scale.least)
+    yield Finding("time.step", f"{scale.shortfall(case)}{remedy}.", as_in_paper)
 
 
-def _stepwise(case: Case, activation: np.ndarray, scales: Sequence[TimeScale]) -> Iterator[Finding]:
+def _stepping(case: Case, activation: np.ndarray, scales: Sequence[TimeScale]) -> Iterator[Finding]:
     """Commands that an optimiser or a controller gives step by step have no period but that of their samples."""
     changes, dt = np.diff(activation, axis=0), case.time.step
-    if len(changes) < 2 or not changes.any():
-        return
-    if np.sum(changes[1:] * changes[:-1]) < -0.3 * np.sum(changes**2):
-        text = (
-            "The gait flips at almost every step, so its travel belongs to time.step and not to the body. "
-            "Give the actuators a muscles.response_time and muscles.interval, or a muscles.bandwidth."
-        )
-        yield Finding("a gait that flips at every step", text, dt == 0.05 and case.gait.kind != "table")
-    elif all(scale.damps for scale in scales):
-        period = 2 * np.pi * dt * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
-        yield from _resolution(case, [TimeScale(period, "a cycle of the gait", 0, fair_steps(case))])
+    has_period = not all(scale.damps for scale in scales)
+    if len(changes) > 1 and changes.any() and (case.gait.kind == "table" or case.controller or not has_period):
+        if np.sum(changes[1:] * changes[:-1]) < -0.3 * np.sum(changes**2):
+            text = (
+                "The gait flips at almost every step, so its travel belongs to time.step and not to the body. "
+                "Give the actuators a muscles.response_time and muscles.interval, or a muscles.bandwidth."
+            )
+            yield Finding("a gait that flips at every step", text, dt == 0.05 and case.gait.kind != "table")
+        elif not has_period:
+            period = 2 * np.pi * dt * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
+            scales = [*scales, TimeScale(period, "a cycle of the gait", 0, fair_steps(case))]
+    yield from _resolution(case, scales)
 
 
 def _bouncing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:

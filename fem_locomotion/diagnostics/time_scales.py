@@ -13,6 +13,7 @@ from fem_locomotion.case.gait_table import read_gait_rows
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import changed
 from fem_locomotion.cautions import Caution
+from fem_locomotion.dynamics.gaits import prescribed_control
 
 # Steps in a period: from which halving them shows their error, at which the default stays, and that it takes otherwise.
 RESOLVING, ENOUGH, AMPLE = 8, 20, 40
@@ -44,7 +45,7 @@ class Pulse(NamedTuple):
     """The shortest in a gait's table."""
 
     width: float = math.inf
-    is_exact: bool = False  # whether the rows are held, and change only between steps
+    is_exact: bool = False  # whether its rows are held, and change only between steps or intervals
 
 
 def gait_scales(case: Case, controls: Controls, pulse: Pulse) -> list[TimeScale]:
@@ -64,6 +65,17 @@ def gait_scales(case: Case, controls: Controls, pulse: Pulse) -> list[TimeScale]
 
 def fair_steps(case: Case) -> int:
     return SECOND_ORDER_STEPS if case.time.scheme in ("bdf2", "midpoint") else FIRST_ORDER_STEPS
+
+
+def share_between_steps(case: Case, controls: Controls) -> float:
+    """The share of the gait's range that lies beyond its samples. Halved steps may keep the same highest one."""
+    instant = controls.response_times == 0
+    if case.muscles.interval or not instant.any():
+        return 0.0
+    factor = max(1, min(16, limits.MAX_CONTROL_VALUES // (controls.count * case.time.steps)))
+    gaits = (prescribed_control(changed(case, "time", step=case.time.step / k), controls) for k in (1, factor))
+    sampled, whole = ((each.max(axis=0, initial=0) - each.min(axis=0, initial=0))[instant].sum() for each in gaits)
+    return float(max(0, 1 - sampled / whole)) if whole else 0.0
 
 
 def interval_warnings(case: Case, scales: Sequence[TimeScale]) -> Iterator[Caution]:
@@ -111,6 +123,10 @@ def shortest_pulse(case: Case, controls: Controls) -> Pulse:
     else:
         played = np.r_[0, times[(times > 0) & (times < span)], span]
         times, values = played, np.column_stack([np.interp(played, times, column) for column in values.T])
+        if interval := case.muscles.interval:  # as in a run's own control.csv, whose rows repeat in each interval
+            ends = interval * np.ceil(times[1:] / interval - 1e-6)
+            held = np.column_stack([np.interp(ends, times, column) for column in values.T])
+            is_exact = bool(np.abs(held - values[1:]).max() <= 1e-4 * np.abs(values).max())
     if span < case.time.duration:  # a pulse may span the end of a cycle
         times, values = np.r_[times, span + times], np.vstack([values, values])
     ranges = np.ptp(values, axis=0)
@@ -126,7 +142,7 @@ def _widths(times: np.ndarray, values: np.ndarray) -> Iterator[float]:
     def time_to_fall(peak: int, towards: int, drop: float) -> float:
         rows = np.arange(peak, towards + (way := np.sign(towards - peak)), way)
         fallen = np.maximum.accumulate(np.abs(values[rows] - values[peak]))
-        k = min(np.searchsorted(fallen, drop), len(rows) - 1)
+        k = min(int(np.searchsorted(fallen, drop)), len(rows) - 1)
         return float(abs(np.interp(drop, fallen[k - 1 : k + 1], times[rows[k - 1 : k + 1]]) - times[peak]))
 
     legs = np.abs(np.diff(values[turns]))

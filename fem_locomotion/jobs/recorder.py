@@ -209,6 +209,8 @@ def _summary(job: Job, run: Run, status: str, crossing: np.ndarray) -> dict[str,
     }
     if len(run.control) == case.time.steps:
         summary |= _costs(job, run) | _cycle(job, run)
+    if case.gait.kind == "table" and job.command != "optimize" and job.pulse.width < np.inf and not job.pulse.is_exact:
+        summary["shortest_pulse"] = job.pulse.width
     entries, warnings = check_assumptions(case, body, run, crossing)
     return (
         summary
