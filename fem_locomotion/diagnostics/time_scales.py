@@ -50,17 +50,19 @@ class Pulse(NamedTuple):
 
 def gait_scales(case: Case, controls: Controls, pulse: Pulse) -> list[TimeScale]:
     """That of the prescribed gait, unless it has none or its steps play it exactly."""
-    gait, name = case.gait, "a cycle of the gait"
+    gait, name, fair = case.gait, "a cycle of the gait", float(fair_steps(case))
     if gait.kind == "table":
         period = math.inf if pulse.is_exact else 2 * pulse.width
         name = f"twice the shortest pulse of gait.file, which lasts {pulse.width:.2g}"
     elif gait.kind == "constant" or not (gait.frequency and any(gait.amplitude * c.gain for c in controls.channels)):
         period = math.inf
     else:
-        period = 1 / abs(gait.frequency) / (gait.strokes if gait.kind == "standing-wave" else 1)
-        period = min(period, gait.period or period)
+        period = min(1 / abs(gait.frequency), gait.period or math.inf)
+        if gait.kind == "standing-wave":  # each stroke is half a sine
+            period = min(1 / abs(gait.frequency * gait.strokes), gait.period or math.inf)
+            name, fair = "a stroke of the gait", fair / 2
     least = 0 if case.muscles.interval else RESOLVING  # under an interval the commands are the same at any step
-    return [TimeScale(period, name, least, fair_steps(case))] if period < math.inf else []
+    return [TimeScale(period, name, least, fair)] if period < math.inf else []
 
 
 def fair_steps(case: Case) -> int:

@@ -11,7 +11,7 @@ import numpy as np
 from fem_locomotion import limits
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import changed
-from fem_locomotion.diagnostics.time_scales import AMPLE, TimeScale
+from fem_locomotion.diagnostics.time_scales import AMPLE, RESOLVING, TimeScale
 from fem_locomotion.dynamics.gaits import prescribed_control
 from fem_locomotion.dynamics.lag import Lag
 from fem_locomotion.dynamics.schemes import Scheme
@@ -27,7 +27,7 @@ SMALL = 1e-6  # of a quantity, within which the forces are linear in it
 # The shares of the motion from which a vibration matters: in a draft, and to the travel of a body that is free to go.
 NOTABLE, NOTABLE_IN_TRAVEL = 0.05, 0.1
 RIVAL = 0.25  # of the largest vibration, from which a quicker one counts too
-LEAST_STEPS, FAIR_STEPS = 12, 30  # in a period. At 30, BDF2 is 1.4% slow and loses 1.4% of the swing in each
+FAIR_STEPS = 30  # in a period, at which BDF2 is 1.4% slow and loses 1.4% of the swing in each
 
 
 def vibration_scales(model: Model, commands: np.ndarray | None = None) -> list[TimeScale]:
@@ -66,14 +66,14 @@ def vibration_scales(model: Model, commands: np.ndarray | None = None) -> list[T
 
 
 def _scale(case: Case, rate: complex, start: float, rests: bool) -> TimeScale:
-    period = 2 * math.pi / abs(rate)
+    period = 2 * math.pi / float(abs(rate))
 
     def steps_to_keep(share: float, span: float) -> float:
         """BDF2 has the damping ratio (ω Δt)³/4. The body's own damping ends the span sooner."""
         cycles = min(span, 1 / max(-rate.real, 1e-300)) / period
         return 2 * math.pi * (math.pi / 2 * cycles / -math.log(share)) ** (1 / 3)
 
-    least = 0 if rests else max(LEAST_STEPS, steps_to_keep(0.5, start))
+    least = 0 if rests else max(RESOLVING, steps_to_keep(0.5, start))
     ample = max(AMPLE, least, steps_to_keep(0.8, case.time.duration))
     name = f"the period of the body's vibration, which is {period:.2g}"
     return TimeScale(period, name, least, max(FAIR_STEPS, least), ample, damps=True)
