@@ -18,6 +18,7 @@ from fem_locomotion.accuracy.sources import shorter_step
 from fem_locomotion.body.build import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
+from fem_locomotion.cautions import Caution
 from fem_locomotion.diagnostics.time_scales import Pulse, TimeScale, gait_scales, share_between_steps
 from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.errors import InputError, SolveError
@@ -300,10 +301,13 @@ class JobTrials:
 
 
 def on_resolving_step(job: Job) -> Job:
-    """The job on a step that misses nothing, if it asks for an accuracy and its budget affords that."""
-    if not job.case.accuracy:
-        return job
+    """The job on a step that misses nothing, if its budget affords that. A draft keeps its step, and warns."""
     trials = JobTrials(job)
+    if not job.case.accuracy:
+        if missed := trials.missed(job.case):
+            text = f"{missed.shortfall(job.case)}. Use {missed.ample:.0f} or more, or set accuracy = 0.02."
+            job.body.warnings.append(Caution("coarse", "time.step", text))
+        return job
     with suppress(OverBudget, SolveError):
         if (case := trials.resolving(job.case)) is not job.case:
             job = trials.job_at(case)

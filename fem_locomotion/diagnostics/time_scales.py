@@ -99,7 +99,7 @@ def on_default_step(case: Case, scales: Sequence[TimeScale]) -> Case:
         scale.ample / steps
         for scale in scales
         if (steps := scale.steps(case)) < (scale.fair if scale.damps else ENOUGH)
-        and factors[-1] * steps >= max(scale.least, RESOLVING) / 2
+        and factors[-1] * steps >= (RESOLVING if scale.damps else RESOLVING / 2)
     ]
     factor = next((each for each in factors if each >= max(wanted, default=1)), factors[-1])
     case = changed(case, "time", step=float(f"{case.time.step / factor:.15g}") if factor > 1 else case.time.step)

@@ -73,7 +73,8 @@ def _scale(case: Case, rate: complex, start: float, rests: bool) -> TimeScale:
         cycles = min(span, 1 / max(-rate.real, 1e-300)) / period
         return 2 * math.pi * (math.pi / 2 * cycles / -math.log(share)) ** (1 / 3)
 
-    least = 0 if rests else max(RESOLVING, steps_to_keep(0.5, start))
+    # Enough must last into the cycle that is judged, and to the end, or the body would seem to come to rest.
+    least = 0 if rests else max(RESOLVING, steps_to_keep(0.5, start), steps_to_keep(0.2, case.time.duration))
     ample = max(AMPLE, least, steps_to_keep(0.8, case.time.duration))
     name = f"the period of the body's vibration, which is {period:.2g}"
     return TimeScale(period, name, least, max(FAIR_STEPS, least), ample, damps=True)

@@ -10,6 +10,7 @@ import tomli_w
 from support import run_cli
 
 import fem_locomotion as fl
+from fem_locomotion.accuracy.trials import JobTrials
 from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.jobs import job as jobs
 from fem_locomotion.jobs.job import Setting, prepare
@@ -166,6 +167,11 @@ def test_a_beam_that_is_let_go_rings_through_twice_its_sag():
     assert (coarse(draft), coarse(given)) == ([], ["time.step"])
 
 
+def test_steps_that_damp_a_long_ringing_away_are_not_trusted():
+    job = job_of(LET_GO, {"time.duration": 4, "time.step": 0.002})
+    assert 9 < JobTrials(job).missed(job.case).steps(job.case) < 10
+
+
 @slow
 def test_modes_that_nothing_excites_do_not_count():
     driven = {"material.young": "100 MPa", "material.density": 1000, "time.inertia": True, "time.duration": 4}
@@ -189,6 +195,16 @@ def test_a_run_resumes_on_the_step_that_it_began_with(monkeypatch):
 def test_accuracy_follows_the_ringing():
     run = fl.simulate(fl.load_case(LET_GO, LONG | ACCURATE))
     assert np.ptp(run.midlines[:, -1, 2]) == pytest.approx(2 * SAG, rel=0.04)
+
+
+@slow
+def test_a_fit_starts_from_a_step_that_follows_the_wave():
+    places = {"a": [0.1, 0, 0.005], "b": [0.05, 0.005, 0], "c": [0, 0, 0.005], "d": [0.1, -0.005, 0]}
+    fl.simulate(fl.load_case(COIL, {"markers": places}), out="truth")
+    guess = fl.load_case(COIL, LONG | ACCURATE | {"markers": places, "material.young": 1.4e6})
+    fitted = fl.calibrate(guess, "truth/markers.csv", ["material.young"]).summary["fitted"]
+    assert fitted["material.young"]["value"] == pytest.approx(1e6, rel=0.02)
+    assert "time.step" in coarse(fl.calibrate(fl.load_case(guess, {"accuracy": 0}), "truth/markers.csv"))
 
 
 @slow
