@@ -75,7 +75,8 @@ class Ladder(Rungs):
     def __init__(self, source: Source, case: Case, trials: JobTrials, accuracy: float) -> None:
         super().__init__(source, case)
         self._trials, self._negligible, self._small = trials, accuracy / 10, accuracy
-        self.readings, self._ends_foreseen = [trials.readings(case)], False
+        self.readings, self._ends_foreseen, self._unseen = [trials.readings(case)], False, 0.0
+        self._leaps = source.part == "time" and bool(trials.missed(case))  # whether its first change foretells nothing
         # Going on must leave enough of the budget for the other ladders to begin.
         while self.extend(1.0 if len(self.cases) == 1 else 0.5) and not (
             self._changes[-1] <= self._trusted if len(self.cases) == 2 else self._settled
@@ -88,6 +89,8 @@ class Ladder(Rungs):
     @property
     def _trusted(self) -> float:
         """A small first change is taken on trust; more so where a second would take long."""
+        if self._leaps:
+            return -np.inf
         if self.source.part == "space":
             return 2 * self._small if self.source.key == "body.cells" else GROSS
         if self.source.part == "time" and self.cases[1].time.restart:
@@ -100,8 +103,10 @@ class Ladder(Rungs):
         self.obstacle = None
         try:
             finer = self.source.finer(self.cases[-1])
+            finer = self._trials.resolving(finer, share) if self._leaps else finer
             self.readings.append(self._reach(finer, share))
             self.cases.append(finer)
+            self._unseen = self._trials.unseen(finer) if self.source.part == "time" else 0.0
         except OverBudget:
             self.obstacle = too_dear(self.source.key)
         except SolveError as error:
@@ -150,13 +155,13 @@ class Ladder(Rungs):
         changes, ratio = self._changes, self.source.ratio
         if not len(changes):
             return np.inf
-        if len(changes) == 1 and changes[0] > GROSS and self.source.part != "space":
+        if len(changes) == 1 and (self._leaps or (changes[0] > GROSS and self.source.part != "space")):
             return np.inf
         if len(changes) > 1 and changes[-1] > self._negligible:
             ratio = max(ratio, changes[-1] / max(changes[-2], 1e-300))
         if ratio > SHRINKING:  # small changes that wander still bound the error, loosely
             return 2 * float(changes[-2:].sum()) if changes[-2:].max() <= self._small else np.inf
-        return float(changes[-1] * ratio / (1 - ratio))
+        return max(float(changes[-1] * ratio / (1 - ratio)), self._unseen)
 
     @property
     def _settled(self) -> bool:

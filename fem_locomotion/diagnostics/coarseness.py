@@ -1,6 +1,6 @@
 """Signs, cheap to read off a finished run, that its numerics are too coarse for the body."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,11 @@ from fem_locomotion.body.defaults import has_smoothing
 from fem_locomotion.body.midline import curvature
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cautions import Caution
+from fem_locomotion.diagnostics.time_scales import TimeScale, fair_steps
+from fem_locomotion.diagnostics.vibration import FAIR_STEPS
 
 SMOOTHING = 0.08  # of the sliding speed
 LOCKING = 0.03  # the stiffening in bending
-FIRST_ORDER_STEPS, SECOND_ORDER_STEPS = 30, 15  # in a cycle
-RINGING_STEPS = 30  # in a period, at which BDF2 is 1.4% slow and loses 1.4% of the swing
 REMEDY = "Or set accuracy = 0.02."
 
 
@@ -23,13 +23,15 @@ class Finding(NamedTuple):
     text: str
 
 
-def coarseness(case: Case, body: Body, activation: np.ndarray, midlines: np.ndarray) -> list[Caution]:
-    if len(activation) < 3 and not len(body.clamped):
+def coarseness(
+    case: Case, body: Body, activation: np.ndarray, midlines: np.ndarray, scales: Sequence[TimeScale]
+) -> list[Caution]:
+    if len(activation) < 3 and not (len(body.clamped) or scales):
         return []
     findings = [
         *_smoothing(case, body, midlines),
         *_locking(case, body, midlines),
-        *(list(_stepping(case, activation)) or _ringing(case, body, midlines)),
+        *(list(_stepping(case, activation, scales)) or _bouncing(case, body, midlines)),
     ]
     return [Caution("coarse", each.key, f"{each.text} {REMEDY}") for each in findings]
 
@@ -64,36 +66,44 @@ def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
         yield Finding("body.degree", text)
 
 
-def _stepping(case: Case, activation: np.ndarray) -> Iterator[Finding]:
-    changes, gait, dt = np.diff(activation, axis=0), case.gait, case.time.step
-    if len(changes) < 2 or not changes.any():
+def _resolution(case: Case, scales: Sequence[TimeScale]) -> Iterator[Finding]:
+    if not (short := [scale for scale in scales if scale.steps(case) < scale.fair]):
         return
-    if np.sum(changes[1:] * changes[:-1]) < -0.3 * np.sum(changes**2):
-        text = (
-            "The gait flips at almost every step, so its travel belongs to time.step and not to the body. "
-            "Give the actuators a muscles.response_time and muscles.interval, or a muscles.bandwidth."
-        )
-        yield Finding("a gait that flips at every step", text)
-        return
-    steps = 2 * np.pi * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
-    if gait.kind == "travelling-wave" and 0.5 < steps * dt * abs(gait.frequency) < 2:  # so it is that wave
-        steps = 1 / (dt * abs(gait.frequency))
-    second_order = case.time.scheme in ("bdf2", "midpoint")
-    if steps < (SECOND_ORDER_STEPS if second_order else FIRST_ORDER_STEPS):
+    scale = min(short, key=lambda each: each.period / each.fair)
+    if scale.damps:
+        remedy = f", so the scheme damps its vibrations. Use {scale.ample:.0f} or more"
+    else:
         sticks = case.substrate.law == "coulomb"  # BDF2 overshoots wherever a foot comes to rest
-        scheme = "" if second_order or sticks else ', with time.scheme = "bdf2"'
-        text = f"time.step = {dt:g} gives only about {steps:.0f} steps to a cycle of the gait. Use 30 or more{scheme}."
-        yield Finding("time.step", text)
+        keeps = sticks or case.time.scheme in ("bdf2", "midpoint")
+        remedy = ". Use 30 or more" + ("" if keeps else ', with time.scheme = "bdf2"')
+    yield Finding("time.step", f"{scale.shortfall(case)}{remedy}.")
 
 
-def _ringing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
-    """With inertia the body has periods of its own, whatever the gait. The median leaves out single impacts."""
-    if not case.time.inertia or len(midlines) < 8:
+def _stepping(case: Case, activation: np.ndarray, scales: Sequence[TimeScale]) -> Iterator[Finding]:
+    """Commands that an optimiser or a controller gives step by step have no period but that of their samples."""
+    changes, dt = np.diff(activation, axis=0), case.time.step
+    has_period = not all(scale.damps for scale in scales)
+    if len(changes) > 1 and changes.any() and (case.gait.kind == "table" or case.controller or not has_period):
+        if np.sum(changes[1:] * changes[:-1]) < -0.3 * np.sum(changes**2):
+            text = (
+                "The gait flips at almost every step, so its travel belongs to time.step and not to the body. "
+                "Give the actuators a muscles.response_time and muscles.interval, or a muscles.bandwidth."
+            )
+            yield Finding("a gait that flips at every step", text)
+        elif not has_period:
+            period = 2 * np.pi * dt * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
+            scales = [*scales, TimeScale(period, "a cycle of the gait", 0, fair_steps(case))]
+    yield from _resolution(case, scales)
+
+
+def _bouncing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
+    """A body that is loose, or touches something, has periods that its modes at rest lack."""
+    if not case.time.inertia or len(midlines) < 8 or (len(body.clamped) and case.substrate.contact != "free"):
         return
-    # From the third differences, of which a free fall has none.
+    # From the third differences, of which a free fall has none. The median leaves out single impacts.
     moves, jerks = (np.sqrt((np.diff(midlines[2:], order, axis=0) ** 2).mean(axis=(1, 2))) for order in (1, 3))
     moving = moves[1:-1] > max(0.1 * moves.max(), 1e-6 * body.thickness)
-    if moving.any() and (turn := np.median(jerks[moving] / moves[1:-1][moving]) ** 0.5) > 2 * np.pi / RINGING_STEPS:
+    if moving.any() and (turn := np.median(jerks[moving] / moves[1:-1][moving]) ** 0.5) > 2 * np.pi / FAIR_STEPS:
         text = (
             f"time.step = {case.time.step:g} gives only about {2 * np.pi / turn:.0f} steps to a period of the body's "
             "motion, so the scheme damps its vibrations and bounces. Use 50 or more."

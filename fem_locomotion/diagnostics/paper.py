@@ -13,22 +13,21 @@ PAPERS = ("undulatory", "crawling", "inching", "undulatory-optimal", "crawling-o
 IGNORED = ("output.", "solver.", "optimizer.", "accuracy", "muscles.segments", "substrate.pad_length")
 
 
-def with_papers_note(case: Case, optimised: bool, warnings: list[Caution]) -> tuple[list[str], list[Caution]]:
+def with_papers_note(case: Case, warnings: list[Caution]) -> tuple[list[str], list[Caution]]:
     """The notes and the warnings that stand for these warnings."""
     coarse = [each for each in warnings if each.kind == "coarse"]
-    ignored = IGNORED + ("gait.",) * optimised
-    if not coarse or case.units or not any(_problem(case, ignored) == _papers(name, ignored) for name in PAPERS):
+    if not coarse or case.units or _problem(case) not in _papers():
         return [], warnings
     keys = ", ".join(dict.fromkeys(str(each.key) for each in coarse))
     note = f"This keeps the paper's coarse numerics ({keys}); `verify` tells the error."
     return [note], [each for each in warnings if each.kind != "coarse"]
 
 
-def _problem(case: Case, ignored: tuple[str, ...]) -> dict[str, Any]:
-    keys = {key: value for key, value in dotted_keys(case).items() if not key.startswith(ignored)}
+def _problem(case: Case) -> dict[str, Any]:
+    keys = {key: value for key, value in dotted_keys(case).items() if not key.startswith(IGNORED)}
     return keys | {"body.degree": case.body.degree or 1}
 
 
 @cache
-def _papers(name: str, ignored: tuple[str, ...]) -> dict[str, Any]:
-    return _problem(load_case(name), ignored)
+def _papers() -> list[dict[str, Any]]:
+    return [_problem(load_case(name)) for name in PAPERS]

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 import fem_locomotion
 from fem_locomotion.body.activity import activity_matrix
 from fem_locomotion.body.profiles import resolution_warnings
+from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.feedback import reading_names
 from fem_locomotion.case.rules import goal_objections
 from fem_locomotion.cautions import Caution
@@ -20,6 +21,8 @@ from fem_locomotion.diagnostics.crossing import Crossings
 from fem_locomotion.diagnostics.energy import EnergyBalance
 from fem_locomotion.diagnostics.paper import with_papers_note
 from fem_locomotion.diagnostics.stability import stability_findings
+from fem_locomotion.diagnostics.time_scales import TimeScale, gait_scales
+from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.diagnostics.viscosity import viscosity_warnings
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.jobs.gauges import Gauges
@@ -169,10 +172,17 @@ class Recorder:
                 viscosity_warnings(case, body, energy, run.activation) if is_result else []
             )
         if is_result and not case.accuracy:
-            warnings += coarseness(case, body, run.activation, run.midlines)
-        papers_note, warnings = with_papers_note(case, job.command == "optimize", warnings)
+            warnings += coarseness(case, body, run.activation, run.midlines, self._scales(run))
+        papers_note, warnings = with_papers_note(case, warnings)
         run.summary["notes"] += notes + papers_note
         run.summary["warnings"] += warnings
+
+    def _scales(self, run: Run) -> list[TimeScale]:
+        job = self.job
+        if job.command == "optimize" and frees_commands(job.case):
+            return vibration_scales(self.model, run.commands)
+        played = run.commands if job.case.gait.kind == "table" or job.case.controller else None
+        return gait_scales(job.case, job.body.controls, job.pulse) + vibration_scales(self.model, played)
 
     def _add_markers(self, run: Run) -> None:
         names, paths = self.observer.markers.names, np.array(self.markers).reshape(len(self.markers), -1)
@@ -233,6 +243,8 @@ def _summary(job: Job, run: Run, status: str, crossing: np.ndarray) -> dict[str,
     }
     if len(run.control) == case.time.steps:
         summary |= _costs(job, run) | _cycle(job, run)
+    if case.gait.kind == "table" and job.command != "optimize" and job.pulse.width < np.inf and not job.pulse.is_exact:
+        summary["shortest_pulse"] = job.pulse.width
     entries, warnings = check_assumptions(case, body, run, crossing)
     return (
         summary
