@@ -121,6 +121,6 @@ class Solid(*offered("schema", "SolidKeys")[::-1], _Elastic):  # type: ignore[mi
 
 class Material(Solid):
     viscosity: Annotated[NonNegative, Dimension("drag per volume", "Pa s/m²"), TUNABLE] = 1e-3
-    """μ₀: drag per volume on the velocity, from the surroundings. If absent, [the case decides](checks.md#our-own-numbers); 0 with a fluid or inertia."""
+    """μ₀: drag per volume on the velocity. If absent, [the case decides](checks.md#our-own-numbers)."""
     regions: dict[str, Solid] = Field(default_factory=dict)
     """Materials of the mesh's named regions. Where regions overlap, the later one holds."""
