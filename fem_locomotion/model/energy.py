@@ -80,11 +80,10 @@ class EnergyMeter:
         return Energies(self._contact(), self._integral("potential"), path_work, viscous_power, imbalance)
 
     def _path_force(self) -> np.ndarray:
-        size = self._model.space.size
-        return sum(
-            (force.path_dependent_force() for force in self._model.forces),
-            self._path_terms().copy() if self._path_terms else np.zeros(size),
-        )
+        whole = self._path_terms().copy() if self._path_terms else np.zeros(self._model.space.size)
+        for force in self._model.forces:
+            whole += force.path_dependent_force()
+        return whole
 
     def _potential_rate(self, state: np.ndarray, velocity: np.ndarray, activation: np.ndarray) -> float:
         """The rate of the total potential energy under fixed loads, by a central difference along the velocity."""
