@@ -34,7 +34,7 @@ def coarseness(
     scales: Sequence[TimeScale],
 ) -> tuple[list[str], list[Caution]]:
     """Notes and warnings."""
-    if len(activation) < 3 and not (len(body.clamped) or scales):
+    if len(activation) < 3 and not len(body.clamped) and not any(each.steps(case) < each.least for each in scales):
         return [], []
     # The first step is a jump from rest.
     speeds = (

@@ -137,7 +137,7 @@ def test_a_split_mesh_gives_the_same_estimate():
         ({"substrate.backward": 4, "substrate.smoothing": 3}, "substrate.smoothing"),
         ({"body.degree": 1}, "body.degree"),
         ({"time.step": 0.1}, "time.step"),
-        ({"gait.frequency": 20, "gait.phase": 1}, "muscles.response_time"),
+        ({"gait.frequency": 20, "gait.phase": 1}, "time.step"),
         ({"material.viscosity": 2}, "material.viscosity"),
         ({}, None),
     ],
