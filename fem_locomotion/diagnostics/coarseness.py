@@ -26,7 +26,7 @@ class Finding(NamedTuple):
 def coarseness(
     case: Case, body: Body, activation: np.ndarray, midlines: np.ndarray, scales: Sequence[TimeScale]
 ) -> list[Caution]:
-    if len(activation) < 3 and not (len(body.clamped) or scales):
+    if len(activation) < 3 and not len(body.clamped) and not any(each.steps(case) < each.least for each in scales):
         return []
     findings = [
         *_smoothing(case, body, midlines),
