@@ -34,10 +34,10 @@ def with_and_without(name, changes=None):
     cases = [fl.load_case(name, {"accuracy": 0, "body.self_contact": on} | (changes or {})) for on in (False, True)]
     for case in cases:  # to compile
         fl.simulate(fl.load_case(case, {"time.duration": case.time.step, "gait.amplitude": 1e-3, "objective": None}))
-    (off, plain), (on, guarded) = (timed(fl.simulate, case) for case in cases)
+    (off, plain), (on, has_barrier) = (timed(fl.simulate, case) for case in cases)
     for run in (off, on):
         check_run(run.summary)
-    print(f"{name}: {plain:.2f} s of CPU without self-contact, and {guarded / plain:.2f} times that with it")
+    print(f"{name}: {plain:.2f} s of CPU without self-contact, and {has_barrier / plain:.2f} times that with it")
     return off, on
 
 

@@ -20,10 +20,10 @@ from checks import check_below, check_run
 from petsc4py import PETSc
 
 import fem_locomotion as fl
-from fem_locomotion.accuracy.sources import sources
+from fem_locomotion.adaptivity.sources import sources
 from fem_locomotion.body.build import build_body
-from fem_locomotion.measures import MEASURES
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.body.measures import MEASURES
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.report import plots
 from fem_locomotion.runs.run import Run
 

@@ -59,11 +59,11 @@ world.detect_contact_between(rod, ground).using(
 world.dampen(rod).using(ea.AnalyticalLinearDamper, damping_constant=2e-3, time_step=STEP)
 world.finalize()
 
-stepper, t, seconds = ea.PositionVerlet(), np.float64(0.0), []
+step_solver, t, seconds = ea.PositionVerlet(), np.float64(0.0), []
 for _ in range(4):
     start, before = time.perf_counter(), rod.compute_position_center_of_mass()
     for _ in range(round(PERIOD / STEP)):
-        t = stepper.step(world, t, STEP)
+        t = step_solver.step(world, t, STEP)
     seconds.append(time.perf_counter() - start)
 travel = np.linalg.norm(rod.compute_position_center_of_mass() - before) / LENGTH
 # The first period includes compilation.

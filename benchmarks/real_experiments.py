@@ -19,9 +19,9 @@ from matplotlib.figure import Figure
 import fem_locomotion as fl
 from fem_locomotion.commands.fit import fit_ratio
 from fem_locomotion.commands.replay import replay
+from fem_locomotion.driver.problem import Setting
 from fem_locomotion.inference.animal.twin import build_twin
 from fem_locomotion.io.recordings.track import read_track
-from fem_locomotion.jobs.job import Setting
 from fem_locomotion.report.recordings import rows_of
 from fem_locomotion.runs.run import Run
 

@@ -21,14 +21,14 @@ from threadpoolctl import threadpool_limits
 
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.load import load_case, parse_overrides
-from fem_locomotion.clock import solve_clock
+from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.dynamics.adjoint import Adjoint
 from fem_locomotion.dynamics.forward import solve_forward
-from fem_locomotion.jobs.job import Setting, prepare
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.functional import Point
 from fem_locomotion.optimization.objective import build_cost
+from fem_locomotion.support.clock import solve_clock
 
 NUDGE = 1e-5  # of a command
 
@@ -44,20 +44,22 @@ def unit_cost(action: Callable[[], object]) -> float:
 def main(name: str, *words: str) -> None:
     at_start = peak_mib()
     case = load_case(name, parse_overrides([word for word in words if "=" in word]))
-    job = prepare("simulate", case, Setting(), goal="--forward" not in words)
-    model = Model(job.case, job.body, MPI.COMM_WORLD)
-    observer, system, pool = Observer(model), model.system.equations, model.stepper.newton.pool
+    problem = prepare("simulate", case, Setting(), goal="--forward" not in words)
+    model = Model(problem.case, problem.body, MPI.COMM_WORLD)
+    observer, system, pool = Observer(model), model.system.equations, model.step_solver.newton.pool
 
     start = solve_clock()
-    trajectory = solve_forward(model, job.control, keep="--forward" not in words)
+    trajectory = solve_forward(model, problem.control, keep="--forward" not in words)
     forward, forward_counts = solve_clock() - start, pool.counts.copy()
     checks = getattr(system.violated, "calls", 0)  # they go uncounted where a watcher joins in
     forward_counts.update({"residuals": system.residual.calls, "inversion checks": checks})
     result = {"forward": forward, "factorisations": forward_counts["factorisations"], "method": pool.method}
-    result |= {"unknowns": model.space.unknowns, "duration": job.case.time.duration, "start_mib": at_start}
+    result |= {"unknowns": model.space.unknowns, "duration": problem.case.time.duration, "start_mib": at_start}
     if "--forward" not in words:
-        adjoint, cost = Adjoint(observer), build_cost(job.case, job.body)
-        point = Point(job.control.ravel(), Variant(job.case, job.body, job.control), trajectory, observer, cost)
+        adjoint, cost = Adjoint(observer), build_cost(problem.case, problem.body)
+        point = Point(
+            problem.control.ravel(), Variant(problem.case, problem.body, problem.control), trajectory, observer, cost
+        )
         slopes = cost.slopes(point)
         pool.counts.clear()
         start = solve_clock()
@@ -69,7 +71,7 @@ def main(name: str, *words: str) -> None:
     if "--floor" in words:
         reverse = adjoint.reverse
         counts = {"forward": forward_counts, "adjoint": pool.counts.copy()}
-        counts["adjoint"].update({"actions": reverse.solver.operator.calls, "gradient forms": len(job.control)})
+        counts["adjoint"].update({"actions": reverse.solver.operator.calls, "gradient forms": len(problem.control)})
         actions = {
             "residuals": system.residual,
             "inversion checks": system.violated,
@@ -82,8 +84,8 @@ def main(name: str, *words: str) -> None:
         result["phases"] = {sweep: {p: [n, costs[p]] for p, n in each.items()} for sweep, each in counts.items()}
     if "--forward" not in words:
         nudge = NUDGE * gradient / np.abs(gradient).max()
-        nudged = replace(point, trajectory=solve_forward(model, job.control + nudge, trajectory))
-        commands = job.control[: cost.free_steps].ravel()  # their own cost is no part of the sweep
+        nudged = replace(point, trajectory=solve_forward(model, problem.control + nudge, trajectory))
+        commands = problem.control[: cost.free_steps].ravel()  # their own cost is no part of the sweep
         before, after = (sum(cost.terms(each, commands).values()) for each in (point, nudged))
         check_close(f"the adjoint's change of cost in {name}", np.sum(gradient * nudge), after - before, CLOSE)
     if MPI.COMM_WORLD.rank == 0:

@@ -6,9 +6,9 @@ These names are the public API; the modules behind them may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.installation import check_dolfinx
-from fem_locomotion.registration import register_environment
+from fem_locomotion.stepwise.registration import register_environment
+from fem_locomotion.support.errors import InputError, SolveError
+from fem_locomotion.support.installation import check_dolfinx
 
 if TYPE_CHECKING:
     from fem_locomotion.api import calibrate, check_gradient, gradient, optimize, simulate, verify

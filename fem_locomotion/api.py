@@ -19,11 +19,11 @@ from fem_locomotion.commands import gradient as gradient_task
 from fem_locomotion.commands import optimize as optimize_task
 from fem_locomotion.commands import simulate as simulate_task
 from fem_locomotion.commands import verify as verify_task
-from fem_locomotion.errors import InputError
-from fem_locomotion.jobs.job import Job, Setting, prepare
-from fem_locomotion.parallel import jointly, on_root
+from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.runs.folder import Destination
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.parallel import jointly, on_root
 
 
 class RunOptions(TypedDict, total=False):
@@ -51,7 +51,7 @@ def _setting(out: str | os.PathLike[str] | None = None, comm: MPI.Comm | None = 
 
 
 def _run[T](
-    command: str, task: Callable[[Job], T], case: CaseSource, control: np.ndarray | None, setting: Setting
+    command: str, task: Callable[[Problem], T], case: CaseSource, control: np.ndarray | None, setting: Setting
 ) -> T:
     loaded = on_root(setting.comm, lambda: load_case(case))
     return jointly(setting.comm, lambda: task(prepare(command, loaded, setting, control, goal=command != "simulate")))
@@ -110,7 +110,7 @@ def gradient(
 ) -> gradient_task.CostGradient:
     """The cost, and its derivatives by the control and by keys such as "substrate.lateral" or "material.mu"."""
     keys = [parameters] if isinstance(parameters, str) else parameters
-    return _run("gradient", lambda job: gradient_task.gradient(job, keys), case, control, _setting(comm=comm))
+    return _run("gradient", lambda problem: gradient_task.gradient(problem, keys), case, control, _setting(comm=comm))
 
 
 def check_gradient(case: CaseSource, control: np.ndarray | None = None, *, comm: MPI.Comm | None = None) -> Run:

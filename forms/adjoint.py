@@ -25,7 +25,7 @@ def adjoint_operator(terms: Iterable[Term], motion: Motion, state: Expr, multipl
     )
 
 
-def constant_slopes(functional: ufl.Form, constants: Sequence[Expr], nudge: Expr) -> ufl.Form:
+def constant_derivatives(functional: ufl.Form, constants: Sequence[Expr], nudge: Expr) -> ufl.Form:
     """The derivatives of a functional, such as λ·g, by each entry of these constants.
 
     `nudge` is a cellwise field of zeros with one component for each entry, so the result is to be summed over cells.

@@ -59,7 +59,7 @@ class PathDependent:
     """A term whose work is not lost, and is no function of the displacement. The energy balance sums that work."""
 
 
-class Stiff:
+class PenaltyTerm:
     """A term whose energy is ∫ k |θ|²/2 on the reduced rule, with so great a k that Newton's method carries θ."""
 
     dx: ufl.Measure

@@ -57,7 +57,7 @@ def elastic_invariants(F: Expr, growth: Expr, fibre: Expr, isochoric: bool = Fal
     return Invariants(I1, (I1**2 - ufl.inner(C_e, C_e)) / 2, ufl.det(F) / grown_volume(growth, isochoric))
 
 
-def invariant_slopes(F: Expr, growth: Expr, fibre: Expr, isochoric: bool = False) -> Invariants:
+def invariant_derivatives(F: Expr, growth: Expr, fibre: Expr, isochoric: bool = False) -> Invariants:
     """The derivative of each invariant by F, whose closed form makes a much smaller kernel."""
     G = inverse_growth(growth, fibre, isochoric)
     F_e = F * G

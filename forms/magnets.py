@@ -7,7 +7,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from .balance import Motion
-from .kinematics import NO_GROWTH, deformation_gradient, elastic_invariants, invariant_slopes
+from .kinematics import NO_GROWTH, deformation_gradient, elastic_invariants, invariant_derivatives
 
 MU_0 = 1.25663706e-6  # T m/A
 ITERATIONS = 4  # each gains a factor of 9 or more: R is within 1e-4 of the rotation up to a stretch of 2
@@ -31,7 +31,7 @@ def _scalars(F: Expr, a: Expr, b: Expr) -> list[tuple[Expr, Expr]]:
     cofactor, J, Fa, Fb = ufl.cofac(F), ufl.det(F), F * a, F.T * b
     by_cofactor = ufl.dot(b, cofactor * a)
     return [
-        *zip(elastic_invariants(F, *NO_GROWTH), invariant_slopes(F, *NO_GROWTH), strict=True),
+        *zip(elastic_invariants(F, *NO_GROWTH), invariant_derivatives(F, *NO_GROWTH), strict=True),
         (ufl.dot(b, Fa), ufl.outer(b, a)),
         (by_cofactor, (by_cofactor * cofactor - ufl.outer(cofactor * a, cofactor.T * b)) / J),
         (ufl.dot(F * Fb, Fa), ufl.outer(b, F.T * Fa) + ufl.outer(Fa, Fb) + ufl.outer(F * Fb, a)),

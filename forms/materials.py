@@ -5,7 +5,7 @@ from collections.abc import Callable
 import ufl
 from ufl.core.expr import Expr
 
-from .kinematics import Invariants, elastic_invariants, grown_volume, invariant_slopes
+from .kinematics import Invariants, elastic_invariants, grown_volume, invariant_derivatives
 
 type Energy = Callable[[Invariants], Expr]
 
@@ -53,7 +53,7 @@ def piola_stress(energy: Energy, F: Expr, growth: Expr, fibre: Expr, isochoric: 
     W = grown_volume(growth, isochoric) * energy(strain)
     first, second, third = (
         ufl.diff(W, invariant) * slope
-        for invariant, slope in zip(strain, invariant_slopes(F, growth, fibre, isochoric), strict=True)
+        for invariant, slope in zip(strain, invariant_derivatives(F, growth, fibre, isochoric), strict=True)
     )
     return first + second + third
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion, Stiff
+from .balance import Motion, PenaltyTerm
 
 
 def tangents(N: Expr) -> tuple[Expr, Expr]:
@@ -58,5 +58,5 @@ def shortening(strain: Expr) -> Expr:
     return ufl.max_value(radius - mean, 0)
 
 
-class StiffStretching(Stretching, Stiff):
+class StiffStretching(Stretching, PenaltyTerm):
     """Most of a stiff layer, on a rule with too few points to lock."""

@@ -7,7 +7,7 @@ from ufl.core.expr import Expr
 from ufl.corealg.map_dag import map_expr_dag
 
 
-def shape_slope(form: ufl.Form, W: Expr) -> ufl.Form:
+def shape_derivative(form: ufl.Form, W: Expr) -> ufl.Form:
     """d/dε at 0 as each point X moves to X + εW and every field keeps its nodal values.
 
     The form is written on the moved body, to first order, and UFL differentiates that:

@@ -9,7 +9,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from . import materials
-from .balance import Motion, Stiff
+from .balance import Motion, PenaltyTerm
 from .kinematics import Invariants, deformation_gradient, elastic_invariants, grown_volume, inverse_growth, is_inverted
 
 
@@ -37,7 +37,7 @@ class Hyperelastic:
         return materials.energy_density(self.law, F, self.growth, self.fibre, self.isochoric) * self.dx
 
 
-class Bulk(Hyperelastic, Stiff):
+class Bulk(Hyperelastic, PenaltyTerm):
     """Most of a material's resistance to changes of volume, on a rule with too few points to lock.
 
     Its law is `materials.volumetric`, so its energy is ∫ k θ²/2, with θ = ln J.

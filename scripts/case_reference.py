@@ -5,11 +5,11 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from fem_locomotion import limits
 from fem_locomotion.case.dimensions import dimension_of
 from fem_locomotion.case.load import bundled_titles
 from fem_locomotion.case.messages import section_at, sections
 from fem_locomotion.case.needs import Needs
+from fem_locomotion.support import limits
 
 INTRODUCTION = """\
 # Case reference

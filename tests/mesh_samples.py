@@ -20,10 +20,10 @@ from meshio.gmsh.common import _meshio_to_gmsh_order
 from vtkmodules import vtkCommonDataModel
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh, box_mesh, lagrange_element
 from fem_locomotion.io.meshes import isolation, read_mesh
 from fem_locomotion.io.meshes.gmsh_model import session
-from fem_locomotion.mesh import Mesh, box_mesh, lagrange_element
+from fem_locomotion.support.errors import InputError
 
 FORMATS = [
     *("msh22", "msh22-binary", "msh41", "msh41-binary"),

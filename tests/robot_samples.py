@@ -12,7 +12,7 @@ from mesh_samples import second_order, tetrahedra, write_mesh
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.dynamics.forward import solve_forward
-from fem_locomotion.mesh import Mesh, box_mesh
+from fem_locomotion.io.mesh import Mesh, box_mesh
 from fem_locomotion.model.model import Model
 
 STATIC = {"substrate.contact": "none", "material.viscosity": 1e-7, "gait.kind": "constant", "gait.amplitude": 1}

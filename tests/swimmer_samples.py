@@ -6,9 +6,9 @@ import meshio
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from fem_locomotion.io.mesh import Mesh, box_mesh, lagrange_element
 from fem_locomotion.mechanisms.fluid.flow import Flow
 from fem_locomotion.mechanisms.fluid.panels import Panels
-from fem_locomotion.mesh import Mesh, box_mesh, lagrange_element
 from fem_locomotion.runs.paraview import vtk_cells
 
 

@@ -11,7 +11,7 @@ import pytest
 from support import ENVIRONMENT, ROOT, SMALL, cli, settings
 
 import fem_locomotion as fl
-from fem_locomotion.installation import check_dolfinx
+from fem_locomotion.support.installation import check_dolfinx
 
 
 def ahead_of_the_installed(folder):

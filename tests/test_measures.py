@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fem_locomotion as fl
-from fem_locomotion.measures import MEASURES, Outline, leading
+from fem_locomotion.body.measures import MEASURES, Outline, leading
 from fem_locomotion.report.answer import answer
 from fem_locomotion.report.plots import bending
 
@@ -62,7 +62,7 @@ def test_slopes_are_those_of_the_readings(name, changes):
     measure = MEASURES[name](case(changes | FALLING | {"objective.target": [1, 2, 0]}))
     there = Outline(*(x + 1e-7 * dx for x, dx in zip(here, along, strict=True)))
     predicted = []
-    for by in measure.reading_slopes(Outline(*here)):
+    for by in measure.reading_derivatives(Outline(*here)):
         pairs = zip((by.centroids, by.midlines, by.deformations), along, strict=True)
         predicted.append(sum(np.sum(slope * dx) for slope, dx in pairs if slope is not None))
     assert (measure.readings(there) - measure.readings(Outline(*here))) / 1e-7 == pytest.approx(predicted, abs=1e-5)

@@ -11,9 +11,9 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import fem_locomotion as fl
-from fem_locomotion.parallel import jointly, on_root, share
-from fem_locomotion.jobs import memory
-from fem_locomotion.jobs.job import Setting, prepare
+from fem_locomotion.support.parallel import jointly, on_root, share
+from fem_locomotion.driver import memory
+from fem_locomotion.driver.problem import Setting, prepare
 
 comm = MPI.COMM_WORLD
 
@@ -58,7 +58,7 @@ print("passed")
 STRANDED = f"""
 from mpi4py import MPI
 import fem_locomotion as fl
-from fem_locomotion import parallel
+from fem_locomotion.support import parallel
 from fem_locomotion.commands import simulate
 
 parallel.PATIENCE = 0.2

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.sketches import Line, Wall, sketches_of
 from fem_locomotion.case.schema import Case
-from fem_locomotion.mesh import without
+from fem_locomotion.io.mesh import without
 
 REACH = 1.5  # of an actuator's usual depth under the skin
 SAMPLES = 20  # on each straight part of a line

@@ -20,12 +20,12 @@ from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.needs import idle_keys
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
-from fem_locomotion.limits import MAX_CELLS
+from fem_locomotion.io.mesh import Mesh, box_mesh
 from fem_locomotion.mechanisms import offered
-from fem_locomotion.mesh import Mesh, box_mesh
-from fem_locomotion.progress import Progress
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import MAX_CELLS
+from fem_locomotion.support.progress import Progress
 
 # The Poisson's ratio above which elements of each degree stiffen noticeably.
 LOCKING_RATIO = {1: 0.4, 2: 0.49}

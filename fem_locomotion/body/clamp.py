@@ -3,8 +3,8 @@
 import numpy as np
 
 from fem_locomotion.case.messages import suggestion
-from fem_locomotion.errors import InputError
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
+from fem_locomotion.support.errors import InputError
 
 # Coordinates within this fraction of the body's size are equal; files often hold single precision.
 FLAT = 1e-5

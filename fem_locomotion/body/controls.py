@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion import limits
 from fem_locomotion.case.schema import Case
-from fem_locomotion.errors import InputError
+from fem_locomotion.support import limits
+from fem_locomotion.support.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

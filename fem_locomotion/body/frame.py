@@ -8,9 +8,9 @@ from fem_locomotion.body.numbering import longest_axes
 from fem_locomotion.case.messages import suggestion
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.body import Body, are_parallel, direction_of
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
-from fem_locomotion.mesh import STIFFENING, Mesh
+from fem_locomotion.io.mesh import STIFFENING, Mesh
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 type Axis = str | tuple[float, ...]
 

@@ -18,13 +18,13 @@ from fem_locomotion.body import frame, marking
 from fem_locomotion.body.numbering import Numbering
 from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.sections.body import Body
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes import Loaded, is_self_contained, is_shape, load
 from fem_locomotion.io.text.decoding import read_toml
-from fem_locomotion.limits import check_file
-from fem_locomotion.mesh import Mesh
-from fem_locomotion.progress import Progress
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import check_file
+from fem_locomotion.support.progress import Progress
 
 SUFFIX = ".mesh.npz"
 TABLES = ("regions", "surfaces", "cell_data")

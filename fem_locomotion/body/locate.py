@@ -3,7 +3,7 @@
 import basix
 import numpy as np
 
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
 
 GRAZING = 0.05  # of a cell: a point that lies further outside is not in it
 CANDIDATES = 8, 64, 512  # the nearest cells that are tried, for the points that are still left

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from fem_locomotion.body.numbering import cavity_order
 from fem_locomotion.case.sections.body import Body, Box
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh, without
 from fem_locomotion.io.text.quantities import denoised
-from fem_locomotion.mesh import Mesh, without
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 CAVITY = "cavity {}"
 JAGGED = 0.15  # of a region's volume

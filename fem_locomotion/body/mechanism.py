@@ -10,7 +10,7 @@ from fem_locomotion.body.controls import Channel
 from fem_locomotion.body.sketches import Sketch
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source
-from fem_locomotion.cautions import Caution
+from fem_locomotion.support.cautions import Caution
 
 if TYPE_CHECKING:
     from fem_locomotion.body.build import Body, Towing

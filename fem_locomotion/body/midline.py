@@ -5,8 +5,8 @@ from scipy import sparse
 
 from fem_locomotion.body import frame
 from fem_locomotion.case.pose import along_curve
-from fem_locomotion.errors import InputError
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
+from fem_locomotion.support.errors import InputError
 
 SUDDEN_START = 2  # steps, in which a gait jumps to its first shape
 

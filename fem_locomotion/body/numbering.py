@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
 
 EXACT = 4.3e-4  # of the body's side
 ROUNDED_CAVITY = 0.19  # of its least side

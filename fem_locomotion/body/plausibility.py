@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from fem_locomotion.case.schema import Case
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.text.quantities import with_unit
-from fem_locomotion.mesh import Mesh
 
 LENGTHS = 1e-6, 3.0  # m: a bacterium, and more than any soft robot
 BOX_LENGTH = 9.0  # m: the longest snake

@@ -6,9 +6,9 @@ import numpy as np
 from fem_locomotion.body import frame
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.body import Profiles
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 SLABS = 10  # by which a curved body's centre line is found
 STRAIGHT = 0.1  # of the thickness: centres that stray less are those of a straight body

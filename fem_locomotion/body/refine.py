@@ -5,7 +5,7 @@ from dataclasses import replace
 import basix
 import numpy as np
 
-from fem_locomotion.mesh import Mesh, lagrange_element
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 
 CHILDREN = 8
 # A tetrahedron's corners and the middles of its edges, in Basix's order: 23, 13, 12, 03, 02, 01.

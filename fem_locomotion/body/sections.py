@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_locomotion.body import frame
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
 
 
 def slabs(mesh: Mesh) -> tuple[np.ndarray, int]:

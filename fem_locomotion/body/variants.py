@@ -18,5 +18,5 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Neighbour(Variant):
+class PerturbedCase(Variant):
     step: float  # of the one variable that differs

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_locomotion.case.parameters import parameter, parameters, stated, with_values
 from fem_locomotion.case.schema import Case
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 type Values = dict[str, float | list[float]]
 

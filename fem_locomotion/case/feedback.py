@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from fem_locomotion.case.messages import describe, suggestion
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.feedback import Controller, Sensor
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import read_text
+from fem_locomotion.support.errors import InputError
 
 CONTROLLER_FILE = "controller.json"
 PARTS = {"target": ("ahead", "left", "up"), "heading": ("cos", "sin"), "clock": ("sin", "cos")}

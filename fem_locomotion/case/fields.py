@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from fem_locomotion.limits import MAX_STATIONS
+from fem_locomotion.support.limits import MAX_STATIONS
 
 # Marks a physical number that the motion depends on smoothly, so that it can be designed, fitted or ranked.
 TUNABLE = object()

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import read_text
 from fem_locomotion.io.text.table import Table, parse_table
+from fem_locomotion.support.errors import InputError
 
 _CONTROL = re.compile(r"u\d+")
 _SCHEDULE = re.compile(r"time(_s)?\W(pressure|stroke|tension|pull|growth|field)_")

@@ -20,8 +20,8 @@ from fem_locomotion.case.sections.material import ELASTIC_KEYS, KEY_SETS
 from fem_locomotion.case.sections.recording import Recording
 from fem_locomotion.case.spelling import NUMBER
 from fem_locomotion.case.units import to_si
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import read_toml
+from fem_locomotion.support.errors import InputError
 
 BUNDLED = Path(__file__).parent / "bundled"
 # In real units, and listed first.

@@ -12,7 +12,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from fem_locomotion.case.fields import Section
-from fem_locomotion.cautions import Caution
+from fem_locomotion.support.cautions import Caution
 
 if TYPE_CHECKING:
     from fem_locomotion.case.schema import Case

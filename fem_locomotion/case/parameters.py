@@ -15,7 +15,7 @@ from fem_locomotion.case.sections.actuator import Actuator
 from fem_locomotion.case.sections.body import Profiles
 from fem_locomotion.case.sections.material import ELASTIC_KEYS, KEY_SETS, Solid
 from fem_locomotion.case.sections.substrate import Friction
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 
 @dataclass(frozen=True)

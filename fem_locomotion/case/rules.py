@@ -4,10 +4,10 @@ import json
 import math
 from collections.abc import Iterator
 
-from fem_locomotion import limits
 from fem_locomotion.case.feedback import feedback_objections
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.body import are_parallel
+from fem_locomotion.support import limits
 
 
 def objections(case: Case) -> Iterator[str]:

@@ -14,7 +14,7 @@ class Source:
     key: str  # to change
     finer: Callable[[Case], Case]
     ratio: float  # by which one refinement is trusted to shrink its error, at best
-    rungs: int  # the most refinements
+    most_levels: int  # the most refinements
     costly: bool = False  # whether one refinement multiplies the work
     axis: int = 0
     hides: bool = False  # whether the others cannot be measured while this is gross
@@ -29,12 +29,14 @@ def changed(case: Case, section: str, **values: Any) -> Case:
     return case.model_copy(update={section: getattr(case, section).model_copy(update=values)})
 
 
-def lowering(part: str, key: str, factor: float, fitting: float, rungs: int, case: Case, hides: bool = False) -> Source:
+def lowering(
+    part: str, key: str, factor: float, fitting: float, most_levels: int, case: Case, hides: bool = False
+) -> Source:
     """Of a key whose error is in proportion to it, as long as it is not far above the value that fits the case."""
     section, name = key.split(".")
     power = 1 if getattr(getattr(case, section), name) <= factor * fitting else None
     finer = partial(_lowered, section, name, factor, fitting)
-    return Source(part, key, finer, 1 / factor, rungs, hides=hides, power=power)
+    return Source(part, key, finer, 1 / factor, most_levels, hides=hides, power=power)
 
 
 def _lowered(section: str, key: str, factor: float, fitting: float, case: Case) -> Case:

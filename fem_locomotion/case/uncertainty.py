@@ -8,8 +8,8 @@ import numpy as np
 from fem_locomotion.case.design import designed_keys
 from fem_locomotion.case.parameters import is_modulus, parameter, parameters, stated, with_values
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 FRESH = 8  # samples, at least
 FAR = 0.25  # the share of a key's value by which its range may miss it

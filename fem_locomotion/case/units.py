@@ -11,7 +11,7 @@ from typing import Any
 from fem_locomotion.case.dimensions import LENGTH, OF_KEY, OF_NAME, OF_READING, READING_UNITS, Dimension, dimension_of
 from fem_locomotion.case.messages import plain_tables, section_at
 from fem_locomotion.case.spelling import NUMBER, ambiguity, readings, split
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 _POWER = rf" ?\*\* ?(?:{NUMBER}|\({NUMBER}\))"
 # Names, each with at most one power. Pint would work out any arithmetic, however long it took.

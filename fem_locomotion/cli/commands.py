@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fem_locomotion import __version__, stopping
+from fem_locomotion import __version__
 from fem_locomotion.cli import stored
 from fem_locomotion.cli.options import (
     Animal,
@@ -24,8 +24,9 @@ from fem_locomotion.cli.options import (
     Up,
     listed,
 )
-from fem_locomotion.errors import InputError
-from fem_locomotion.installation import check_dolfinx
+from fem_locomotion.support import stopping
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.installation import check_dolfinx
 
 if TYPE_CHECKING:
     from fem_locomotion.cli.session import Session
@@ -94,9 +95,9 @@ def simulate(session: "Session", case: CaseName) -> None:
     """Run the case's gait."""
     from fem_locomotion.commands.simulate import simulate
 
-    job = session.job(case)
-    job.body.warnings.extend(session.first_guess_warnings(case, job.case))
-    session.show(simulate(job))
+    problem = session.problem(case)
+    problem.body.warnings.extend(session.first_guess_warnings(case, problem.case))
+    session.show(simulate(problem))
 
 
 @solving()
@@ -104,7 +105,7 @@ def optimize(session: "Session", case: CaseName) -> None:
     """Find the best gait, starting from the case's gait."""
     from fem_locomotion.commands.optimize import optimize
 
-    session.show(optimize(session.job(case, goal=True)))
+    session.show(optimize(session.problem(case, goal=True)))
 
 
 @solving()
@@ -165,7 +166,7 @@ def check_gradient(session: "Session", case: CaseName) -> None:
     """Taylor-test the adjoint gradient; exit 1 where the order is not 2."""
     from fem_locomotion.commands.gradient import check_gradient
 
-    session.show(check_gradient(session.job(case, goal=True)))
+    session.show(check_gradient(session.problem(case, goal=True)))
 
 
 @solving()
@@ -204,7 +205,7 @@ def reproduce(
 def _twin(session: "Session", track: Path, reading: TrackOptions) -> "Twin":
     from fem_locomotion.inference.animal.twin import build_twin
     from fem_locomotion.io.recordings.track import read_track
-    from fem_locomotion.parallel import on_root
+    from fem_locomotion.support.parallel import on_root
 
     choices = asdict(reading) | {"parts": listed(reading.parts)}
     del choices["stretch"]
@@ -240,7 +241,7 @@ def inspect(session: "Session", case: CaseName) -> None:
     """Check a case and picture its body, without solving."""
     from fem_locomotion.commands.inspect import inspect
 
-    session.terminal.table(inspect(session.job(case)))
+    session.terminal.table(inspect(session.problem(case)))
 
 
 for command in (stored.report, stored.export, stored.new):

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from fem_locomotion.cli.commands import app
 from fem_locomotion.cli.terminal import launched_rank
-from fem_locomotion.errors import InputError, Interrupted, SolveError
+from fem_locomotion.support.errors import InputError, Interrupted, SolveError
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -48,7 +48,7 @@ def _end(message: str, status: int, patience: float | None = None) -> NoReturn:
     """Rank 0 speaks for all if all have stopped. A rank that stopped alone speaks, and ends the others."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is not None and mpi.COMM_WORLD.size > 1:
-        from fem_locomotion import parallel
+        from fem_locomotion.support import parallel
 
         if not parallel.wait_for_all(mpi.COMM_WORLD, patience or parallel.PATIENCE):
             parallel.abort(message, status)

@@ -8,19 +8,19 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fem_locomotion import stopping
 from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.load import load_case, parse_overrides
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.cli.options import RunOptions
 from fem_locomotion.cli.terminal import Terminal
-from fem_locomotion.errors import Interrupted, SolveError
-from fem_locomotion.jobs.job import Job, Setting, prepare
-from fem_locomotion.parallel import on_root
+from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.report.headlines import readout
 from fem_locomotion.runs.folder import Destination
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support import stopping
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import Interrupted, SolveError
+from fem_locomotion.support.parallel import on_root
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Session:
     def case(self, source: str) -> Case:
         return on_root(self.setting.comm, lambda: load_case(source, self.overrides))
 
-    def job(self, source: str, goal: bool = False) -> Job:
+    def problem(self, source: str, goal: bool = False) -> Problem:
         return prepare(self.command, self.case(source), self.setting, goal=goal)
 
     def first_guess_warnings(self, source: str, case: Case) -> Iterator[Caution]:

@@ -8,7 +8,7 @@ import typer
 
 from fem_locomotion.cli.options import Overwrite, Quiet
 from fem_locomotion.cli.terminal import Terminal, launched_rank
-from fem_locomotion.errors import InputError, SolveError
+from fem_locomotion.support.errors import InputError, SolveError
 
 
 def _begin(quiet: bool) -> Terminal:

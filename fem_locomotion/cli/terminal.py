@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from fem_locomotion.progress import Progress
+from fem_locomotion.support.progress import Progress
 
 LOG_INTERVAL = 2.0  # seconds between lines
 

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.accuracy.accurate import simulate_accurately
-from fem_locomotion.accuracy.trials import on_resolving_step
+from fem_locomotion.adaptivity.accurate import simulate_accurately
+from fem_locomotion.adaptivity.trials import on_resolving_step
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.parameters import stated, with_values
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import Recording
 from fem_locomotion.case.uncertainty import with_ranges
-from fem_locomotion.cautions import Caution
-from fem_locomotion.clock import solve_clock
-from fem_locomotion.errors import InputError, SolveError
+from fem_locomotion.driver.ending import conclude
+from fem_locomotion.driver.problem import Problem, Setting, prepare
+from fem_locomotion.driver.runner import march
+from fem_locomotion.driver.scheduling import side_by_side
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.experiments import Experiment, judged, misfit_warnings
 from fem_locomotion.inference.calibration.search import best_start, search
@@ -25,15 +26,14 @@ from fem_locomotion.inference.fitting.corrections import Fit
 from fem_locomotion.inference.fitting.keys import Key
 from fem_locomotion.inference.fitting.ranges import Ranges
 from fem_locomotion.io.recordings.recording import Options
-from fem_locomotion.jobs.ending import conclude
-from fem_locomotion.jobs.job import Job, Setting, prepare
-from fem_locomotion.jobs.march import march
-from fem_locomotion.jobs.spread import side_by_side
-from fem_locomotion.parallel import on_root
 from fem_locomotion.runs import store
 from fem_locomotion.runs.checkpoints import digest
 from fem_locomotion.runs.identity import file_digest
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.clock import solve_clock
+from fem_locomotion.support.errors import InputError, SolveError
+from fem_locomotion.support.parallel import on_root
 
 NOTABLE = 0.01  # a change in a key
 
@@ -81,7 +81,7 @@ def calibrate(
                 raise SolveError(f"The fitted values give no valid case. {error}") from None
         run = _simulated(final, accurately=True)
         if run.summary["status"] == "ok":
-            own = dict(zip(fitting, fit.problem.split(fit.unknowns)[1], strict=True)) if fit else {}
+            own = dict(zip(fitting, fit.least_squares.split(fit.unknowns)[1], strict=True)) if fit else {}
             _add_outcomes(run, experiments, {name: (fitting[name], each) for name, each in own.items()})
         for kind, early in (("notes", whole.body.notes), ("warnings", whole.body.warnings)):
             found[kind] = list(dict.fromkeys([*early, *run.summary[kind], *found[kind]]))
@@ -137,17 +137,19 @@ def _named[T: str](name: str, experiments: list[Experiment], texts: list[T]) -> 
     ]
 
 
-def _simulated(job: Job, accurately: bool = False) -> Run:
-    if (folder := job.setting.folder) is not None:
-        on_root(job.setting.comm, lambda: store.save_case(folder, job.case, job.control))
-    return simulate_accurately(job) if accurately and job.case.accuracy else job.solve(partial(march, job))
+def _simulated(problem: Problem, accurately: bool = False) -> Run:
+    if (folder := problem.setting.folder) is not None:
+        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
+    return (
+        simulate_accurately(problem) if accurately and problem.case.accuracy else problem.solve(partial(march, problem))
+    )
 
 
 def _findings(fit: Fit, case: Case, fitting: dict[str, Comparison], experiments: list[Experiment]) -> dict[str, Any]:
     """The summary's entries for a fit."""
-    ranges, notes = Ranges(fit.problem, fit.unknowns, fit.stale), []
+    ranges, notes = Ranges(fit.least_squares, fit.unknowns, fit.stale), []
     warnings, undetermined = ranges.warnings(), ranges.undetermined()
-    for (name, comparison), at in zip(fitting.items(), fit.problem.predicted(fit.unknowns), strict=True):
+    for (name, comparison), at in zip(fitting.items(), fit.least_squares.predicted(fit.unknowns), strict=True):
         warnings += _named(name, experiments, misfit_warnings(comparison, *at))
     shifts = [
         f"{key.key} by {key.value(x) / key.value(x - shift) - 1:+.1%}"
@@ -208,13 +210,13 @@ def _runs(main: Run, experiments: list[Experiment], comparisons: list[Comparison
     def kind(case: Case) -> str:
         return digest(with_values(case, {"recordings": {}, "design": {}, "objective": None, "time.duration": 1.0}))
 
-    kinds, tasks = [kind(each.job.case) for each in comparisons], {}
+    kinds, tasks = [kind(each.problem.case) for each in comparisons], {}
     homes = {kind(main.case): (".", main.case.time.steps)}
-    for k in sorted(range(len(kinds)), key=lambda k: -comparisons[k].job.case.time.steps):
-        job = comparisons[k].job
-        if homes.get(kinds[k], ("", 0))[1] < job.case.time.steps:
-            homes[kinds[k]] = experiments[k].folder, job.case.time.steps
-            tasks[experiments[k].folder] = job, _prediction
+    for k in sorted(range(len(kinds)), key=lambda k: -comparisons[k].problem.case.time.steps):
+        problem = comparisons[k].problem
+        if homes.get(kinds[k], ("", 0))[1] < problem.case.time.steps:
+            homes[kinds[k]] = experiments[k].folder, problem.case.time.steps
+            tasks[experiments[k].folder] = problem, _prediction
     runs = {".": main} | dict(zip(tasks, side_by_side(tasks), strict=True))
     for each, own in zip(experiments, kinds, strict=True):
         if error := runs[homes[own][0]].summary.get("error"):
@@ -222,7 +224,7 @@ def _runs(main: Run, experiments: list[Experiment], comparisons: list[Comparison
     return [(homes[own][0], runs[homes[own][0]]) for own in kinds]
 
 
-def _prediction(job: Job) -> Run:
-    run = _simulated(job)
+def _prediction(problem: Problem) -> Run:
+    run = _simulated(problem)
     run.frames = ()  # they are in its folder, if it has one
     return run

@@ -9,19 +9,19 @@ import numpy as np
 
 from fem_locomotion.body.build import build_body
 from fem_locomotion.case.parameters import is_modulus, parameter, stated
-from fem_locomotion.clock import solve_clock
+from fem_locomotion.driver.designing import at_point, functional_of
+from fem_locomotion.driver.ending import conclude
+from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.recorder import Recorder
 from fem_locomotion.dynamics.gaits import held
-from fem_locomotion.jobs.designing import at_point, functional_of
-from fem_locomotion.jobs.ending import conclude
-from fem_locomotion.jobs.job import Job
-from fem_locomotion.jobs.recorder import Recorder
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.functional import ReducedFunctional
 from fem_locomotion.optimization.objective import build_cost
-from fem_locomotion.optimization.sensitivity import slopes_by
+from fem_locomotion.optimization.sensitivity import derivatives_by
 from fem_locomotion.optimization.taylor import LEAST_ORDER, taylor_test
-from fem_locomotion.parallel import on_root
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.clock import solve_clock
+from fem_locomotion.support.parallel import on_root
 
 
 @dataclass(frozen=True)
@@ -31,28 +31,28 @@ class CostGradient:
     parameters: dict[str, float]
 
 
-def gradient(job: Job, keys: Sequence[str]) -> CostGradient:
+def gradient(problem: Problem, keys: Sequence[str]) -> CostGradient:
     def compute(comm: MPI.Comm) -> CostGradient:
         # The control is the variable here, so the case's own design plays no part.
-        case = stated(job.case.model_copy(update={"design": {}}), [key for key in keys if not is_modulus(key)])
-        body = on_root(comm, lambda: build_body(case)) if keys and case != job.case else job.body
+        case = stated(problem.case.model_copy(update={"design": {}}), [key for key in keys if not is_modulus(key)])
+        body = on_root(comm, lambda: build_body(case)) if keys and case != problem.case else problem.body
         functional = ReducedFunctional(Model(case, body, comm), build_cost(case, body))
-        point = functional.evaluate(functional.design.start(job.control))
-        by_steps, by_keys = slopes_by(functional, point, keys)
-        by_control = by_steps.reshape(-1, functional.objective.free_steps, job.control.shape[1]).sum(axis=0)
-        return CostGradient(point.cost, held(by_control, job.case.hold_steps), by_keys)
+        point = functional.evaluate(functional.design.start(problem.control))
+        by_steps, by_keys = derivatives_by(functional, point, keys)
+        by_control = by_steps.reshape(-1, functional.objective.free_steps, problem.control.shape[1]).sum(axis=0)
+        return CostGradient(point.cost, held(by_control, problem.case.hold_steps), by_keys)
 
     for key in keys:
-        parameter(job.case, key)
-    with job.opened():
-        return job.solve(compute)
+        parameter(problem.case, key)
+    with problem.opened():
+        return problem.solve(compute)
 
 
-def check_gradient(job: Job) -> Run:
+def check_gradient(problem: Problem) -> Run:
     def compute(comm: MPI.Comm) -> Run:
-        functional = functional_of(job, build_cost(job.case, job.body), comm)
+        functional = functional_of(problem, build_cost(problem.case, problem.body), comm)
         started = solve_clock()
-        taylor = taylor_test(functional, functional.design.start(job.control))
+        taylor = taylor_test(functional, functional.design.start(problem.control))
         outcome = {
             "status": "ok",
             "solve_seconds": solve_clock() - started,
@@ -65,7 +65,7 @@ def check_gradient(job: Job) -> Run:
                 "motion is not smooth at this gait, as at a snap or a buckle."
             )
             outcome |= {"status": "failed", "error": error}
-        recorder = Recorder(at_point(job, taylor.point), taylor.point.observer, keep_frames=False).replay(
+        recorder = Recorder(at_point(problem, taylor.point), taylor.point.observer, keep_frames=False).replay(
             taylor.point.trajectory
         )
         run = recorder.run(taylor.point.trajectory, outcome)
@@ -73,5 +73,5 @@ def check_gradient(job: Job) -> Run:
         recorder.save(run)
         return run
 
-    with job.opened():
-        return conclude(job, job.solve(compute))
+    with problem.opened():
+        return conclude(problem, problem.solve(compute))

@@ -5,38 +5,38 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.body import marking
+from fem_locomotion.driver.problem import Problem
 from fem_locomotion.io.text.quantities import place_in_words
-from fem_locomotion.jobs.job import Job
-from fem_locomotion.parallel import on_root
 from fem_locomotion.report.headlines import in_words
 from fem_locomotion.report.page import picture, write_page
 from fem_locomotion.runs import files
+from fem_locomotion.support.parallel import on_root
 
 POOR_QUALITY = 0.05
 
 
-def inspect(job: Job) -> dict[str, str]:
+def inspect(problem: Problem) -> dict[str, str]:
     """The facts, in words."""
-    with job.opened():
-        return on_root(job.setting.comm, lambda: _describe(job))
+    with problem.opened():
+        return on_root(problem.setting.comm, lambda: _describe(problem))
 
 
-def _describe(job: Job) -> dict[str, str]:
-    body, mesh, controls, folder = job.body, job.body.mesh, job.body.controls, job.setting.folder
+def _describe(problem: Problem) -> dict[str, str]:
+    body, mesh, controls, folder = problem.body, problem.body.mesh, problem.body.controls, problem.setting.folder
     warnings = list(body.warnings)
     if poor := int((mesh.quality < POOR_QUALITY).sum()):
         warnings.append(f"{poor} cells are slivers (quality below {POOR_QUALITY}), and may invert. Remesh if they do.")
-        job.setting.progress.warn(warnings[-1])
+        problem.setting.progress.warn(warnings[-1])
 
     def listed(sizes: dict[str, Any]) -> str:
         return ", ".join(f"{name} ({size})" for name, size in sizes.items()) or "none"
 
     def measure(value: float, unit: str) -> str:
-        return in_words(value, job.case.units and unit)
+        return in_words(value, problem.case.units and unit)
 
     cavities = [(marking.enclosed_volume(mesh, wall), marking.middle(mesh, wall)) for wall in marking.cavities(mesh)]
     numbered = {
-        str(number): f"{measure(volume, 'm³')}, round {place_in_words(middle, body.length, job.case.units and 'm')}"
+        str(number): f"{measure(volume, 'm³')}, round {place_in_words(middle, body.length, problem.case.units and 'm')}"
         for number, (volume, middle) in enumerate(cavities, start=1)
     }
     facts = {
@@ -51,20 +51,20 @@ def _describe(job: Job) -> dict[str, str]:
         "Cell data": ", ".join(mesh.cell_data) or "none",
         "Materials (cells)": listed({f"{part.key}: {part.solid.law}": len(part.cells) for part in body.parts}),
         "Controls": f"{controls.count}: " + listed({channel.name: len(channel.s) for channel in controls.channels}),
-        "Steps": str(job.case.time.steps),
+        "Steps": str(problem.case.time.steps),
     }
     for mechanism in body.mechanisms:
-        facts |= mechanism.facts(job.case, body)
+        facts |= mechanism.facts(problem.case, body)
     if folder is not None:
-        summary = {"command": job.command, "name": job.case.name, "status": "ok", "volume": body.volume}
+        summary = {"command": problem.command, "name": problem.case.name, "status": "ok", "volume": body.volume}
         summary |= {"size": mesh.extent, "cells": len(mesh.cells), "controls": controls.count}
         summary["cavities"] = [{"volume": volume, "middle": middle} for volume, middle in cavities]
         files.write_json(folder / "summary.json", summary | {"notes": body.notes, "warnings": warnings})
-        if job.setting.reports:
+        if problem.setting.reports:
             from fem_locomotion.report.body_plot import plot_body  # slow to import
 
-            plot_body(body, folder / "body.png", job.case)
+            plot_body(body, folder / "body.png", problem.case)
             content = {"numbers": facts, "notes": body.notes, "warnings": warnings}
             pictures = [("The body", picture((folder / "body.png").read_bytes()))]
-            write_page(folder / "report.html", title=f"{job.case.name}: inspect", pictures=pictures, **content)
+            write_page(folder / "report.html", title=f"{problem.case.name}: inspect", pictures=pictures, **content)
     return facts

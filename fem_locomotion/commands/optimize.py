@@ -2,67 +2,67 @@
 
 from dataclasses import replace
 
-from fem_locomotion.accuracy.optimum import optimize_accurately
+from fem_locomotion.adaptivity.optimum import optimize_accurately
 from fem_locomotion.case.design import design_values, frees_commands, with_design_of
 from fem_locomotion.commands.simulate import simulate
-from fem_locomotion.jobs import sampling
-from fem_locomotion.jobs.designing import save_surface
-from fem_locomotion.jobs.ending import conclude
-from fem_locomotion.jobs.job import Job
-from fem_locomotion.jobs.searching import find_best
-from fem_locomotion.jobs.stopped import reporting_a_stop
+from fem_locomotion.driver import sampling
+from fem_locomotion.driver.designing import save_surface
+from fem_locomotion.driver.ending import conclude
+from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.searching import find_best
+from fem_locomotion.driver.stopped import reporting_a_stop
 from fem_locomotion.optimization.driver import choose_method
 from fem_locomotion.optimization.objective import build_cost
-from fem_locomotion.parallel import on_root
 from fem_locomotion.runs.folder import NOMINAL, Destination
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.parallel import on_root
 
 
-def optimize(job: Job) -> Run:
-    choose_method(job.case, build_cost(job.case, job.body), job.body.controls.count)  # which may refuse
-    with job.opened(), reporting_a_stop(job.setting):
-        if job.case.design and (folder := job.setting.folder) is not None:
-            on_root(job.setting.comm, lambda: save_surface(folder, "design_start", job.body))
-        return conclude(job, _robust(job) if job.case.uncertain else _best(job))
+def optimize(problem: Problem) -> Run:
+    choose_method(problem.case, build_cost(problem.case, problem.body), problem.body.controls.count)  # which may refuse
+    with problem.opened(), reporting_a_stop(problem.setting):
+        if problem.case.design and (folder := problem.setting.folder) is not None:
+            on_root(problem.setting.comm, lambda: save_surface(folder, "design_start", problem.body))
+        return conclude(problem, _robust(problem) if problem.case.uncertain else _best(problem))
 
 
-def _best(job: Job) -> Run:
-    if job.case.accuracy:
-        return optimize_accurately(job)
-    cost = build_cost(job.case, job.body)
-    return find_best(job, cost, choose_method(job.case, cost, job.body.controls.count))
+def _best(problem: Problem) -> Run:
+    if problem.case.accuracy:
+        return optimize_accurately(problem)
+    cost = build_cost(problem.case, problem.body)
+    return find_best(problem, cost, choose_method(problem.case, cost, problem.body.controls.count))
 
 
-def _robust(job: Job) -> Run:
+def _robust(problem: Problem) -> Run:
     """The nominal optimum comes first: to compare with, and to start from unless the case holds an earlier result."""
-    case, progress, start = job.case, job.setting.progress, job
+    case, progress, start = problem.case, problem.setting.progress, problem
     progress.note("First comes the nominal optimum, with the case's own values and no feedback.")
-    nominal = _nominal(job)
+    nominal = _nominal(problem)
     if not (case.gait.kind == "table" or (case.controller and case.controller.layers)):
-        ratio = len(nominal.control) // len(job.control)
-        control = nominal.control[ratio - 1 :: ratio] if frees_commands(case) else job.control
-        start = replace(job, case=with_design_of(nominal.case, case), control=control)
+        ratio = len(nominal.control) // len(problem.control)
+        control = nominal.control[ratio - 1 :: ratio] if frees_commands(case) else problem.control
+        start = replace(problem, case=with_design_of(nominal.case, case), control=control)
     progress.note("Now the mean cost over [uncertain] is minimised. Each solve runs every sample once.")
     run = _best(start)
     run.tables |= {"guess": nominal.tables["guess"]} if "guess" in nominal.tables else {}
     if case.design:
         run.summary["design_start"] = design_values(case)
-    sampling.add_spread(job, run)
+    sampling.add_spread(problem, run)
     if "spread" in run.summary and "spread" in nominal.summary:
         run.summary["spread"]["nominal"] = nominal.summary["spread"]
         theirs = nominal.tables["samples"]
         run.tables["samples"] |= {f"nominal_{name}": theirs[name] for name in theirs if name not in case.uncertain}
-        sampling.save(job, run)
+        sampling.save(problem, run)
     return run
 
 
-def _nominal(job: Job) -> Run:
+def _nominal(problem: Problem) -> Run:
     """A run of its own, in a folder within the job's."""
-    folder = job.setting.folder
-    setting = replace(job.setting, destination=Destination(folder / NOMINAL, resume=True) if folder else None)
-    ranged = replace(job, case=job.case.filled(controller=None), setting=setting)
+    folder = problem.setting.folder
+    setting = replace(problem.setting, destination=Destination(folder / NOMINAL, resume=True) if folder else None)
+    ranged = replace(problem, case=problem.case.filled(controller=None), setting=setting)
     certain = replace(ranged, case=ranged.case.filled(uncertain={}))
-    if not (job.case.design or frees_commands(job.case)):
+    if not (problem.case.design or frees_commands(problem.case)):
         return simulate(replace(ranged, command="simulate"))
     with certain.opened():
         sampling.add_spread(ranged, run := _best(certain))

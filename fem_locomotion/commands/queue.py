@@ -10,18 +10,18 @@ from typing import Any
 
 from mpi4py import MPI
 
-from fem_locomotion import stopping
 from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.commands.optimize import optimize
 from fem_locomotion.commands.simulate import simulate
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.jobs.job import Setting, prepare
-from fem_locomotion.limits import MAX_STEPS
+from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.optimization.methods.stall import Ending
-from fem_locomotion.parallel import on_root, share
 from fem_locomotion.runs import files
 from fem_locomotion.runs.folder import Destination
+from fem_locomotion.support import stopping
+from fem_locomotion.support.errors import InputError, SolveError
+from fem_locomotion.support.limits import MAX_STEPS
+from fem_locomotion.support.parallel import on_root, share
 
 FINISHED = ("ok", "failed", "invalid")
 
@@ -94,8 +94,8 @@ def _is_done(setting: Setting, piece: Piece) -> bool:
 def _solve(piece: Piece, folder: Path) -> None:
     setting = Setting(MPI.COMM_SELF, Destination(folder, resume=True))
     try:
-        job = prepare(piece.command, piece.case(), setting, goal=piece.command == "optimize")
-        (optimize if piece.command == "optimize" else simulate)(job)
+        problem = prepare(piece.command, piece.case(), setting, goal=piece.command == "optimize")
+        (optimize if piece.command == "optimize" else simulate)(problem)
     except SolveError:
         pass  # its summary says so
     except InputError as error:

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.body.midline import settled
+from fem_locomotion.driver.ending import conclude
+from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.runner import march
 from fem_locomotion.inference.animal.alignment import planar
 from fem_locomotion.inference.animal.certainty import unexplained
 from fem_locomotion.inference.animal.medium import drag_ratio
 from fem_locomotion.inference.animal.misfits import PathMisfit
 from fem_locomotion.inference.animal.shapes import shape_error
 from fem_locomotion.inference.animal.twin import Twin
-from fem_locomotion.jobs.ending import conclude
-from fem_locomotion.jobs.job import Job
-from fem_locomotion.jobs.march import march
-from fem_locomotion.parallel import on_root
 from fem_locomotion.runs import store
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.parallel import on_root
 
 
 def replay(twin: Twin) -> Run:
-    job = twin.job
-    with job.opened(twin.identity):
-        return compared(twin, job, job.solve(partial(march, job)))
+    problem = twin.problem
+    with problem.opened(twin.identity):
+        return compared(twin, problem, problem.solve(partial(march, problem)))
 
 
-def compared(twin: Twin, job: Job, run: Run) -> Run:
+def compared(twin: Twin, problem: Problem, run: Run) -> Run:
     """Add the comparison with the track, and save the case that gives this very run."""
     shapes, times = twin.shapes, run.time
     path = shapes.centroids(times)
@@ -34,20 +34,22 @@ def compared(twin: Twin, job: Job, run: Run) -> Run:
     run.tables["track"] = {"time": times, "x": path.real, "y": path.imag, "shape_error": errors}
     measures: dict[str, Any] = {
         "measured_displacement": [(path[-1] - path[0]).real, (path[-1] - path[0]).imag, 0.0],
-        "drag_ratio": drag_ratio(job),
+        "drag_ratio": drag_ratio(problem),
         "shape_error": float(np.sqrt(np.mean(errors**2))),
-        "length_unit": job.case.length_unit,
+        "length_unit": problem.case.length_unit,
     }
-    if job.case.fluid and len(powers := settled(run.history["power"][1:])):
+    if problem.case.fluid and len(powers := settled(run.history["power"][1:])):
         measures["mean_power"] = float(powers.mean())
     if len(times) > 1:
         path_misfit, motion = PathMisfit(shapes, times), (planar(run.centroid), planar(run.midlines))
         misfit = measures["path_misfit"] = float(np.linalg.norm(path_misfit.errors(*motion)))
         if run.summary["status"] == "ok":
-            words = unexplained(shapes, job.case.substrate, misfit, path_misfit.share(*motion), "misfit" in run.tables)
+            words = unexplained(
+                shapes, problem.case.substrate, misfit, path_misfit.share(*motion), "misfit" in run.tables
+            )
             measures["warnings"] = run.summary["warnings"] + words
     run.summary |= measures
-    if (folder := job.setting.folder) is not None:
-        on_root(job.setting.comm, lambda: store.save_case(folder, job.case, job.control))
-        on_root(job.setting.comm, lambda: store.save_run(folder, run))
-    return conclude(job, run)
+    if (folder := problem.setting.folder) is not None:
+        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
+        on_root(problem.setting.comm, lambda: store.save_run(folder, run))
+    return conclude(problem, run)

@@ -2,24 +2,24 @@
 
 from functools import partial
 
-from fem_locomotion import stopping
-from fem_locomotion.accuracy.accurate import simulate_accurately
-from fem_locomotion.errors import Interrupted
-from fem_locomotion.jobs.ending import conclude
-from fem_locomotion.jobs.job import Job
-from fem_locomotion.jobs.march import march
-from fem_locomotion.jobs.sampling import add_spread
-from fem_locomotion.jobs.stopped import GRACE
+from fem_locomotion.adaptivity.accurate import simulate_accurately
+from fem_locomotion.driver.ending import conclude
+from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.runner import march
+from fem_locomotion.driver.sampling import add_spread
+from fem_locomotion.driver.stopped import GRACE
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support import stopping
+from fem_locomotion.support.errors import Interrupted
 
 
-def simulate(job: Job) -> Run:
-    with job.opened():
+def simulate(problem: Problem) -> Run:
+    with problem.opened():
         try:
-            run = simulate_accurately(job) if job.case.accuracy else job.solve(partial(march, job))
-            add_spread(job, run)
-            return conclude(job, run)
+            run = simulate_accurately(problem) if problem.case.accuracy else problem.solve(partial(march, problem))
+            add_spread(problem, run)
+            return conclude(problem, run)
         except Interrupted as stop:
             if stop.run is not None and stop.run.is_whole:
-                conclude(job, stop.run, deadline=stopping.asked_at() + GRACE)
+                conclude(problem, stop.run, deadline=stopping.asked_at() + GRACE)
             raise

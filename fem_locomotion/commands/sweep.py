@@ -10,16 +10,16 @@ from typing import Any
 from fem_locomotion.case.load import parse_value
 from fem_locomotion.case.rules import goal_objections
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.commands.queue import Piece, finished_summary, work_through
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.jobs.job import Setting
-from fem_locomotion.limits import MAX_SWEEP_POINTS
-from fem_locomotion.parallel import on_root
+from fem_locomotion.driver.problem import Setting
 from fem_locomotion.report.headlines import in_words
 from fem_locomotion.report.page import picture, write_page
 from fem_locomotion.runs import files, store
 from fem_locomotion.runs.identity import fingerprint
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError, SolveError
+from fem_locomotion.support.limits import MAX_SWEEP_POINTS
+from fem_locomotion.support.parallel import on_root
 
 RESULTS = ("cost", "arrival_time", "elastic_energy", "dissipated_energy", "min_gap", "body_lengths_per_cycle")
 LATER_RESULTS = ("figure", "figure_value", "error_estimate", "target_miss")  # after the columns of the first release

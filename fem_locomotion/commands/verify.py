@@ -8,19 +8,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fem_locomotion.accuracy.estimate import Estimate, estimate
-from fem_locomotion.accuracy.trials import JobTrials
+from fem_locomotion.adaptivity.estimate import Estimate, estimate
+from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.load import load_case
 from fem_locomotion.diagnostics.time_scales import Pulse, gait_scales
-from fem_locomotion.errors import InputError
-from fem_locomotion.jobs.designing import free_commands
-from fem_locomotion.jobs.job import Job, Setting, one_thread, prepare
-from fem_locomotion.parallel import on_root
+from fem_locomotion.driver.designing import free_commands
+from fem_locomotion.driver.problem import Problem, Setting, one_thread, prepare
 from fem_locomotion.report.page import write_report
 from fem_locomotion.runs import files, paraview, store
 from fem_locomotion.runs.folder import Destination, claim, locked
 from fem_locomotion.runs.run import Run
 from fem_locomotion.solver.options import petsc_options
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.parallel import on_root
 
 
 def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool, overrides: Mapping[str, Any]) -> Run:
@@ -47,11 +47,11 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
         case = load_case(
             run.case.as_dict(), {**stated, **({"gait.file": "control.csv"} if explicit else {}), **overrides}
         )
-        job = prepare("verify", case, setting, run.control if explicit else None)
-        trials = JobTrials(job, free_commands(run))
-        trials.record(job.case, run.outline)
+        problem = prepare("verify", case, setting, run.control if explicit else None)
+        trials = Trials(problem, free_commands(run))
+        trials.record(problem.case, run.outline)
         with petsc_options(case.solver.petsc, comm):
-            found = (_of_lost_pulse(run, job) or estimate(job.case, trials)).summary()
+            found = (_of_lost_pulse(run, problem) or estimate(problem.case, trials)).summary()
         kept = [warning for warning in run.summary["warnings"] if warning != run.summary.get("error_advice")]
         run.summary |= found | {"warnings": kept}
         if found["error_advice"]:
@@ -64,13 +64,13 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
     return run
 
 
-def _of_lost_pulse(run: Run, job: Job) -> Estimate | None:
+def _of_lost_pulse(run: Run, problem: Problem) -> Estimate | None:
     """A folder keeps only the samples of its gait's table, so finer runs cannot restore a pulse that those missed."""
-    width = run.summary.get("shortest_pulse", job.pulse.width)
-    if not math.isclose(width, job.pulse.width, rel_tol=0.01):
-        for scale in gait_scales(job.case, job.body.controls, Pulse(width)):
-            if scale.steps(job.case) < scale.least:
-                return Estimate(job.case, run.summary.get("figure"), 0.0, missed=scale)
+    width = run.summary.get("shortest_pulse", problem.pulse.width)
+    if not math.isclose(width, problem.pulse.width, rel_tol=0.01):
+        for scale in gait_scales(problem.case, problem.body.controls, Pulse(width)):
+            if scale.steps(problem.case) < scale.least:
+                return Estimate(problem.case, run.summary.get("figure"), 0.0, missed=scale)
     return None
 
 

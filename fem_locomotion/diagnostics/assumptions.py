@@ -7,9 +7,9 @@ import numpy as np
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.midline import settled, sizes_along
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.io.text.quantities import place_in_words
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
 
 # Inertial forces over those that resist the motion, and over the elastic ones of a clamped body.
 MOST_INERTIA, MOST_CLAMPED_INERTIA = 1.0, 0.1

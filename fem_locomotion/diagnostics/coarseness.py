@@ -9,9 +9,9 @@ from fem_locomotion.body.build import Body
 from fem_locomotion.body.defaults import has_smoothing
 from fem_locomotion.body.midline import curvature
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.diagnostics.time_scales import TimeScale, fair_steps
 from fem_locomotion.diagnostics.vibration import FAIR_STEPS
+from fem_locomotion.support.cautions import Caution
 
 SMOOTHING = 0.08  # of the sliding speed
 LOCKING = 0.03  # the stiffening in bending

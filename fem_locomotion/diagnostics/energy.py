@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.model.model import Model
+from fem_locomotion.support.cautions import Caution
 
 # Shares of the energy that was put in.
 MOST_UNEXPLAINED = 0.02  # the default accuracy

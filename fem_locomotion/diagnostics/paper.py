@@ -5,8 +5,8 @@ from typing import Any
 
 from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.runs.identity import dotted_keys
+from fem_locomotion.support.cautions import Caution
 
 PAPERS = ("undulatory", "crawling", "inching", "undulatory-optimal", "crawling-optimal", "inching-optimal", "beam")
 # They do not change the problem, or a run fills them in from the mesh.

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion import limits
 from fem_locomotion.body.controls import Controls
 from fem_locomotion.case.gait_table import read_gait_rows
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import changed
-from fem_locomotion.cautions import Caution
 from fem_locomotion.dynamics.gaits import prescribed_control
+from fem_locomotion.support import limits
+from fem_locomotion.support.cautions import Caution
 
 # Steps in a period: from which halving them shows their error, at which the default stays, and that it takes otherwise.
 RESOLVING, ENOUGH, AMPLE = 8, 20, 40

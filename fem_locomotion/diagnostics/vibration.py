@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from fem_locomotion import limits
+from fem_locomotion.body.measures import SETTLED, SINKING, STILL, is_clamped
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import changed
 from fem_locomotion.diagnostics.time_scales import AMPLE, RESOLVING, TimeScale
@@ -16,9 +16,9 @@ from fem_locomotion.dynamics.gaits import prescribed_control
 from fem_locomotion.dynamics.lag import Lag
 from fem_locomotion.dynamics.schemes import Scheme
 from fem_locomotion.dynamics.state import State, prepare
-from fem_locomotion.measures import SETTLED, SINKING, STILL, is_clamped
 from fem_locomotion.model.model import Model
-from fem_locomotion.parallel import largest, total
+from fem_locomotion.support import limits
+from fem_locomotion.support.parallel import largest, total
 
 PATTERNS, VECTORS = 3, 3  # of the activation that are taken as loads, and for each load
 SAMPLES = 2048  # of the gait, at least

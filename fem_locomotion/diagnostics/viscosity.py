@@ -4,9 +4,9 @@ import numpy as np
 
 from fem_locomotion.body.build import Body
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.diagnostics.energy import EnergyBalance
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 MOST_SHARE = 0.02  # the default accuracy
 BALANCED = 1e-6  # of the steady forces' sizes: a sum so small is rounding in the user's numbers

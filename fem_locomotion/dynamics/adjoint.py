@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_locomotion.body.measures import Derivatives
 from fem_locomotion.dynamics.command_adjoint import CommandAdjoint
 from fem_locomotion.dynamics.forward import repeat_length, tangent_key
 from fem_locomotion.dynamics.reverse import Costate, Reverse
 from fem_locomotion.dynamics.schemes import combine
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.dynamics.variation import InputKernels, Variation
-from fem_locomotion.measures import Slopes
 from fem_locomotion.model.observe import Observer
-from fem_locomotion.parallel import total
+from fem_locomotion.support.parallel import total
 
 NEGLIGIBLE = 1e-3  # of the largest singular value
 
@@ -32,7 +32,7 @@ class Adjoint:
         self.input_kernels = InputKernels(observer, self.reverse.work, self.reverse.power)
 
     def sweep(
-        self, trajectory: Trajectory, slopes: Slopes, variation: Variation | None = None, renewed: bool = False
+        self, trajectory: Trajectory, slopes: Derivatives, variation: Variation | None = None, renewed: bool = False
     ) -> Gradient:
         """`renewed` says that the stored tangents are this trajectory's own, one to a step."""
         model, scheme, reverse = self.model, trajectory.scheme, self.reverse
@@ -40,7 +40,7 @@ class Adjoint:
         commands, costate_power = CommandAdjoint(model, trajectory, 1), np.empty(len(trajectory.control))
         by_variables, by_centroid = (
             np.zeros(variation.count if variation else 0),
-            np.kron(self.observer.masses, np.eye(3)),
+            np.kron(self.observer.volume_weights, np.eye(3)),
         )
         passed, reverse.factor = (back := Costate(trajectory, 1)).displacements, None
         # A step's tolerance is relative to the thickness, of which it moves about a hundredth.
@@ -51,7 +51,7 @@ class Adjoint:
             power = 0.0 if slopes.powers is None else slopes.powers[n - 1]
             factor = model.factors.find(tangent_key(n, period)) or reverse.factor
             by_activation, own = reverse.step(trajectory, n, back, factor, tolerance, power, variation)
-            commands.retreat(
+            commands.adjoint_step(
                 n, total(model.comm, by_activation), 0.0 if slopes.commands is None else slopes.commands[n - 1]
             )
             by_variables += own[0]
@@ -70,15 +70,15 @@ class Adjoint:
             by_variables += commands.by_variables(variation)[0] + np.tensordot(variation.centroids, direct)
         return Gradient(commands.by_control[0], total(model.comm, costate_power), by_variables, commands.by_weights[0])
 
-    def seen(self, slopes: Slopes, trajectory: Trajectory, n: int) -> np.ndarray:
+    def seen(self, slopes: Derivatives, trajectory: Trajectory, n: int) -> np.ndarray:
         """The direct derivative by the displacement of step n."""
         observer, by_nodes = self.observer, np.zeros((self.model.space.size // 3, 3))
         if slopes.centroids is not None:
-            by_nodes += np.outer(observer.masses, slopes.centroids[n])
+            by_nodes += np.outer(observer.volume_weights, slopes.centroids[n])
         if slopes.midlines is not None:
             by_nodes += observer.midline_weights.T @ slopes.midlines[n]
         if slopes.deformations is not None and slopes.deformations[n]:
-            by_nodes += slopes.deformations[n] * observer.deformation_slope(trajectory.states[n]).reshape(-1, 3)
+            by_nodes += slopes.deformations[n] * observer.deformation_derivative(trajectory.states[n]).reshape(-1, 3)
         return by_nodes.ravel()
 
     def centroid_jacobian(
@@ -92,7 +92,7 @@ class Adjoint:
         """
         model, commands = self.model, CommandAdjoint(self.model, trajectory, 3 * len(outputs))
         seeds = Costate(trajectory, 3)
-        seeds.displacements[:, 0] = np.kron(self.observer.masses, np.eye(3))
+        seeds.displacements[:, 0] = np.kron(self.observer.volume_weights, np.eye(3))
         # A part of the size of 1 counts as a displacement of the body's thickness.
         sizes = np.where(np.arange(seeds.rows.shape[1]) < seeds.displacements[0].size, 1, 1 / model.scales.thickness)
         by_variables = np.zeros((3 * len(outputs), variation.count if variation else 0))
@@ -104,7 +104,7 @@ class Adjoint:
             passed, mixture = self._compress(np.concatenate([passed, seeds.rows, sensed]), mixture, sizes)
             back = Costate(trajectory, passed)
             by_activation, own = self.reverse.step(trajectory, n, back, model.factors.find(n), 1, variation=variation)
-            commands.retreat(n, mixture @ total(model.comm, by_activation))
+            commands.adjoint_step(n, mixture @ total(model.comm, by_activation))
             if variation:
                 by_variables += mixture @ total(model.comm, own)
         if variation:  # a first state that moves with the shape is left out, as a model may

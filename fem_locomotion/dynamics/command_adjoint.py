@@ -9,7 +9,7 @@ from fem_locomotion.model.model import Model
 
 
 class CommandAdjoint:
-    """For some functions of a motion, a row for each. The reverse sweep calls `sensed` and then `retreat` at each step.
+    """Derivatives by the commands, with a row for each functional. A sweep calls `sensed` and then `adjoint_step`.
 
     A reading acts on later commands only, so its derivative is whole by the time that the sweep reaches it.
     """
@@ -34,10 +34,10 @@ class CommandAdjoint:
             self.by_activation[:, n - 1] += by_readings @ by_activation
         return by_readings, slopes.rows
 
-    def retreat(self, n: int, by_activation: np.ndarray, by_commands: np.ndarray | float = 0.0) -> None:
+    def adjoint_step(self, n: int, by_activation: np.ndarray, by_commands: np.ndarray | float = 0.0) -> None:
         """From the derivatives through step n's balance, and any direct ones by its commands."""
         self.by_activation[:, n - 1] += by_activation
-        own, self._by_level = self._trajectory.lag.retreat(self.by_activation[:, n - 1], self._by_level)
+        own, self._by_level = self._trajectory.lag.adjoint_step(self.by_activation[:, n - 1], self._by_level)
         self.by_control[:, n - 1] = own + by_commands
         if (loop := self._loop) is None:
             return

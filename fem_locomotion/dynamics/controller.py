@@ -6,7 +6,7 @@ from fem_locomotion.body.build import Body, check_bounds
 from fem_locomotion.body.scales import usual_load
 from fem_locomotion.case.feedback import parts_of
 from fem_locomotion.case.schema import Case
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 NEAREST = 0.25  # body lengths: the least scale of a target's readings
 

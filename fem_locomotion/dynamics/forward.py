@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem_locomotion.dynamics.predictor import first_repeated, solutions
-from fem_locomotion.dynamics.step import Hint, Stepping
+from fem_locomotion.dynamics.step import Hint, TimeStepper
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.model.model import Model
 from fem_locomotion.solver import policy
@@ -25,9 +25,9 @@ def sweep_forward(
     `near` is a solved trajectory of a similar control, whose states and stored tangents give a warm start.
     `keep` stores the tangents, for an adjoint sweep to follow. A step is given up after `allowance` tangents.
     """
-    stepping = Stepping(model, allowance)
+    stepping = TimeStepper(model, allowance)
     period = None if near or trajectory.solved else repeat_length(trajectory.control)
-    pool, state = model.stepper.newton.pool, trajectory.state(trajectory.solved)
+    pool, state = model.step_solver.newton.pool, trajectory.state(trajectory.solved)
     for n in range(trajectory.solved + 1, len(trajectory.states)):
         key = tangent_key(n, period)
         hint = Hint(
@@ -37,7 +37,7 @@ def sweep_forward(
             trial=near is not None,
         )
         trajectory.record(model, state := stepping.step(state, trajectory.commands[n - 1], hint))
-        trajectory.effort = max(trajectory.effort, allowance - model.stepper.newton.allowance)
+        trajectory.effort = max(trajectory.effort, allowance - model.step_solver.newton.allowance)
         yield n
 
 

@@ -9,9 +9,9 @@ from fem_locomotion.body.controls import Channel, Controls
 from fem_locomotion.case.gait_table import read_gait_table
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.gait import Gait
-from fem_locomotion.cautions import Caution
 from fem_locomotion.dynamics.schemes import Scheme
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 
 def prescribed_control(case: Case, controls: Controls) -> np.ndarray:

@@ -32,7 +32,7 @@ class Lag:
     def apply(self, control: np.ndarray) -> np.ndarray:
         return self.course(control)[0][1:]
 
-    def retreat(self, by_activation: np.ndarray, by_level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def adjoint_step(self, by_activation: np.ndarray, by_level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The transpose of `advance`: the derivatives by the step's command, and by the level at its start."""
         by_command = (1 - self._within) * by_activation + (1 - self._decay) * by_level
         return by_command, self._within * by_activation + self._decay * by_level

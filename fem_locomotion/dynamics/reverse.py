@@ -11,17 +11,17 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fem_locomotion import stopping
-from fem_locomotion.clock import off_clock
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.dynamics.variation import Variation
-from fem_locomotion.errors import SolveError
 from fem_locomotion.forms import adjoint, balance
 from fem_locomotion.model.forces import Seed
 from fem_locomotion.model.model import Model
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.solver.linear import Factor
 from fem_locomotion.solver.transposed import TransposedSolver
+from fem_locomotion.support import stopping
+from fem_locomotion.support.clock import off_clock
+from fem_locomotion.support.errors import SolveError
 
 NO_PART = np.zeros(0)
 
@@ -61,7 +61,7 @@ class Reverse:
         return VectorKernel(self.model.assembler, adjoint.transposed_action(functional, field))
 
     @cached_property
-    def _power_slopes(self) -> dict[str, VectorKernel]:
+    def _power_derivatives(self) -> dict[str, VectorKernel]:
         fields = self.model.fields
         return {
             name: self._slope(self.power, field) for name, field in ({"state": fields.state} | fields.pasts).items()
@@ -94,7 +94,7 @@ class Reverse:
         if scheme.tau:
             passed[:, 0] -= scheme.tau * sources
         if power:
-            sources += power * self._power_slopes["state"]()
+            sources += power * self._power_derivatives["state"]()
         by_coefficients = [np.empty((len(passed), len(kernel.values))) for kernel in self.by_actuator]
         by_variables = np.zeros((len(passed), variation.count if variation else 0))
         by_activation = np.zeros((len(passed), model.body.controls.count))
@@ -120,7 +120,7 @@ class Reverse:
             for name, weights in scheme.pasts(n).items():
                 by_past = by_pasts[name]
                 if power:
-                    by_past += power * self._power_slopes[name]()
+                    by_past += power * self._power_derivatives[name]()
                 for age, weight in enumerate(weights):
                     passed[seed, age] += weight * by_past
             for slopes, kernel in zip(by_coefficients, self.by_actuator, strict=True):

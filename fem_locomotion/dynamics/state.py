@@ -64,6 +64,6 @@ def prepare(model: Model, scheme: Scheme, before: State, n: int, activation: np.
     for name, weights in (pasts := scheme.pasts(n)).items():
         model.space.assign(fields.pasts[name], combine(weights, earlier, len(earlier)))
     timing = scheme.dt if n else 0.0, pasts["position"], scheme.tau, 1 / (scheme.rate(n) * scheme.dt)
-    for watcher in model.watchers:
-        watcher.begin(Start(before.solved(scheme), before.parts, *timing))
+    for callback in model.callbacks:
+        callback.begin(Start(before.solved(scheme), before.parts, *timing))
     model.actuate(activation)

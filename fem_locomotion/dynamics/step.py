@@ -6,20 +6,20 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fem_locomotion import stopping
 from fem_locomotion.dynamics.lag import Lag
 from fem_locomotion.dynamics.predictor import predict
 from fem_locomotion.dynamics.schemes import Scheme
 from fem_locomotion.dynamics.state import State, prepare
-from fem_locomotion.errors import SolveError
 from fem_locomotion.model.diagnosis import diagnose
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.spurious import is_spurious
-from fem_locomotion.parallel import largest
 from fem_locomotion.solver import policy
 from fem_locomotion.solver.linear import Factor
 from fem_locomotion.solver.stability import unstable_modes
-from fem_locomotion.solver.step import Stability, Step
+from fem_locomotion.solver.step import Stability, StepProblem
+from fem_locomotion.support import stopping
+from fem_locomotion.support.errors import SolveError
+from fem_locomotion.support.parallel import largest
 
 
 class Hint(NamedTuple):
@@ -36,7 +36,7 @@ AT_REST = 1e-4  # of the thickness, in one step
 GROWTH = 5  # the logarithm of the growth over a whole run, from which a disturbance counts as unstable
 
 
-class Stepping:
+class TimeStepper:
     """It remembers only what makes the next step quicker, so a new one starts every motion alike."""
 
     def __init__(self, model: Model, allowance: int = policy.STEP_ALLOWANCE) -> None:
@@ -46,16 +46,16 @@ class Stepping:
         self._factor: Factor | None = None
         self._loads: WeakKeyDictionary[Factor, np.ndarray] = WeakKeyDictionary()  # the activation of each tangent
         self._peak = 0.0  # of the activation so far
-        model.stepper.start(model.tolerance)
+        model.step_solver.start(model.tolerance)
 
     def step(self, state: State, commands: np.ndarray, hint: Hint = NO_HINT) -> State:
         model, scheme, n = self.model, self.scheme, state.n + 1
-        system, newton = model.system, model.stepper.newton
+        system, newton = model.system, model.step_solver.newton
         stopping.check(model.comm)
         before, (activation, level) = state.activations[-1], self._lag.advance(state.level, commands)
         prepare(model, scheme, state, n, activation)
         previous = system.expand(state.solved(scheme))
-        step = Step(
+        step = StepProblem(
             guess=system.expand(predict(scheme, state, activation, hint.like, model.comm)),
             previous=previous,
             stage=lambda share: model.actuate((1 - share) * before + share * activation),
@@ -64,13 +64,13 @@ class Stepping:
             update_tangent=None if hint.trial else partial(self._update_tangent, state, activation, previous),
             scheduled=not hint.trial and (n in (1, scheme.steps) or n % policy.TEST_INTERVAL == 0),
             is_spurious=partial(is_spurious, model),
-            runs_away=model.runs_away if model.watchers else None,
+            runs_away=model.runs_away if model.callbacks else None,
         )
         if (solution := self._solve(step)) is None:
             cause = diagnose(model, before, activation)
             raise SolveError(f"Step {n} (t = {n * scheme.dt:g}) could not be solved: {cause}")
         self._factor = newton.factor if newton.iterations <= policy.EASY and newton.refreshes <= 1 else None
-        stability = model.stepper.stability
+        stability = model.step_solver.stability
         if n == scheme.steps and not (stability or hint.trial) and self._drifts_off(solution, previous):
             stability = Stability.SYMMETRIC
         if model.forces:
@@ -80,7 +80,7 @@ class Stepping:
 
     def _update_tangent(self, state: State, activation: np.ndarray, previous: np.ndarray, solution: np.ndarray) -> None:
         """Renews the tangent that solved the step after `state`, if it is of a load that differs much from this one."""
-        model, newton = self.model, self.model.stepper.newton
+        model, newton = self.model, self.model.step_solver.newton
         self._peak = max(self._peak, float(np.abs(activation).max()))
         if newton.refreshes:
             # An iterate's stresses lag by its share of the move. The first step also brings all steady loads.
@@ -97,7 +97,7 @@ class Stepping:
 
     def _drifts_off(self, solution: np.ndarray, previous: np.ndarray) -> bool:
         """Whether a body that ends at rest has an instability that is too slow for one step to show."""
-        model, newton = self.model, self.model.stepper.newton
+        model, newton = self.model, self.model.step_solver.newton
         if largest(model.comm, (solution - previous) * newton.equations.measured) > AT_REST * model.scales.thickness:
             return False
         # The tangent of a step that is a fifth of the run long.
@@ -111,14 +111,14 @@ class Stepping:
         self._factor = None
         return not all(is_spurious(model, solution, mode.shape) for mode in modes)
 
-    def _solve(self, step: Step) -> np.ndarray | None:
-        stepper = self.model.stepper
-        if dozing := [force for force in self.model.forces if force.doze()]:
-            solution = stepper.solve(step, min(self._allowance, policy.DOZING_ALLOWANCE))
-            stepper.newton.allowance += max(0, self._allowance - policy.DOZING_ALLOWANCE)
-            if not sum(force.wake(solution) for force in dozing):
+    def _solve(self, step: StepProblem) -> np.ndarray | None:
+        step_solver = self.model.step_solver
+        if deferred := [force for force in self.model.forces if force.defer()]:
+            solution = step_solver.solve(step, min(self._allowance, policy.DEFERRED_ALLOWANCE))
+            step_solver.newton.allowance += max(0, self._allowance - policy.DEFERRED_ALLOWANCE)
+            if not sum(force.is_needed(solution) for force in deferred):
                 return solution
             step.stage(1.0)
             if solution is not None:
                 step.guess = solution
-        return stepper.solve(step, self._allowance)
+        return step_solver.solve(step, self._allowance)

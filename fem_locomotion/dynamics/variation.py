@@ -12,16 +12,16 @@ import ufl
 from dolfinx import fem
 from ufl.algorithms import extract_coefficients
 
-from fem_locomotion.body.variants import Neighbour
+from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.dynamics.lag import Lag
 from fem_locomotion.dynamics.loop import sense
 from fem_locomotion.dynamics.state import first_state
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.forms.adjoint import constant_slopes
-from fem_locomotion.forms.shape import shape_slope
+from fem_locomotion.forms.adjoint import constant_derivatives
+from fem_locomotion.forms.shape import shape_derivative
 from fem_locomotion.model.observe import Observer
-from fem_locomotion.parallel import total
 from fem_locomotion.solver.kernels import VectorKernel
+from fem_locomotion.support.parallel import total
 
 NUDGE = 1e-7  # of a variable's size
 ROUNDING = 1e-13
@@ -44,7 +44,7 @@ class InputKernels:
     def _slope(self, form: ufl.Form, inputs: list) -> ufl.Form | None:
         space = self.model.space
         if not inputs:
-            return shape_slope(form, ufl.TestFunction(space.V))
+            return shape_derivative(form, ufl.TestFunction(space.V))
         cellwise = isinstance(inputs[0], fem.Function)
         holding = [
             integral
@@ -57,26 +57,26 @@ class InputKernels:
             return ufl.derivative(ufl.Form(holding), inputs[0])
         # A spare entry keeps the field a vector.
         nudge = space.cell_field(np.zeros((len(space.body.mesh.cells), 1 + sum(c.value.size for c in inputs))))
-        return constant_slopes(ufl.Form(holding), inputs, nudge)
+        return constant_derivatives(ufl.Form(holding), inputs, nudge)
 
     @cached_property
     def _swelling(self) -> tuple[fem.Function, VectorKernel]:
         W = fem.Function(self.model.space.V)
-        return W, VectorKernel(self.model.assembler, shape_slope(self.observer.volume_form, W))
+        return W, VectorKernel(self.model.assembler, shape_derivative(self.observer.volume_form, W))
 
-    def mass_slopes(self, moves: np.ndarray) -> np.ndarray:
+    def weight_derivatives(self, moves: np.ndarray) -> np.ndarray:
         """Of the centroid's weights, along each row of nodal moves."""
         (W, kernel), model, volumes = self._swelling, self.model, []
         for move in moves:
             model.space.assign(W, move)
             volumes.append(kernel()[::3] / model.body.volume)
-        return np.array(volumes) - np.outer(total(model.comm, np.sum(volumes, axis=1)), self.observer.masses)
+        return np.array(volumes) - np.outer(total(model.comm, np.sum(volumes, axis=1)), self.observer.volume_weights)
 
 
 class Variation:
     """Of the trajectory that the model is tuned to. Each array has a first axis of variables."""
 
-    def __init__(self, kernels: InputKernels, trajectory: Trajectory, neighbours: Sequence[Neighbour]) -> None:
+    def __init__(self, kernels: InputKernels, trajectory: Trajectory, neighbours: Sequence[PerturbedCase]) -> None:
         self._kernels, self._trajectory, self.count = kernels, trajectory, len(neighbours)
         self.neighbours = neighbours
         self._steps = np.array([each.step for each in neighbours])
@@ -145,6 +145,6 @@ class Variation:
         states, observer = self._trajectory.states, self._kernels.observer
         if self._moves is None:
             return np.zeros((self.count, len(states), 3))
-        reweighed = np.einsum("kn,tni->kti", self._kernels.mass_slopes(self._moves), observer.positions(states))
-        moved = observer.masses @ self._moves.reshape(self.count, -1, 3)
+        reweighed = np.einsum("kn,tni->kti", self._kernels.weight_derivatives(self._moves), observer.positions(states))
+        moved = observer.volume_weights @ self._moves.reshape(self.count, -1, 3)
         return total(observer.space.comm, reweighed + moved[:, None])

@@ -16,12 +16,12 @@ from fem_locomotion.forms.balance import Term
 from fem_locomotion.forms.kinematics import NO_GROWTH
 from fem_locomotion.model.actuators import Actuator
 from fem_locomotion.model.fields import Fields
-from fem_locomotion.model.forces import Watcher
+from fem_locomotion.model.forces import IterateCallback
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.space import Space
 from fem_locomotion.solver.kernels import Assembler, ScalarKernel
 
-type Bound = Term | Watcher | Gauge
+type Bound = Term | IterateCallback | Gauge
 
 
 class Binder:

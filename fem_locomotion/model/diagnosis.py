@@ -19,17 +19,19 @@ SYMPTOMS = {
 
 def diagnose(model: Model, before: np.ndarray, after: np.ndarray) -> str:
     """From the activations before and after the step."""
-    stepper, change = model.stepper, after - before
-    symptom = SYMPTOMS[stepper.newton.failure]
-    failing = Failing(model.case, model.body, symptom, stepper.ran_away, before + stepper.reached * change, after)
+    step_solver, change = model.step_solver, after - before
+    symptom = SYMPTOMS[step_solver.newton.failure]
+    failing = Failing(
+        model.case, model.body, symptom, step_solver.ran_away, before + step_solver.reached * change, after
+    )
     cause = _cause(model, symptom, change)
-    for watcher in reversed(model.watchers):  # an actuator has the last word
-        cause = watcher.explain(cause, failing)
+    for callback in reversed(model.callbacks):  # an actuator has the last word
+        cause = callback.explain(cause, failing)
     return cause
 
 
 def _cause(model: Model, symptom: str, change: np.ndarray) -> str:
-    case, scales, newton = model.case, model.scales, model.stepper.newton
+    case, scales, newton = model.case, model.scales, model.step_solver.newton
     ground, rate = case.substrate, float(model.fields.rate.value)
     unresisted = LOST * scales.stress / (rate * scales.cell**2)
     if case.immersed or case.time.inertia:

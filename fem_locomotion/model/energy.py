@@ -12,8 +12,8 @@ from fem_locomotion.forms.balance import Conservative, Elastic, PathDependent, R
 from fem_locomotion.forms.inertia import Inertia
 from fem_locomotion.model.gauges import Stroke
 from fem_locomotion.model.observe import Observer
-from fem_locomotion.parallel import largest, total
 from fem_locomotion.solver.kernels import VectorKernel
+from fem_locomotion.support.parallel import largest, total
 
 DIFFERENCE_STEP = 1e-6  # of the thickness: far less than the depth of a contact, and far more than rounding
 
@@ -73,7 +73,7 @@ class EnergyMeter:
         (last_state, last_force), self._last = self._last or (state, force), (state, force)
         sums = (force + last_force) @ (state - last_state) / 2, force @ velocity
         path_work, path_power = total(model.comm, np.array(sums))
-        squares = total(model.comm, self._observer.masses @ velocity.reshape(-1, 3) ** 2).sum()
+        squares = total(model.comm, self._observer.volume_weights @ velocity.reshape(-1, 3) ** 2).sum()
         viscous_power = model.case.material.viscosity * model.body.volume * squares
         imbalance = power + path_power + self._integral("other rates")
         imbalance += self._potential_rate(state, velocity, activation)

@@ -12,11 +12,11 @@ import numpy as np
 import ufl
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.body.variants import Neighbour
+from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.solver.equations import Links
 from fem_locomotion.solver.kernels.assembler import Pattern
-from fem_locomotion.solver.mixed import Carried
+from fem_locomotion.solver.mixed import CondensedVariable
 
 
 class Start(NamedTuple):
@@ -42,7 +42,7 @@ class Failing:
     asked: np.ndarray
 
 
-class Watcher:
+class IterateCallback:
     """Follows each iterate, and may reject it. What it does must depend on the step's start and the iterate alone."""
 
     def begin(self, start: Start) -> None: ...
@@ -86,7 +86,7 @@ class Passed:
     part: np.ndarray | float = 0.0
 
 
-class Force(Watcher):
+class Force(IterateCallback):
     """A term f of the residual, at the displacement that it last followed. It may keep a named part of the state.
 
     One that only sets a coefficient of some form, as a sealed chamber sets its pressure, adds nothing to the residual.
@@ -94,7 +94,7 @@ class Force(Watcher):
     """
 
     name = ""  # of its part, whose entries should be of about the size of 1
-    carried: Carried | None = None  # unknowns of its own for Newton's method, where it is stiff
+    carried: CondensedVariable | None = None  # unknowns of its own for Newton's method, where it is stiff
     # What it reads from integrals, each weighted by L's derivative as `pull_back` last found that.
     weighted = ufl.Form([])
     local = False  # whether it only hands the forms what the last step left, and so has no tangent
@@ -133,19 +133,19 @@ class Force(Watcher):
         return None
 
     @property
-    def guarding(self) -> bool:
-        """Whether it is a barrier now. The solver then asks for the `clearance` of every move that it makes."""
+    def is_barrier(self) -> bool:
+        """Whether it is a barrier now. The solver then asks for the `free_step` of every move that it makes."""
         return False
 
-    def clearance(self, origin: np.ndarray, target: np.ndarray) -> float:
+    def free_step(self, origin: np.ndarray, target: np.ndarray) -> float:
         """The share of the straight way between two states that can be taken, the same on every rank."""
         return 1.0
 
-    def doze(self) -> bool:
+    def defer(self) -> bool:
         """Whether it sits out a first try at the step, in the hope that it is not needed."""
         return False
 
-    def wake(self, solution: np.ndarray | None) -> bool:
+    def is_needed(self, solution: np.ndarray | None) -> bool:
         """After that try: whether the step must be solved again with it."""
         return False
 
@@ -179,6 +179,8 @@ class Force(Watcher):
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
         return Passed()
 
-    def by_variables(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[Neighbour]) -> np.ndarray | float:
+    def by_variables(
+        self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]
+    ) -> np.ndarray | float:
         """This rank's share of L's derivative towards each neighbour, beyond what the forms give."""
         return 0.0

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from fem_locomotion.body.markers import Place, anchor
-from fem_locomotion.mesh import lagrange_element
+from fem_locomotion.io.mesh import lagrange_element
 from fem_locomotion.model.space import Space
-from fem_locomotion.parallel import total
+from fem_locomotion.support.parallel import total
 
 
 class Markers:

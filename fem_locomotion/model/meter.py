@@ -12,8 +12,8 @@ from ufl.core.expr import Expr
 
 from fem_locomotion.forms import balance
 from fem_locomotion.model.binding import Binder
-from fem_locomotion.parallel import total
 from fem_locomotion.solver.kernels import ScalarKernel, VectorKernel
+from fem_locomotion.support.parallel import total
 
 
 class Reading(NamedTuple):

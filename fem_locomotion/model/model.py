@@ -14,13 +14,11 @@ from petsc4py import PETSc
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
-from fem_locomotion.clock import off_clock
-from fem_locomotion.errors import InputError
 from fem_locomotion.forms.friction import Friction
 from fem_locomotion.model.actuators import Actuator
 from fem_locomotion.model.binding import Binder, Bound, Rebinder
 from fem_locomotion.model.fields import Fields
-from fem_locomotion.model.forces import Force, Watcher
+from fem_locomotion.model.forces import Force, IterateCallback
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.sensors import Sensors
 from fem_locomotion.model.slipping import SlipSteering
@@ -28,11 +26,13 @@ from fem_locomotion.model.space import Space
 from fem_locomotion.model.system import System, TwoFieldSystem
 from fem_locomotion.model.tissues import bind_inertia, bind_tissues, penalties
 from fem_locomotion.solver import policy
-from fem_locomotion.solver.equations import Character
+from fem_locomotion.solver.equations import ProblemScales
 from fem_locomotion.solver.factors import FactorPool
 from fem_locomotion.solver.kernels import Assembler
 from fem_locomotion.solver.newton import Newton
-from fem_locomotion.solver.step import Stepper
+from fem_locomotion.solver.step import StepSolver
+from fem_locomotion.support.clock import off_clock
+from fem_locomotion.support.errors import InputError
 
 MULTIGRID_RATIO = 0.4  # the greatest Poisson's ratio at which it converges well
 
@@ -53,8 +53,8 @@ class Model:
         self.motion = self.fields.motion(self.fields.state)
         self.binder = Binder(space, self.assembler, self.fields, body, tunable)
         bound = self._bind(case, self.binder)
-        self.terms = [each for each in bound if not isinstance(each, Watcher | Gauge)]
-        self.watchers = [each for each in bound if isinstance(each, Watcher)]
+        self.terms = [each for each in bound if not isinstance(each, IterateCallback | Gauge)]
+        self.callbacks = [each for each in bound if isinstance(each, IterateCallback)]
         self.forces = [each for each in bound if isinstance(each, Force)]
         self.gauges = [each for each in bound if isinstance(each, Gauge)]
         self.actuators = [each for each in self.binder.kept.values() if isinstance(each, Actuator)]
@@ -80,8 +80,8 @@ class Model:
         if not np.array_equal(body.mesh.points, self.body.mesh.points):
             self.space.move(body)
             self.assembler.follow_mesh()
-            for watcher in self.watchers:
-                watcher.follow_mesh()
+            for callback in self.callbacks:
+                callback.follow_mesh()
         self.case, self.body = case, body
         for force in self.forces:
             force.retune(case, body)
@@ -94,15 +94,15 @@ class Model:
         return [term for term in self.terms if isinstance(term, kind)]
 
     @cached_property
-    def _character(self) -> Character:
+    def _problem_scales(self) -> ProblemScales:
         rough, body, scales = self.case.substrate.is_rough, self.body, self.scales
         supple = all(part.solid.poisson_ratio <= MULTIGRID_RATIO for part in body.parts)
         benign = body.degree == 1 and supple and not rough
-        return Character(scales.thickness, scales.force, scales.stress * scales.cell, rough, section(body), benign)
+        return ProblemScales(scales.thickness, scales.force, scales.stress * scales.cell, rough, section(body), benign)
 
     @cached_property
     def _condensed(self) -> System:
-        system = System(self.space, self.assembler, self.terms, self.fields, self._character, self.watchers)
+        system = System(self.space, self.assembler, self.terms, self.fields, self._problem_scales, self.callbacks)
         system.equations.penalties = penalties(self.terms, self.assembler, self.fields.state)
         system.equations.carried = [force.carried for force in self.forces if force.carried]
         on_ground = [term for term in self.terms_of(Friction) if not term.head_on]
@@ -118,7 +118,7 @@ class Model:
             raise InputError(
                 'solver.formulation = "two-field" takes only forces that act cell by cell. Use "condensed".'
             )
-        return TwoFieldSystem(self.space, self.assembler, self.terms, self.fields, self._character, self.watchers)
+        return TwoFieldSystem(self.space, self.assembler, self.terms, self.fields, self._problem_scales, self.callbacks)
 
     @cached_property
     def factors(self) -> FactorPool:
@@ -127,11 +127,11 @@ class Model:
             return FactorPool(self._condensed.equations, self.case.solver.linear, self.case.solver.memory)
 
     @cached_property
-    def stepper(self) -> Stepper:
+    def step_solver(self) -> StepSolver:
         with off_clock():
             if self.system is self._condensed:
-                return Stepper(Newton(self.factors))
-            return Stepper(Newton(FactorPool(self.system.equations, self.case.solver.linear, 0)))
+                return StepSolver(Newton(self.factors))
+            return StepSolver(Newton(FactorPool(self.system.equations, self.case.solver.linear, 0)))
 
     @contextmanager
     def at_tolerance(self, tolerance: float) -> Iterator[None]:
@@ -144,11 +144,11 @@ class Model:
     def runs_away(self, unknown: np.ndarray, crept_from: np.ndarray | None) -> bool:
         """Whether a watcher finds this solution of the step's equations beyond a limit of the load."""
         before = None if crept_from is None else self.system.contract(crept_from)
-        return any(watcher.runs_away(self.system.contract(unknown), before) for watcher in self.watchers)
+        return any(callback.runs_away(self.system.contract(unknown), before) for callback in self.callbacks)
 
     def gap(self, state: np.ndarray) -> float:
         """The height of the lowest node over the ground, or the skin's least distance from an obstacle."""
-        gaps = [watcher.gap(state) for watcher in self.watchers]
+        gaps = [callback.gap(state) for callback in self.callbacks]
         if self.case.substrate.ground or not self.case.solids:
             heights = self.space.nodes[self.space.owned_nodes, 2] + state[2::3]
             gaps.append(heights.min(initial=np.inf) - self.body.ground)
@@ -162,8 +162,8 @@ class Model:
 
     def move_to(self, state: np.ndarray) -> None:
         self.space.assign(self.fields.state, state)
-        for watcher in self.watchers:
-            watcher.follow(self.fields.state.x.array)
+        for callback in self.callbacks:
+            callback.follow(self.fields.state.x.array)
 
 
 def section(body: Body) -> float:

@@ -8,16 +8,16 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
+from fem_locomotion.body.measures import Outline
 from fem_locomotion.body.midline import midline_operator, pose
 from fem_locomotion.forms import balance, kinematics, materials
 from fem_locomotion.forms.balance import Elastic, Rubbing
 from fem_locomotion.forms.contact import Support
 from fem_locomotion.forms.inertia import Inertia
 from fem_locomotion.forms.tissue import Elasticity
-from fem_locomotion.measures import Outline
 from fem_locomotion.model.markers import Markers
-from fem_locomotion.parallel import total
 from fem_locomotion.solver.kernels import ScalarKernel, VectorKernel
+from fem_locomotion.support.parallel import total
 
 if TYPE_CHECKING:
     from fem_locomotion.model.model import Model
@@ -46,7 +46,7 @@ class Observer:
         return VectorKernel(self.model.assembler, self.volume_form)
 
     @property
-    def masses(self) -> np.ndarray:
+    def volume_weights(self) -> np.ndarray:
         """Each owned node's share of the volume, so that the centroid is their weighted sum."""
         if self._weighed is None or self._weighed[0] is not self.space.nodes:
             volumes = self._volumes()[::3]
@@ -66,8 +66,8 @@ class Observer:
         return self._reference + states.reshape(len(states), self.space.size // 3, 3)
 
     def centroids(self, states: np.ndarray) -> np.ndarray:
-        moved = self.masses @ states.reshape(len(states), self.space.size // 3, 3)
-        return total(self.space.comm, self.masses @ self._reference + moved)
+        moved = self.volume_weights @ states.reshape(len(states), self.space.size // 3, 3)
+        return total(self.space.comm, self.volume_weights @ self._reference + moved)
 
     def midlines(self, states: np.ndarray) -> np.ndarray:
         return total(self.space.comm, np.array([self.midline_weights @ x for x in self.positions(states)]))
@@ -82,15 +82,15 @@ class Observer:
 
     def _about_centroid(self, state: np.ndarray) -> np.ndarray:
         moves = state.reshape(-1, 3) - self._start
-        return moves - total(self.space.comm, self.masses @ moves)
+        return moves - total(self.space.comm, self.volume_weights @ moves)
 
     def deformation(self, state: np.ndarray) -> float:
         """The r.m.s. displacement of the material since the start, less the centroid's."""
-        squares = total(self.space.comm, self.masses @ self._about_centroid(state) ** 2)
+        squares = total(self.space.comm, self.volume_weights @ self._about_centroid(state) ** 2)
         return float(np.sqrt(max(squares.sum(), 0)))
 
-    def deformation_slope(self, state: np.ndarray) -> np.ndarray:
-        return (self.masses[:, None] * self._about_centroid(state)).ravel() / self.deformation(state)
+    def deformation_derivative(self, state: np.ndarray) -> np.ndarray:
+        return (self.volume_weights[:, None] * self._about_centroid(state)).ravel() / self.deformation(state)
 
     def outline(self, states: np.ndarray) -> Outline:
         return Outline(self.centroids(states), self.midlines(states), np.array([self.deformation(x) for x in states]))

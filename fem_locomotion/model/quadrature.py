@@ -4,7 +4,7 @@ import basix
 import numpy as np
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.mesh import lagrange_element
+from fem_locomotion.io.mesh import lagrange_element
 
 
 def exact_rule(body: Body) -> dict:

@@ -11,10 +11,10 @@ from fem_locomotion.case.feedback import parts_of
 from fem_locomotion.case.sections.feedback import Sensor
 from fem_locomotion.forms import balance
 from fem_locomotion.forms.contact import Support
+from fem_locomotion.model.closures import Sensed
 from fem_locomotion.model.forces import Force, Start
-from fem_locomotion.model.laws import Sensed
-from fem_locomotion.model.lumped import Lumped
 from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.scalar_unknown import ScalarUnknown
 from fem_locomotion.solver.kernels import ScalarKernel, VectorKernel
 
 if TYPE_CHECKING:
@@ -77,7 +77,9 @@ class Sensors:
                 for name, by in own.items():
                     by_parts.setdefault(name, np.zeros(self.count))[columns] = by
         for row, slope in zip(by_state, by_points.reshape(self.count, -1, 3), strict=True):
-            row += (np.outer(self.observer.masses, slope[0]) + self.observer.midline_weights.T @ slope[1:]).ravel()
+            row += (
+                np.outer(self.observer.volume_weights, slope[0]) + self.observer.midline_weights.T @ slope[1:]
+            ).ravel()
         return by_state, by_activation, by_parts
 
     def _geometric(self, sensor: Sensor, points: np.ndarray) -> np.ndarray:
@@ -94,7 +96,7 @@ class Sensors:
     def _loads(self, sensor: Sensor) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Their factors on the activation, or where a law decides the load, on the last entry of its part."""
         controls, names = self._model.body.controls, parts_of(self._model.case, sensor)
-        laws = {force.name: force.law for force in self._model.forces if isinstance(force, Lumped)}
+        laws = {force.name: force.law for force in self._model.forces if isinstance(force, ScalarUnknown)}
         by_activation, by_parts = np.zeros((len(names), controls.count)), {}
         for row, (channel, columns) in enumerate(map(controls.named, names)):
             if isinstance(law := laws.get(channel.key), Sensed):
@@ -115,10 +117,10 @@ class Sensors:
     def _on_stretches(self, sensor: Sensor, displacement: np.ndarray, kernel: ScalarKernel | VectorKernel) -> list:
         model, weight = self._model, self._push[0]
         model.space.assign(model.fields.state, displacement)
-        for watcher in model.watchers:
-            if not isinstance(watcher, Force):
-                watcher.begin(Start(displacement, {}, 0.0))
-                watcher.follow(model.fields.state.x.array)
+        for callback in model.callbacks:
+            if not isinstance(callback, Force):
+                callback.begin(Start(displacement, {}, 0.0))
+                callback.follow(model.fields.state.x.array)
         # A cell counts by the share of its length that lies in the stretch, so that finer cells read the same.
         mesh, values = model.body.plain.mesh, []
         places = mesh.points[mesh.corners, 0] / mesh.extent[0] * sensor.segments

@@ -11,7 +11,7 @@ from dolfinx import fem
 from dolfinx.mesh import create_mesh
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.mesh import lagrange_element
+from fem_locomotion.io.mesh import lagrange_element
 
 
 class Space:

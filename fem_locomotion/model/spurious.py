@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_locomotion.model.model import Model
-from fem_locomotion.parallel import largest, total
+from fem_locomotion.support.parallel import largest, total
 
 FEW_NODES, FEW_SHARE = 8, 0.01  # that a mode moves: one node and its mirror images, and little of the body
 RIGID = 0.7  # the least share of a mode's square that is rigid motion

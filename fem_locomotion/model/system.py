@@ -13,9 +13,9 @@ from fem_locomotion.forms import balance
 from fem_locomotion.forms.balance import Term
 from fem_locomotion.forms.tissue import Elasticity
 from fem_locomotion.model.fields import Fields
-from fem_locomotion.model.forces import Force, Watcher
+from fem_locomotion.model.forces import Force, IterateCallback
 from fem_locomotion.model.space import Space
-from fem_locomotion.solver.equations import Character, Equations, Links
+from fem_locomotion.solver.equations import Equations, Links, ProblemScales
 from fem_locomotion.solver.kernels import Assembler, MatrixKernel, VectorKernel
 
 
@@ -23,23 +23,23 @@ from fem_locomotion.solver.kernels import Assembler, MatrixKernel, VectorKernel
 class WatchedEquations(Equations):
     """Those of the forms, joined by the watchers and forces."""
 
-    watchers: Sequence[Watcher] = field(kw_only=True)
+    callbacks: Sequence[IterateCallback] = field(kw_only=True)
     displacement: Callable[[], np.ndarray] = field(kw_only=True)
 
     @cached_property
     def _forces(self) -> list[Force]:
-        return [each for each in self.watchers if isinstance(each, Force)]
+        return [each for each in self.callbacks if isinstance(each, Force)]
 
     def move_to(self, x: np.ndarray) -> None:
         super().move_to(x)
         d = self.displacement()
-        for each in self.watchers:
+        for each in self.callbacks:
             each.follow(d)
 
     @cached_property
     def violated(self) -> Callable[[], float]:
-        inverted, watchers, displacement, comm = super().violated, self.watchers, self.displacement, self.comm
-        return lambda: inverted() or comm.allreduce(sum(each.is_violated(displacement()) for each in watchers))
+        inverted, callbacks, displacement, comm = super().violated, self.callbacks, self.displacement, self.comm
+        return lambda: inverted() or comm.allreduce(sum(each.is_violated(displacement()) for each in callbacks))
 
     @cached_property
     def residual(self) -> VectorKernel:
@@ -65,11 +65,11 @@ class WatchedEquations(Equations):
         return [links for force in self._forces if (links := force.links()) is not None]
 
     @property
-    def guarded(self) -> bool:
-        return any(force.guarding for force in self._forces)
+    def has_barrier(self) -> bool:
+        return any(force.is_barrier for force in self._forces)
 
-    def clearance(self, origin: np.ndarray, target: np.ndarray) -> float:
-        return min((force.clearance(origin, target) for force in self._forces), default=1.0)
+    def free_step(self, origin: np.ndarray, target: np.ndarray) -> float:
+        return min((force.free_step(origin, target) for force in self._forces), default=1.0)
 
 
 class System:
@@ -81,8 +81,8 @@ class System:
         assembler: Assembler,
         terms: Sequence[Term],
         fields: Fields,
-        character: Character,
-        watchers: Sequence[Watcher] = (),
+        scales: ProblemScales,
+        callbacks: Sequence[IterateCallback] = (),
     ) -> None:
         self._space, self._fields = space, fields
         tissues = [term for term in terms if isinstance(term, Elasticity)]
@@ -92,9 +92,11 @@ class System:
         inverted = balance.total(tissue.inverted_volume(d) for tissue in tissues)
         fixed, modes = positions[_held(space)], partial(_rigid_modes, space)
         kind = (
-            partial(WatchedEquations, watchers=watchers, displacement=self._displacement()) if watchers else Equations
+            partial(WatchedEquations, callbacks=callbacks, displacement=self._displacement())
+            if callbacks
+            else Equations
         )
-        self.equations = kind(space.comm, assembler, unknown, parts, inverted, fixed, measured, character, modes)
+        self.equations = kind(space.comm, assembler, unknown, parts, inverted, fixed, measured, scales, modes)
 
     def _formulate(self, terms: Sequence[Term], tissues: Sequence[Elasticity]) -> tuple:
         """The unknown, its displacement, the parts of the residual, and where a state's entries are in the unknown."""

@@ -13,7 +13,7 @@ from fem_locomotion.body.build import Part
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Fibres
 from fem_locomotion.forms import inertia, materials, tissue
-from fem_locomotion.forms.balance import Stiff, Term
+from fem_locomotion.forms.balance import PenaltyTerm, Term
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder
 from fem_locomotion.solver.kernels import Assembler
@@ -50,7 +50,7 @@ def bind_inertia(case: Case, bind: Binder) -> Iterator[Term]:
 def penalties(terms: Sequence[Term], assembler: Assembler, state: fem.Function) -> Penalties | None:
     """The terms whose strain Newton's method is to carry as an unknown."""
     found, taken = [], 0
-    for term in sorted((term for term in terms if isinstance(term, Stiff)), key=_on_facets):
+    for term in sorted((term for term in terms if isinstance(term, PenaltyTerm)), key=_on_facets):
         first = taken if _on_facets(term) else 0  # the materials share no cell
         taken = first + math.prod(term.strain(state).ufl_shape)
         found.append(Penalty(term.dx, term.stiffness, term.strain, range(first, taken)))
@@ -62,7 +62,7 @@ def penalties(terms: Sequence[Term], assembler: Assembler, state: fem.Function) 
     return Penalties(assembler, state, found, fem.functionspace(assembler.mesh, element))
 
 
-def _on_facets(term: Stiff) -> bool:
+def _on_facets(term: PenaltyTerm) -> bool:
     return term.dx.integral_type() != "cell"
 
 

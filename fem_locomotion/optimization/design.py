@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.body.variants import Neighbour, Variant
+from fem_locomotion.body.variants import PerturbedCase, Variant
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.variation import NUDGE
 from fem_locomotion.optimization.band_qp import banded_step, fourier_basis
@@ -98,13 +98,13 @@ class Design:
         scaled = variables[self.designed.stop :] / self._weight_unit
         return replace(variant, case=self.weights.applied(variant.case, scaled))
 
-    def neighbours(self, variables: np.ndarray) -> list[Neighbour]:
+    def neighbours(self, variables: np.ndarray) -> list[PerturbedCase]:
         """One for each parameter."""
         found = []
         for index in range(self.free, self.designed.stop):
             nudged = variables.copy()
             nudged[index] += (step := NUDGE * self.unit * (1 if variables[index] < self.unit / 2 else -1))
-            found.append(Neighbour(**vars(self.variant(nudged)), step=step))
+            found.append(PerturbedCase(**vars(self.variant(nudged)), step=step))
         return found
 
     def pull_back(self, by_control: np.ndarray, by_parameters: np.ndarray, by_weights: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ from contextlib import suppress
 import numpy as np
 
 from fem_locomotion.case.schema import Case
-from fem_locomotion.errors import InputError, SolveError
 from fem_locomotion.optimization.methods.fbsm import fbsm
 from fem_locomotion.optimization.methods.functional import Value
 from fem_locomotion.optimization.methods.gauss_newton import gauss_newton
@@ -14,6 +13,7 @@ from fem_locomotion.optimization.methods.lbfgs import lbfgs
 from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.optimization.methods.stall import Ending, Stop
 from fem_locomotion.optimization.objective import Cost
+from fem_locomotion.support.errors import InputError, SolveError
 
 METHODS: dict[str, Callable[[Search], None]] = {"fbsm": fbsm, "lbfgs": lbfgs, "gauss-newton": gauss_newton}
 # Entries of the Jacobian: beyond the first its dense algebra outweighs the sweeps, and beyond the second, memory.

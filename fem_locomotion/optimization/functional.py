@@ -10,21 +10,21 @@ from mpi4py import MPI
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.body.variants import Neighbour, Variant
+from fem_locomotion.body.measures import Derivatives
+from fem_locomotion.body.variants import PerturbedCase, Variant
 from fem_locomotion.dynamics import relay
 from fem_locomotion.dynamics.adjoint import Adjoint, Gradient
 from fem_locomotion.dynamics.forward import renew_tangents
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.dynamics.variation import Variation
-from fem_locomotion.measures import Slopes
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.design import Commands, Design
 from fem_locomotion.optimization.objective import Cost, build_cost
 from fem_locomotion.optimization.parameters import Parameters
 from fem_locomotion.optimization.weights import Weights
-from fem_locomotion.parallel import share
 from fem_locomotion.solver.policy import STEP_ALLOWANCE
+from fem_locomotion.support.parallel import share
 
 TRIAL_LOOSENESS = 100  # trials are solved this much less tightly than the result
 
@@ -51,7 +51,7 @@ class Point:
     trajectory: Trajectory
     _observer: Observer
     objective: Cost
-    neighbours: list[Neighbour] = field(default_factory=list)  # by its parameters, once they are needed
+    neighbours: list[PerturbedCase] = field(default_factory=list)  # by its parameters, once they are needed
 
     @property
     def observer(self) -> Observer:
@@ -156,7 +156,7 @@ class ReducedFunctional:
         point.cost = cost  # rank 0's, so that all ranks decide alike
         return point
 
-    def _settle_on(self, point: Point, neighbours: Sequence[Neighbour]) -> Variation | None:
+    def _settle_on(self, point: Point, neighbours: Sequence[PerturbedCase]) -> Variation | None:
         """Store this point's tangents. All that follows then depends on it alone, so a resumed run is exact."""
         model = point.observer.model
         if self.base is not point.trajectory:
@@ -164,15 +164,15 @@ class ReducedFunctional:
             self.base = point.trajectory
         return Variation(self.adjoint.input_kernels, point.trajectory, neighbours) if neighbours else None
 
-    def sweep(self, point: Point, slopes: Slopes, neighbours: Sequence[Neighbour] = ()) -> Gradient:
+    def sweep(self, point: Point, slopes: Derivatives, neighbours: Sequence[PerturbedCase] = ()) -> Gradient:
         """Of any function of the point's motion: by the control, and towards each neighbour."""
         return self.adjoint.sweep(point.trajectory, slopes, self._settle_on(point, neighbours), renewed=True)
 
-    def derivatives(self, point: Point, neighbours: Sequence[Neighbour] = ()) -> Gradient:
+    def derivatives(self, point: Point, neighbours: Sequence[PerturbedCase] = ()) -> Gradient:
         """The same, of the cost."""
         slopes, commands = objective_for(self.objective, point.variant).slopes(point), point.trajectory.commands
         slopes.commands, span = np.zeros_like(commands), self.objective.free_steps
-        slopes.commands[:span] = self.objective.effort_slope(commands[:span].ravel()).reshape(span, -1)
+        slopes.commands[:span] = self.objective.effort_gradient(commands[:span].ravel()).reshape(span, -1)
         derivatives = self.sweep(point, slopes, neighbours)
         here = terms_for(point, point.variant) if neighbours else {}
         for index, each in enumerate(neighbours):
@@ -188,7 +188,7 @@ class ReducedFunctional:
     def linearise(self, point: Point) -> list[np.ndarray]:
         return share(self.team, [partial(self._gradient, point), partial(self._jacobian, point)])
 
-    def _neighbours(self, point: Point) -> list[Neighbour]:
+    def _neighbours(self, point: Point) -> list[PerturbedCase]:
         point.neighbours = point.neighbours or self.design.neighbours(point.variables)
         return point.neighbours
 

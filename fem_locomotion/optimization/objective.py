@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from fem_locomotion.body.build import Body
+from fem_locomotion.body.measures import Derivatives, Travel
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.objective import Objective
-from fem_locomotion.measures import Slopes, Travel
 from fem_locomotion.optimization.efficiency import Efficiency
 
 ARRIVED = 0.05  # of the starting distance
@@ -88,16 +88,16 @@ class Cost:
     def residual_count(self) -> int:
         return sum(term.aims.size for term in self.squares.values())
 
-    def slopes(self, motion: Motion) -> Slopes:
+    def slopes(self, motion: Motion) -> Derivatives:
         by_centroids = np.zeros_like(motion.centroids) if self.travel is None else self.travel.copy()
         for term in self.squares.values():
             by_centroids += term.rows.T @ (term.rows @ motion.centroids - term.aims)
         if self.efficiency is not None:
             by_travel, by_powers = self.efficiency.slopes(motion.centroids, motion.powers)
-            return Slopes(centroids=by_centroids - by_travel, powers=self.dissipation - by_powers)
-        return Slopes(centroids=by_centroids, powers=self.dissipation)
+            return Derivatives(centroids=by_centroids - by_travel, powers=self.dissipation - by_powers)
+        return Derivatives(centroids=by_centroids, powers=self.dissipation)
 
-    def effort_slope(self, variables: np.ndarray) -> np.ndarray:
+    def effort_gradient(self, variables: np.ndarray) -> np.ndarray:
         return sum((Q @ variables for Q in self.efforts.values()), np.zeros_like(variables))
 
 

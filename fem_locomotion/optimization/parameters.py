@@ -10,7 +10,7 @@ from fem_locomotion.case.parameters import with_values
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.body import Profiles
 from fem_locomotion.dynamics.gaits import check_growth, prescribed_control
-from fem_locomotion.errors import InputError, SolveError
+from fem_locomotion.support.errors import InputError, SolveError
 
 WIDE = 4  # bounds in a greater ratio are spanned by the logarithm
 MARGIN = 1e-3  # of the way, kept from each bound by the factors that hold the volume, so that some can always move

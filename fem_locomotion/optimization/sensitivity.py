@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from fem_locomotion.body.variants import Neighbour, Variant
+from fem_locomotion.body.measures import leading
+from fem_locomotion.body.variants import PerturbedCase, Variant
 from fem_locomotion.case.parameters import parameter, parameters, stated, with_values
 from fem_locomotion.dynamics.variation import NUDGE
-from fem_locomotion.errors import InputError
-from fem_locomotion.measures import leading
 from fem_locomotion.optimization.functional import Point, ReducedFunctional
 from fem_locomotion.optimization.parameters import variant_of
+from fem_locomotion.support.errors import InputError
 
 ERROR = 0.1  # in a key, for the ranking
 
@@ -24,16 +24,18 @@ def value_of(variant: Variant, key: str) -> float:
     return value
 
 
-def neighbour(variant: Variant, key: str) -> Neighbour:
+def neighbour(variant: Variant, key: str) -> PerturbedCase:
     """With that key a little changed. Commands change only with a key of their formula."""
     value, found = value_of(variant, key), parameter(variant.case, key)
     step = NUDGE * (max(abs(value), 1) if found.name in ("phase", "offset") else found.size or abs(value) or 1)
     step = step if found.allows(value + step) else -step
     case = with_values(stated(variant.case, [key]), {key: value + step})
-    return Neighbour(**vars(variant_of(case, variant, found.shapes_gait)), step=step)
+    return PerturbedCase(**vars(variant_of(case, variant, found.shapes_gait)), step=step)
 
 
-def slopes_by(functional: ReducedFunctional, point: Point, keys: Sequence[str]) -> tuple[np.ndarray, dict[str, float]]:
+def derivatives_by(
+    functional: ReducedFunctional, point: Point, keys: Sequence[str]
+) -> tuple[np.ndarray, dict[str, float]]:
     """The cost's derivatives by the control, and by these keys."""
     derivatives = functional.derivatives(point, [neighbour(point.variant, key) for key in keys])
     return derivatives.control, dict(zip(keys, derivatives.variables.tolist(), strict=True))
@@ -44,7 +46,7 @@ def ranking(functional: ReducedFunctional, point: Point) -> dict[str, float]:
     case, motion = point.variant.case, point.observer.outline(point.trajectory.states)
     if (measure := leading(case, motion, point.variant.body.length)) is None:
         return {}
-    neighbours, values = list[Neighbour](), dict[str, float]()
+    neighbours, values = list[PerturbedCase](), dict[str, float]()
     for key, each in parameters(case).items():
         if each.given and each.allows((1 + ERROR) * each.given) and not (each.unmet or each.shapes_gait):
             with suppress(InputError):  # one of many obstacles that share their friction

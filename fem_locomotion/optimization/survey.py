@@ -13,14 +13,14 @@ from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.forward import sweep_forward
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.errors import SolveError
 from fem_locomotion.optimization.driver import first_guess
 from fem_locomotion.optimization.functional import ReducedFunctional
 from fem_locomotion.optimization.methods.functional import Value
 from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.optimization.objective import Record
-from fem_locomotion.parallel import share
 from fem_locomotion.solver.policy import STEP_ALLOWANCE
+from fem_locomotion.support.errors import SolveError
+from fem_locomotion.support.parallel import share
 
 PROBE_TOLERANCE = 1e-3
 SHORTEST_PROBE = 10  # steps

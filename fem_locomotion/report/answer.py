@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion.measures import MEASURES, Measure, Travel, is_clamped, jump_of, leading
+from fem_locomotion.body.measures import MEASURES, Measure, Travel, is_clamped, jump_of, leading
 from fem_locomotion.report.bend import bend_angles, bends
 from fem_locomotion.report.journey import Journey, first_guess
 from fem_locomotion.report.recordings import checks_first

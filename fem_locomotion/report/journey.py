@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.measures import STILL, Travel
+from fem_locomotion.body.measures import STILL, Travel
 from fem_locomotion.runs.run import Run, Table
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.report.rounding import measure, percent
 from fem_locomotion.runs.run import Run, Table
 from fem_locomotion.runs.store import load_run
+from fem_locomotion.support.errors import InputError
 
 
 def checks_first(run: Run) -> list[str]:

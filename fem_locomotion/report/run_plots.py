@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from fem_locomotion.measures import STILL
+from fem_locomotion.body.measures import STILL
 from fem_locomotion.report.actuator_plots import actuator_panels
 from fem_locomotion.report.bend import bend_plot, bends
 from fem_locomotion.report.calibration_plots import calibration_panels

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fem_locomotion.case.schema import Case
-from fem_locomotion.parallel import on_root
 from fem_locomotion.runs import files
 from fem_locomotion.runs.identity import essentials
+from fem_locomotion.support.parallel import on_root
 
 if TYPE_CHECKING:
     from mpi4py import MPI

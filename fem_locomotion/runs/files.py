@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
 from fem_locomotion.runs.run import FORMAT, Table
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 CAUTIONS = "warning_kinds"
 

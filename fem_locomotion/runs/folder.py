@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from fem_locomotion.case.feedback import CONTROLLER_FILE
-from fem_locomotion.errors import InputError
 from fem_locomotion.runs import marks
 from fem_locomotion.runs.files import read_json, write_json
 from fem_locomotion.runs.identity import difference, storable
+from fem_locomotion.support.errors import InputError
 
 IDENTITY = "identity.json"
 NOMINAL = "nominal"  # the run that a robust optimum is compared with

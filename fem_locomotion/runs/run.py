@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from fem_locomotion.body.measures import Outline
 from fem_locomotion.case.schema import Case
-from fem_locomotion.measures import Outline
 from fem_locomotion.runs.marks import Mark
 
 FORMAT = 1

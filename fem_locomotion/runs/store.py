@@ -10,12 +10,12 @@ import tomli_w
 from fem_locomotion.case.feedback import CONTROLLER_FILE, weights_file
 from fem_locomotion.case.load import file_keys, load_case
 from fem_locomotion.case.schema import Case
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import read_bytes
 from fem_locomotion.runs import files, marks
 from fem_locomotion.runs.folder import TABLES
 from fem_locomotion.runs.paraview import StoredFrames
 from fem_locomotion.runs.run import Run, Table
+from fem_locomotion.support.errors import InputError
 
 
 def save_case(folder: Path, case: Case, gait: np.ndarray | None = None) -> None:

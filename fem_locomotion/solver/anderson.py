@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fem_locomotion.solver.compiler import pointers, routines
-from fem_locomotion.solver.mixed import Carried
+from fem_locomotion.solver.mixed import CondensedVariable
 
 DEPTH = 8  # as in anderson.c
 
@@ -26,7 +26,12 @@ class Anderson:
     """Improves the iteration x ← x - z(x), where z is the preconditioned residual. It reads both from their buffers."""
 
     def __init__(
-        self, x: np.ndarray, z: np.ndarray, measured: np.ndarray, comm: MPI.Comm, carriers: Sequence[Carried] = ()
+        self,
+        x: np.ndarray,
+        z: np.ndarray,
+        measured: np.ndarray,
+        comm: MPI.Comm,
+        variables: Sequence[CondensedVariable] = (),
     ) -> None:
         """A carrier's values are moved along with x, and have no say in the step."""
         self._comm, self._code = comm if comm.size > 1 else None, routines("anderson.c")
@@ -36,7 +41,7 @@ class Anderson:
         self._arguments = pointers(
             self._counts, x, z, measured, *history, self._products, gram, self._step, self._weights
         )
-        self._carried = [(carrier, np.zeros((DEPTH + 1, len(carrier.values)))) for carrier in carriers]
+        self._carried = [(variable, np.zeros((DEPTH + 1, len(variable.values)))) for variable in variables]
 
     def restart(self) -> None:
         self._counts[1] = 0
@@ -48,8 +53,8 @@ class Anderson:
             self._comm.Allreduce(MPI.IN_PLACE, self._products)
         row = (self._counts[1] - 1) % DEPTH if self._carried else 0
         self._code.combine(self._arguments)
-        for carrier, history in self._carried:
-            plain = carrier.values - carrier.correction
+        for variable, history in self._carried:
+            plain = variable.values - variable.correction
             history[row], history[DEPTH] = plain - history[DEPTH], plain
-            carrier.values[:] = plain - self._weights @ history[:DEPTH]
+            variable.values[:] = plain - self._weights @ history[:DEPTH]
         return self._step

@@ -21,9 +21,9 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fem_locomotion import stopping
-from fem_locomotion.clock import off_clock
-from fem_locomotion.errors import InputError, SolveError
+from fem_locomotion.support import stopping
+from fem_locomotion.support.clock import off_clock
+from fem_locomotion.support.errors import InputError, SolveError
 
 HERE = Path(__file__).parent
 COMPILER = shlex.split(os.environ.get("CC") or (sysconfig.get_config_var("CC") or "cc").split()[0])

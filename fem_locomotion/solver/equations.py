@@ -13,11 +13,11 @@ from dolfinx import fem
 from scipy import sparse
 
 from fem_locomotion.solver.kernels import Assembler, MatrixKernel, ScalarKernel, VectorKernel
-from fem_locomotion.solver.mixed import Carried, Penalties
+from fem_locomotion.solver.mixed import CondensedVariable, Penalties
 
 
 @dataclass(frozen=True)
-class Character:
+class ProblemScales:
     length: float  # that corrections are measured by
     force: float  # that residuals are measured by
     stiffness: float  # a typical entry of the tangent
@@ -54,7 +54,7 @@ class Equations:
     violation: ufl.Form  # zero where a state is admissible
     fixed: np.ndarray  # entries that keep their first values
     measured: np.ndarray  # 1 for the entries that the length and force scales apply to, and 0 for others
-    character: Character
+    scales: ProblemScales
     soft_modes: Callable[[np.ndarray], list[np.ndarray]]  # at a state, for multigrid's coarse levels
 
     def __post_init__(self) -> None:
@@ -63,7 +63,7 @@ class Equations:
         self._shared = self.comm.size > 1
         self.steerings: Sequence[Steering] = ()
         self.penalties: Penalties | None = None
-        self.carried: Sequence[Carried] = ()  # besides the penalties' strains
+        self.carried: Sequence[CondensedVariable] = ()  # besides the penalties' strains
 
     def move_to(self, x: np.ndarray) -> None:
         self.x[:] = x
@@ -108,11 +108,11 @@ class Equations:
         return []
 
     @property
-    def guarded(self) -> bool:
+    def has_barrier(self) -> bool:
         """Whether a barrier stands, which no move may pass."""
         return False
 
-    def clearance(self, origin: np.ndarray, target: np.ndarray) -> float:
+    def free_step(self, origin: np.ndarray, target: np.ndarray) -> float:
         """The share of the straight way from an admissible state that can be taken."""
         return 1.0
 

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 from scipy.linalg import invpascal
 
-from fem_locomotion.parallel import total
+from fem_locomotion.support.parallel import total
 
 LONGEST = 6
 # Row k gives the k-th backward difference of vectors that are listed from the earliest.

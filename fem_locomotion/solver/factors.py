@@ -4,13 +4,13 @@ from collections import Counter
 
 import numpy as np
 
-from fem_locomotion import stopping
 from fem_locomotion.solver.anderson import largest_of
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.frontal import Frontal
 from fem_locomotion.solver.linear import Factor, choose_methods, factory
 from fem_locomotion.solver.links import Linked
 from fem_locomotion.solver.woodbury import LowRank
+from fem_locomotion.support import stopping
 
 
 class FactorPool:
@@ -57,14 +57,14 @@ class FactorPool:
         self.counts["factorisations"] += 1
         equations.tangent()
         self._values[self._held] = 0
-        self._values[self._diagonal[equations.fixed]] = equations.character.stiffness
+        self._values[self._diagonal[equations.fixed]] = equations.scales.stiffness
         if shift:
             self._values[self._diagonal] += shift * equations.measured
         factor.factorise(slack)
         if equations.penalties:
             equations.penalties.note(factor)
-        for carrier in equations.carried:
-            carrier.note(factor)
+        for variable in equations.carried:
+            variable.note(factor)
         self._low_ranks.pop(factor, None)
         if (rows := equations.outer_products()) is not None:
             self._low_ranks[factor] = LowRank(equations, factor, self.solution, *rows)

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.solver import options, policy
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.frontal import Frontal
+from fem_locomotion.support.errors import InputError
 
 DIRECT = {"ksp_type": "preonly", "pc_type": "lu"}
 KRYLOV = {"ksp_type": "gmres", "ksp_max_it": 200, "ksp_gmres_restart": 100}
@@ -39,16 +39,16 @@ class Factor(Protocol):
 
 def choose_methods(equations: Equations, choice: str) -> list[str]:
     """The method to use, and any to fall back on."""
-    ranks, character, mixed = equations.comm.size, equations.character, equations.tangent.pattern.block == 1
+    ranks, scales, mixed = equations.comm.size, equations.scales, equations.tangent.pattern.block == 1
     if mixed and choice not in ("auto", "mumps"):
         raise InputError('solver.formulation = "two-field" needs a solver that pivots. Use solver.linear = "mumps".')
     if choice != "auto" or mixed:
         return ["mumps" if mixed else choice]
     direct = "lu" if ranks <= policy.LU_RANKS else "mumps"
-    if character.section <= policy.SLENDER_SECTION:
+    if scales.section <= policy.SLENDER_SECTION:
         return [direct]
     unknowns = equations.comm.allreduce(equations.size)
-    thick = character.benign and (character.section > policy.LU_SECTION or ranks > policy.LU_RANKS)
+    thick = scales.benign and (scales.section > policy.LU_SECTION or ranks > policy.LU_RANKS)
     return ["gamg", direct] if thick or unknowns > policy.DIRECT_UNKNOWNS else [direct]
 
 

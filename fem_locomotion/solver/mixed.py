@@ -21,9 +21,9 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from fem_locomotion.parallel import total
 from fem_locomotion.solver.extrapolation import LONGEST, change_weights
 from fem_locomotion.solver.kernels import Assembler, VectorKernel
+from fem_locomotion.support.parallel import total
 
 
 class Penalty(NamedTuple):
@@ -83,7 +83,7 @@ def slope(term: Penalty, x: fem.Function, direction: Expr) -> Expr:
     return ufl.derivative(term.strain(x), x, direction)
 
 
-class Carried:
+class CondensedVariable:
     """Unknowns that go along with an iteration x ← x - z, and that its tangent has condensed."""
 
     values: np.ndarray
@@ -108,21 +108,21 @@ class Carried:
         """Fills `correction`."""
 
 
-class Memory:
+class PredictorHistory:
     """The last solutions, from which carried values are predicted as far as a guess continues them."""
 
-    def __init__(self, carriers: Sequence[Carried], size: int, comm: MPI.Comm) -> None:
-        self._carriers, self._comm, self.count = carriers, comm, 0
-        self._solutions = np.zeros((LONGEST, size if carriers else 0))
-        self._values = [np.zeros((LONGEST, len(carrier.values))) for carrier in carriers]
+    def __init__(self, variables: Sequence[CondensedVariable], size: int, comm: MPI.Comm) -> None:
+        self._condensed_variables, self._comm, self.count = variables, comm, 0
+        self._solutions = np.zeros((LONGEST, size if variables else 0))
+        self._values = [np.zeros((LONGEST, len(variable.values))) for variable in variables]
 
     def clear(self) -> None:
         self.count = 0
 
     def add(self, solution: np.ndarray) -> None:
-        if self._carriers:
+        if self._condensed_variables:
             self.count = min(self.count + 1, LONGEST)
-            latest = [solution, *(carrier.values for carrier in self._carriers)]
+            latest = [solution, *(variable.values for variable in self._condensed_variables)]
             for rows, row in zip([self._solutions, *self._values], latest, strict=True):
                 rows[:-1], rows[-1] = rows[1:], row
 
@@ -135,11 +135,11 @@ class Memory:
         change = weights @ known
         along, whole = total(self._comm, np.array([(guess - known[-1]) @ change, change @ change]))
         if along > 0:
-            for carrier, rows in zip(self._carriers, self._values, strict=True):
-                carrier.values += min(1, along / whole) * weights @ rows[-self.count :]
+            for variable, rows in zip(self._condensed_variables, self._values, strict=True):
+                variable.values += min(1, along / whole) * weights @ rows[-self.count :]
 
 
-class Carrier(Carried):
+class CondensedStrain(CondensedVariable):
     """Keeps θ̂, on a tangent whose B₀ may be an old one."""
 
     def __init__(self, penalties: Penalties, carried: fem.Function, strain: Callable[[Penalty], Expr]) -> None:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from petsc4py import PETSc
 
-from fem_locomotion import stopping
-from fem_locomotion.parallel import largest
 from fem_locomotion.solver import options, policy
 from fem_locomotion.solver.anderson import Anderson, largest_of
 from fem_locomotion.solver.factors import FactorPool
 from fem_locomotion.solver.linear import Factor
-from fem_locomotion.solver.mixed import Carried, Carrier, Memory
+from fem_locomotion.solver.mixed import CondensedStrain, CondensedVariable, PredictorHistory
 from fem_locomotion.solver.snes import create_snes
+from fem_locomotion.support import stopping
+from fem_locomotion.support.parallel import largest
 
 Reason = PETSc.SNES.ConvergedReason
 
@@ -30,9 +30,9 @@ class Failure(Enum):
     LINEAR_SOLVE = auto()
 
 
-class Manner(NamedTuple):
+class NewtonOptions(NamedTuple):
     exact: bool = False  # Newton's own method, with a new tangent at each iteration
-    careful: bool = False  # tests that each iterate is admissible, and searches along each correction
+    line_search: bool = False  # tests that each iterate is admissible, and searches along each correction
     drag: float = 0.0  # ties each entry to the guess
     downhill: bool = False  # gives up where an indefinite tangent sends a far correction uphill
 
@@ -46,12 +46,14 @@ class Newton:
         self.failure = Failure.DIVERGED
         self._sum = comm.allreduce if comm.size > 1 else np.float64
         self._felt_force: float | None = None
-        self._z, self._length = pool.solution, equations.character.length
-        self._carriers: list[Carried] = [*equations.carried]
+        self._z, self._length = pool.solution, equations.scales.length
+        self._condensed_variables: list[CondensedVariable] = [*equations.carried]
         if penalties := equations.penalties:
-            self._carriers.append(Carrier(penalties, penalties.carried, lambda term: term.strain(equations.unknown)))
-        self._memory = Memory(self._carriers, equations.size, comm)
-        self._anderson = Anderson(equations.x, self._z, equations.measured, comm, self._carriers)
+            self._condensed_variables.append(
+                CondensedStrain(penalties, penalties.carried, lambda term: term.strain(equations.unknown))
+            )
+        self._memory = PredictorHistory(self._condensed_variables, equations.size, comm)
+        self._anderson = Anderson(equations.x, self._z, equations.measured, comm, self._condensed_variables)
         self._iterate, self._forces, self._felt = np.zeros((3, equations.size))
         self._largest_force = largest_of(self._forces, equations.measured, comm)
         self._largest_felt = largest_of(self._felt, equations.measured, comm)
@@ -64,34 +66,34 @@ class Newton:
     def forget(self) -> None:
         self.pool.forget()
         self._memory.clear()
-        for carrier in self._carriers:
-            carrier.settled[:] = 0
+        for variable in self._condensed_variables:
+            variable.settled[:] = 0
 
     def solve(
-        self, guess: np.ndarray, factor: Factor | None, spare: Callable[[], Factor], manner: Manner
+        self, guess: np.ndarray, factor: Factor | None, spare: Callable[[], Factor], settings: NewtonOptions
     ) -> np.ndarray | None:
         """The solution, or None with the reason in `failure`.
 
         It starts on `factor`, if given, and writes new tangents to `spare()`.
         """
-        for carrier in self._carriers:
-            carrier.values[:] = carrier.settled
-            carrier.steer(True)
+        for variable in self._condensed_variables:
+            variable.values[:] = variable.settled
+            variable.steer(True)
         self._memory.predict(guess)
         try:
-            if (solution := self._solve(guess, factor, spare, manner)) is not None:
-                for carrier in self._carriers:
-                    carrier.settled[:] = carrier.values
+            if (solution := self._solve(guess, factor, spare, settings)) is not None:
+                for variable in self._condensed_variables:
+                    variable.settled[:] = variable.values
                 self._memory.add(solution)
             return solution
         finally:
-            for carrier in self._carriers:
-                carrier.steer(False)
+            for variable in self._condensed_variables:
+                variable.steer(False)
 
     def _solve(
-        self, guess: np.ndarray, factor: Factor | None, spare: Callable[[], Factor], manner: Manner
+        self, guess: np.ndarray, factor: Factor | None, spare: Callable[[], Factor], settings: NewtonOptions
     ) -> np.ndarray | None:
-        self._spare, self._anchor, (self._exact, self._careful, self._drag, self._downhill) = spare, guess, manner
+        self._spare, self._anchor, (self._exact, self._line_search, self._drag, self._downhill) = spare, guess, settings
         self._error, self._solved, self._ended, self._raised = np.inf, False, False, None
         self._searched = False  # whether a line search has left the next iterate's residual in its kernel
         self.iterations = self.refreshes = self._setbacks = 0
@@ -99,7 +101,7 @@ class Newton:
         self.climbed = False  # whether an indefinite tangent sent a far correction uphill
         self._stride = np.inf  # the size of the last step that was searched for
         self._iterate[:] = guess
-        if self.allowance <= 0 or (self._careful and self._violates(guess)):
+        if self.allowance <= 0 or (self._line_search and self._violates(guess)):
             return None
         self.failure, self._age = Failure.DIVERGED, 0
         self._anderson.restart()
@@ -127,11 +129,11 @@ class Newton:
     def renew_at(self, solution: np.ndarray, factor: Factor | None = None) -> None:
         """Factorises the tangent at the solution that was last found, into the spare factor unless one is given."""
         self.equations.move_to(solution)
-        for carrier in self._carriers:
-            carrier.steer(True)
+        for variable in self._condensed_variables:
+            variable.steer(True)
         self.factor, self.lag = self.pool.refresh(factor or self._spare(), slack=policy.SLACK), 0.0
-        for carrier in self._carriers:
-            carrier.steer(False)
+        for variable in self._condensed_variables:
+            variable.steer(False)
 
     def stiffness_along(self, solution: np.ndarray, direction: np.ndarray) -> float:
         """The exact tangent's Rayleigh quotient, from the residuals on each side of the last solution."""
@@ -158,8 +160,8 @@ class Newton:
     def _relieved(self, residual: np.ndarray) -> np.ndarray:
         """The forces that progress is judged by. They lack those that the last correction's turning caused."""
         self._felt[:] = residual
-        for carrier in self._carriers:
-            self._felt += carrier.relief()
+        for variable in self._condensed_variables:
+            self._felt += variable.relief()
             self._felt[self.equations.fixed] = 0
         return self._felt
 
@@ -167,11 +169,11 @@ class Newton:
         """Whether this correction, and the forces that caused it, are both within the tolerance."""
         if correction > self.tolerance:
             return False
-        character = self.equations.character
-        if self._largest_force() <= policy.FORCE_SLACK * self.tolerance * character.force:
+        scales = self.equations.scales
+        if self._largest_force() <= policy.FORCE_SLACK * self.tolerance * scales.force:
             return True
         rounding = policy.ROUNDING * (self._length + self._largest_entry())
-        return correction * self._length <= rounding or self._largest_force() <= rounding * character.stiffness
+        return correction * self._length <= rounding or self._largest_force() <= rounding * scales.stiffness
 
     def _is_solution(self, x: np.ndarray) -> bool:
         self._forces[:] = self._residual(x)
@@ -180,7 +182,7 @@ class Newton:
     def _renew(self, shift: float = 0.0) -> None:
         self.refreshes += 1
         self.allowance -= 1
-        slack = 0.0 if self._exact and not self._careful else policy.SLACK
+        slack = 0.0 if self._exact and not self._line_search else policy.SLACK
         self.factor, self._age, self._stale = self.pool.refresh(self._spare(), self._drag + shift, slack), 0, False
         self._anderson.restart()
 
@@ -212,9 +214,9 @@ class Newton:
         if self._is_worn(size):
             size = self._substitute_anew()
         if self.iterations == 1:
-            self._reach, self._first_force = max(policy.FAR, 2 * size), self._force() if self._careful else 0.0
+            self._reach, self._first_force = max(policy.FAR, 2 * size), self._force() if self._line_search else 0.0
         # One that wanders might settle on a solution that the body would never reach.
-        wanders = not self._careful and (size > self._reach or self.refreshes > policy.MOST_REFRESHES)
+        wanders = not self._line_search and (size > self._reach or self.refreshes > policy.MOST_REFRESHES)
         wanders |= self._downhill and self.climbed
         self._ended = wanders or size == np.inf or self.allowance < 0 or self.refreshes > policy.MOST_TANGENTS
         self._error, self._solved = size, not self._ended and self._is_small(size)
@@ -223,26 +225,28 @@ class Newton:
             return 0.0
         self._carry_along()
         unbalanced = (
-            self._careful and self._age == 1 and self._force() > policy.UNBALANCED * self.equations.character.force
+            self._line_search and self._age == 1 and self._force() > policy.UNBALANCED * self.equations.scales.force
         )
-        if unbalanced or (self._careful and size > (policy.NEAR if self._exact or self._age == 1 else policy.CLOSE)):
+        if unbalanced or (
+            self._line_search and size > (policy.NEAR if self._exact or self._age == 1 else policy.CLOSE)
+        ):
             return self._search() * self._z
-        for carrier in self._carriers if self._exact else ():
-            carrier.values -= carrier.correction
+        for variable in self._condensed_variables if self._exact else ():
+            variable.values -= variable.correction
         step = self._z if self._exact else self._anderson.step()
-        return step if (share := self._clearance(step)) == 1 else share * step
+        return step if (share := self._free_step(step)) == 1 else share * step
 
     def _carry_along(self) -> None:
-        for carrier in self._carriers:
-            carrier.follow(self._z, self.factor)
+        for variable in self._condensed_variables:
+            variable.follow(self._z, self.factor)
         if self.equations.carried:  # these move at once, and the relieved forces with them
             self._felt_force = None
 
-    def _clearance(self, step: np.ndarray) -> float:
+    def _free_step(self, step: np.ndarray) -> float:
         """A barrier that cuts a step short was not in the tangent."""
-        if not self.equations.guarded:
+        if not self.equations.has_barrier:
             return 1.0
-        if (share := self.equations.clearance(self._iterate, self._iterate - step)) < 1:
+        if (share := self.equations.free_step(self._iterate, self._iterate - step)) < 1:
             self._stale, self._solved = True, False
         return share
 
@@ -261,7 +265,7 @@ class Newton:
         """Whether the tangent that gave a correction of this size should be renewed."""
         if size > (policy.NEAR if self._exact else policy.FAR):
             return True
-        if not self._careful:
+        if not self._line_search:
             return size > policy.SLOW * self._error or self._age >= policy.PATIENCE
         if 0 < self._age < policy.YOUTH and size < min(self._error, policy.TRUSTED):
             return False
@@ -277,15 +281,15 @@ class Newton:
 
     def _substitute(self) -> float:
         right = self._forces
-        for carrier in self._carriers:
-            right = right + carrier.condensed(self.factor)
+        for variable in self._condensed_variables:
+            right = right + variable.condensed(self.factor)
             right[self.equations.fixed] = 0
         return self.pool.solve(self.factor, right) / self._length
 
     def _substitute_anew(self) -> float:
         self._renew()
         size = self._substitute()
-        if self._careful and policy.WILD < size < np.inf:
+        if self._line_search and policy.WILD < size < np.inf:
             # Nothing resists some motion yet, as before a first touch. A tie in the tangent alone bounds it.
             self._renew(self._force() / (policy.TAME * self._length))
             size, self._stale = max(self._substitute(), 2 * policy.NEAR), True
@@ -305,20 +309,20 @@ class Newton:
         direction = self._z * self.equations.measured
         force = self._force()
         start = self._sum(self._felt @ direction)
-        carried = [(carrier, carrier.values.copy()) for carrier in self._carriers]
-        if start < 0 and self.equations.guarded:  # uphill, where skin is about to slip off a corner of itself
+        carried = [(variable, variable.values.copy()) for variable in self._condensed_variables]
+        if start < 0 and self.equations.has_barrier:  # uphill, where skin is about to slip off a corner of itself
             self._z *= -1
             direction, start, self._stale = -direction, -start, True
-            for carrier in self._carriers:
-                carrier.correction *= -1
+            for variable in self._condensed_variables:
+                variable.correction *= -1
         reach = max(policy.FAR, policy.GROWTH * self._stride)
-        clear = self._clearance(self._z)
+        clear = self._free_step(self._z)
         longest = min(clear, reach / self._error if self._error > reach else 1.0)
         low, high, length = 0.0, longest, longest
         for _ in range(policy.SEARCH_TRIALS):
             trial = self._iterate - length * self._z
-            for carrier, values in carried:
-                carrier.values[:] = values - length * carrier.correction
+            for variable, values in carried:
+                variable.values[:] = values - length * variable.correction
             ratio = -np.inf
             if not self._violates(trial):
                 ratio = self._sum(self._relieved(self._residual(trial)) @ direction) / start
@@ -331,8 +335,8 @@ class Newton:
             length = (low + high) / 2
         else:
             self._ended = not low
-        for carrier, values in carried:
-            carrier.values[:] = values - low * carrier.correction
+        for variable, values in carried:
+            variable.values[:] = values - low * variable.correction
         self._stride = low * self._error
         self._setbacks += (
             low < policy.SHORT * clear and self._error > policy.FAR and force > policy.GAIN * self._first_force

@@ -8,8 +8,8 @@ from mpi4py import MPI
 
 from petsc4py import PETSc
 
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 # PETSc reads these as it starts or ends.
 OF_THE_PROCESS = ("log_", "options_", "malloc", "memory_view")

@@ -36,7 +36,7 @@ RELAXATIONS = 80
 FIRST_DRAG = 1e-2  # of a cell's stiffness
 AT_REST = 1e-3
 STEP_ALLOWANCE = 1000  # tangents, after which a step is hopeless
-DOZING_ALLOWANCE = 200  # of the same, for a try without a barrier that may be needed
+DEFERRED_ALLOWANCE = 200  # of the same, for a try without a barrier that may be needed
 TRIAL_ALLOWANCE = 60  # the least of the same, where the caller can try something easier instead
 
 # Stability

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion.parallel import total
 from fem_locomotion.solver import policy
 from fem_locomotion.solver.factors import FactorPool
 from fem_locomotion.solver.linear import Factor, solving_closely
+from fem_locomotion.support.parallel import total
 
 
 class Mode(NamedTuple):

@@ -6,11 +6,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from fem_locomotion.parallel import largest
 from fem_locomotion.solver import policy
 from fem_locomotion.solver.linear import Factor
-from fem_locomotion.solver.newton import Failure, Manner, Newton
+from fem_locomotion.solver.newton import Failure, Newton, NewtonOptions
 from fem_locomotion.solver.stability import Mode, unstable_modes
+from fem_locomotion.support.parallel import largest
 
 
 class Stability(IntEnum):
@@ -21,7 +21,7 @@ class Stability(IntEnum):
 
 
 @dataclass(slots=True)
-class Step:
+class StepProblem:
     guess: np.ndarray
     previous: np.ndarray  # the solution under the last step's load
     stage: Callable[[float], None]  # applies this share of the change of load since then
@@ -36,9 +36,9 @@ class Step:
     runs_away: Callable[[np.ndarray, np.ndarray | None], bool] | None = None
 
 
-class Stepper:
+class StepSolver:
     def __init__(self, newton: Newton) -> None:
-        self.newton, self._pool, self._character = newton, newton.pool, newton.equations.character
+        self.newton, self._pool, self._problem_scales = newton, newton.pool, newton.equations.scales
         # Past buckling, an inexact tangent amplifies rounding until it picks the branch. Newton's own does not,
         # so it is used for this many more steps.
         self.wary = 0
@@ -53,59 +53,63 @@ class Stepper:
         self.stability = Stability.STABLE
         self.newton.forget()
 
-    def solve(self, step: Step, allowance: int = policy.STEP_ALLOWANCE) -> np.ndarray | None:
+    def solve(self, step: StepProblem, allowance: int = policy.STEP_ALLOWANCE) -> np.ndarray | None:
         """The solution, with its `stability`, or None with the reason in `newton.failure`."""
         self.newton.allowance, self.ran_away = allowance, False
-        for rung in LADDER:
-            if (solution := rung(self, step)) is not None:
+        for method in FALLBACKS:
+            if (solution := method(self, step)) is not None:
                 return self._stabilised(step, solution)
         return None
 
     @property
     def _rough(self) -> bool:
-        return self._character.rough or self.newton.equations.guarded
+        return self._problem_scales.rough or self.newton.equations.has_barrier
 
     def _size(self, move: np.ndarray) -> float:
         """Its largest entry, as a share of the length scale."""
         equations = self.newton.equations
-        return largest(equations.comm, move * equations.measured) / self._character.length
+        return largest(equations.comm, move * equations.measured) / self._problem_scales.length
 
     def _towards(self, origin: np.ndarray, guess: np.ndarray) -> np.ndarray:
         """As far as any barrier allows."""
-        share = self.newton.equations.clearance(origin, guess)
+        share = self.newton.equations.free_step(origin, guess)
         return guess if share == 1 else origin + share * (guess - origin)
 
     def _attempt(
-        self, step: Step, start: np.ndarray, manner: Manner, factor: Factor | None = None
+        self, step: StepProblem, start: np.ndarray, settings: NewtonOptions, factor: Factor | None = None
     ) -> np.ndarray | None:
-        solution = self.newton.solve(start, factor, lambda: self._pool.slot(step.key), manner)
+        solution = self.newton.solve(start, factor, lambda: self._pool.slot(step.key), settings)
         if solution is None and self.newton.failure is Failure.LINEAR_SOLVE and self._pool.fall_back():
-            return self._attempt(step, start, manner)
+            return self._attempt(step, start, settings)
         if solution is not None and step.runs_away and step.runs_away(solution, None):
             self.ran_away = True
             return None
         return solution
 
-    def quickly(self, step: Step) -> np.ndarray | None:
+    def modified_newton(self, step: StepProblem) -> np.ndarray | None:
         """From the prediction, on an old tangent."""
         if self.wary and not self._rough:
             return None
-        return self._attempt(step, self._towards(step.previous, step.guess), Manner(careful=self._rough), step.factor)
+        return self._attempt(
+            step, self._towards(step.previous, step.guess), NewtonOptions(line_search=self._rough), step.factor
+        )
 
-    def exactly(self, step: Step) -> np.ndarray | None:
+    def full_newton(self, step: StepProblem) -> np.ndarray | None:
         """From the last solution, by Newton's own method."""
-        return None if self._rough else self._attempt(step, step.previous, Manner(exact=True))
+        return None if self._rough else self._attempt(step, step.previous, NewtonOptions(exact=True))
 
-    def carefully(self, step: Step) -> np.ndarray | None:
+    def with_line_search(self, step: StepProblem) -> np.ndarray | None:
         """The same, with a line search, unless the first attempt was just that."""
         if self._rough and not largest(self.newton.equations.comm, step.guess - step.previous):
             return None
-        return self._searching(step, step.previous)
+        return self._line_searched(step, step.previous)
 
-    def _searching(self, step: Step, start: np.ndarray, drag: float = 0.0, downhill: bool = False) -> np.ndarray | None:
-        return self._attempt(step, start, Manner(exact=True, careful=True, drag=drag, downhill=downhill))
+    def _line_searched(
+        self, step: StepProblem, start: np.ndarray, drag: float = 0.0, downhill: bool = False
+    ) -> np.ndarray | None:
+        return self._attempt(step, start, NewtonOptions(exact=True, line_search=True, drag=drag, downhill=downhill))
 
-    def in_stages(self, step: Step, stably: bool = False) -> np.ndarray | None:
+    def load_stepping(self, step: StepProblem, stably: bool = False) -> np.ndarray | None:
         """With the load brought from the last step's to this step's little by little.
 
         With `stably`, a stage that is pushed off an unstable balance counts as one that failed.
@@ -116,13 +120,13 @@ class Stepper:
         while reached < 1:
             step.stage(share := min(1.0, reached + stride))
             guess = self._towards(state, state + (share - reached) * slope)
-            solution, start = self._searching(step, guess, downhill=stably), state
+            solution, start = self._line_searched(step, guess, downhill=stably), state
             if stably and solution is not None and (offset := self._offset(step, state, solution)) is not None:
                 gain = max(0, policy.KICK / self._size(offset) - 1)
                 solution, start = None, self._towards(state, state + gain * offset)
             slope = 0 * state if solution is None else (solution - state) / (share - reached)
             if solution is None and stride <= policy.RELAXING_STAGE and not self.ran_away:
-                solution = self._relax(step, start, stably)
+                solution = self._pseudo_transient(step, start, stably)
             if solution is not None:
                 state, reached, stride = solution, share, 1.5 * stride
             elif stride > policy.SMALLEST_STAGE:
@@ -133,12 +137,12 @@ class Stepper:
                 return None
         return state
 
-    def _relax(self, step: Step, state: np.ndarray, stably: bool) -> np.ndarray | None:
+    def _pseudo_transient(self, step: StepProblem, state: np.ndarray, stably: bool) -> np.ndarray | None:
         """Pseudo-transient continuation: creep through a snap under an artificial drag that fades to nothing."""
-        stiffness = self._character.stiffness
+        stiffness = self._problem_scales.stiffness
         start, drag, change = state, policy.FIRST_DRAG * stiffness, 0.0
         for _ in range(policy.RELAXATIONS):
-            moved = self._searching(step, state, drag, stably)
+            moved = self._line_searched(step, state, drag, stably)
             if moved is None:
                 if drag > stiffness or self.ran_away:
                     return None
@@ -155,12 +159,12 @@ class Stepper:
             state, drag = moved, drag / 3
             # Near an unstable balance it also moves slowly, but ever faster. Newton's method could go either way there.
             if change < policy.AT_REST and not (stably and change > last):
-                solution = self._searching(step, state, downhill=stably)
+                solution = self._line_searched(step, state, downhill=stably)
                 if solution is not None and not (stably and self._size(solution - state) > policy.KICK / 2):
                     return solution
         return None
 
-    def _stabilised(self, step: Step, solution: np.ndarray) -> np.ndarray:
+    def _stabilised(self, step: StepProblem, solution: np.ndarray) -> np.ndarray:
         """The solution or, where the body would not reach it or stay there, the one that slow loading leads to."""
         newton, was_stable = self.newton, self.stability < Stability.SYMMETRIC
         leapt = newton.climbed and self._size(solution - step.guess) > policy.LEAP
@@ -171,7 +175,7 @@ class Stepper:
             if offset is not None and was_stable and self._began_unstable(step):
                 # Past the critical load the balance lies against the push, so the body belongs on the other side.
                 step.previous = self._towards(step.previous, step.previous - 2 * offset)
-            if (followed := self.in_stages(step, stably=True)) is None:
+            if (followed := self.load_stepping(step, stably=True)) is None:
                 self.stability = Stability.LOST if unstable else Stability.STABLE
             else:
                 self.stability = Stability.SNAPPED if self._size(followed - solution) > policy.FAR else Stability.STABLE
@@ -180,7 +184,7 @@ class Stepper:
         self.wary = policy.WARY_STEPS if self.stability >= Stability.SYMMETRIC else max(0, self.wary - 1)
         return solution
 
-    def _is_unstable(self, step: Step, solution: np.ndarray) -> bool:
+    def _is_unstable(self, step: StepProblem, solution: np.ndarray) -> bool:
         """Whether the solution that was last found has an unstable mode."""
         is_doubted = self.newton.climbed or self.stability >= Stability.SYMMETRIC
         if self.newton.factor.negative_pivots() is None and not (step.scheduled or is_doubted):
@@ -194,15 +198,15 @@ class Stepper:
         self._harmless = 0 if unstable else pivots or 0
         return unstable
 
-    def _began_unstable(self, step: Step) -> bool:
+    def _began_unstable(self, step: StepProblem) -> bool:
         """Whether the last step had passed a critical load, by less than its lagging tangent could show."""
         step.stage(0.0)
-        origin = self._searching(step, step.previous, downhill=True)
+        origin = self._line_searched(step, step.previous, downhill=True)
         # The state at rest is no balance under the steady loads, which the first step brings at once.
         is_balance = origin is not None and self._size(origin - step.previous) <= policy.PUSHED * self.newton.tolerance
         return is_balance and bool(self._unstable_modes(step, step.previous))
 
-    def _unstable_modes(self, step: Step, solution: np.ndarray, vector: np.ndarray | None = None) -> list[Mode]:
+    def _unstable_modes(self, step: StepProblem, solution: np.ndarray, vector: np.ndarray | None = None) -> list[Mode]:
         """Those of the solution that was last found. The exact equations must confirm what the tangent shows."""
         modes = unstable_modes(self._pool, self.newton.factor, vector)
         if vector is not None:  # the parts that are only rounding need no test
@@ -210,15 +214,15 @@ class Stepper:
         modes = [mode for mode in modes if not step.is_spurious(solution, mode.shape)]
         return [mode for mode in modes if self.newton.stiffness_along(solution, mode.shape) < 0]
 
-    def _offset(self, step: Step, origin: np.ndarray, solution: np.ndarray) -> np.ndarray | None:
+    def _offset(self, step: StepProblem, origin: np.ndarray, solution: np.ndarray) -> np.ndarray | None:
         """The way from the solution to `origin` along its unstable modes, or None where there is none."""
         modes = self._unstable_modes(step, solution, origin - solution)
         return np.sum([mode.shape for mode in modes], axis=0) if modes else None
 
 
-LADDER: list[Callable[[Stepper, Step], np.ndarray | None]] = [
-    Stepper.quickly,
-    Stepper.exactly,
-    Stepper.carefully,
-    Stepper.in_stages,
+FALLBACKS: list[Callable[[StepSolver, StepProblem], np.ndarray | None]] = [
+    StepSolver.modified_newton,
+    StepSolver.full_newton,
+    StepSolver.with_line_search,
+    StepSolver.load_stepping,
 ]

@@ -12,7 +12,7 @@ from fem_locomotion.solver.extrapolation import LONGEST, change_weights
 from fem_locomotion.solver.factors import FactorPool
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.solver.linear import Factor
-from fem_locomotion.solver.mixed import Carrier, slope
+from fem_locomotion.solver.mixed import CondensedStrain, slope
 
 
 class TransposedSolver:
@@ -24,9 +24,9 @@ class TransposedSolver:
         self._values = multiplier.x.array[: equations.size]
         if penalties := equations.penalties:
             carried = fem.Function(penalties.points)
-            self._carrier = Carrier(penalties, carried, lambda term: slope(term, equations.unknown, multiplier))
-        carriers = [self._carrier] if self._carrier else []
-        self._anderson = Anderson(self._values, pool.solution, equations.measured, equations.comm, carriers)
+            self._carrier = CondensedStrain(penalties, carried, lambda term: slope(term, equations.unknown, multiplier))
+        variables = [self._carrier] if self._carrier else []
+        self._anderson = Anderson(self._values, pool.solution, equations.measured, equations.comm, variables)
         self._largest = largest_of(self._values, equations.measured, equations.comm)
         self._shared = equations.comm.size > 1
         self._carried = self._carrier.values if self._carrier else np.zeros(0)
@@ -54,7 +54,7 @@ class TransposedSolver:
         return factor
 
     def _refine(self, source: np.ndarray, factor: Factor | None, tolerance: float) -> Factor | None:
-        pool, carrier, guessed = self._pool, self._carrier, self._guess()
+        pool, variable, guessed = self._pool, self._carrier, self._guess()
         factor = factor or pool.refresh(pool.scratch)
         self._anderson.restart()
         for iteration in range(policy.MOST_REFINEMENTS):
@@ -66,8 +66,8 @@ class TransposedSolver:
             if (size := pool.solve(factor, residual, transposed=True)) == np.inf:
                 self._known = 0
                 return self._refine(source, None, tolerance) if factor is not pool.scratch or pool.fall_back() else None
-            if carrier and tolerance < 1:
-                carrier.follow(pool.solution, factor)
+            if variable and tolerance < 1:
+                variable.follow(pool.solution, factor)
             self._values -= self._anderson.step()
             if self._shared:
                 self._multiplier.x.scatter_forward()

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fem_locomotion.parallel import total
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.linear import Factor
+from fem_locomotion.support.parallel import total
 
 
 class LowRank:

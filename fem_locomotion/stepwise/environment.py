@@ -10,9 +10,9 @@ from fem_locomotion.case import uncertainty
 from fem_locomotion.case.load import CaseSource, load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.controller import reading_scales
-from fem_locomotion.errors import InputError, SolveError
 from fem_locomotion.optimization.objective import Record, build_cost, with_goal
 from fem_locomotion.stepwise.simulator import Simulator
+from fem_locomotion.support.errors import InputError, SolveError
 
 FURTHEST = 1e3  # an observation is cut off at so many times its usual size
 
@@ -26,7 +26,7 @@ class Locomotion(gymnasium.Env):
         if render_mode not in (None, "rgb_array"):
             raise InputError(f'render_mode = "{render_mode}" is not offered. Use "rgb_array".')
         self.render_mode, self.simulator = render_mode, Simulator(_with_senses(load_case(case)))
-        self._scales = reading_scales(self.simulator.case, self.simulator._job.body)
+        self._scales = reading_scales(self.simulator.case, self.simulator._problem.body)
         lower, upper = self.simulator.bounds
         self.action_space = gymnasium.spaces.Box(lower, upper, dtype=np.float64)
         self.observation_space = gymnasium.spaces.Box(-FURTHEST, FURTHEST, self._observation().shape, np.float32)

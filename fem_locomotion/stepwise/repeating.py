@@ -7,7 +7,7 @@ import numpy as np
 from fem_locomotion.dynamics.forward import tangent_key
 from fem_locomotion.dynamics.predictor import first_repeated
 from fem_locomotion.dynamics.state import KEPT, State
-from fem_locomotion.dynamics.step import NO_HINT, Hint, Stepping
+from fem_locomotion.dynamics.step import NO_HINT, Hint, TimeStepper
 from fem_locomotion.model.model import Model
 
 ALIKE = 1e-6  # of the largest command
@@ -16,7 +16,7 @@ ALIKE = 1e-6  # of the largest command
 class RepeatingSteps:
     def __init__(self, model: Model, period: int | None) -> None:
         """`period` is the number of steps after which the commands may be expected to repeat."""
-        self._model, self._period, self._stepping = model, period, Stepping(model)
+        self._model, self._period, self._stepping = model, period, TimeStepper(model)
         self.scheme = self._stepping.scheme
         self._past: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=(period or 0) + KEPT)  # commands and solutions
         self._last: State | None = None
@@ -24,11 +24,11 @@ class RepeatingSteps:
 
     def step(self, state: State, commands: np.ndarray) -> State:
         if state is not self._last:  # as after a failure within an interval
-            self._stepping, self._past, self._stored = Stepping(self._model), deque(maxlen=self._past.maxlen), set()
-        self._last, pool = None, self._model.stepper.newton.pool
+            self._stepping, self._past, self._stored = TimeStepper(self._model), deque(maxlen=self._past.maxlen), set()
+        self._last, pool = None, self._model.step_solver.newton.pool
         hint = self._hint(state.n + 1, commands)
         self._last = after = self._stepping.step(state, commands, hint)
-        if hint.key is not None and self._model.stepper.newton.refreshes and pool.find(hint.key):
+        if hint.key is not None and self._model.step_solver.newton.refreshes and pool.find(hint.key):
             self._stored.add(hint.key)
         self._past.append((commands, after.solved(self.scheme)))
         return after
@@ -41,7 +41,7 @@ class RepeatingSteps:
             return Hint(key=key)
         if np.abs(past[-period][0] - commands).max() > ALIKE * np.abs(commands).max():
             return NO_HINT
-        factor = self._model.stepper.newton.pool.find(key) if key in self._stored else None
+        factor = self._model.step_solver.newton.pool.find(key) if key in self._stored else None
         count = n - first_repeated(n, period)
         if n <= period + 2 or len(past) < period + count:
             return Hint(None, factor, key)

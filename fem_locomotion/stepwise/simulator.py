@@ -15,16 +15,16 @@ from fem_locomotion.body.variants import Variant
 from fem_locomotion.case import uncertainty
 from fem_locomotion.case.load import CaseSource, load_case
 from fem_locomotion.case.schema import Case
+from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.dynamics.controller import Controller
 from fem_locomotion.dynamics.forward import repeat_length
 from fem_locomotion.dynamics.loop import sense
 from fem_locomotion.dynamics.state import State
-from fem_locomotion.errors import InputError
-from fem_locomotion.jobs.job import Setting, prepare
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.parameters import variant_of
 from fem_locomotion.solver.options import petsc_options
 from fem_locomotion.stepwise.repeating import RepeatingSteps
+from fem_locomotion.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ class Simulator:
     _state: Snapshot
 
     def __init__(self, case: CaseSource) -> None:
-        self._job = job = prepare("Simulator", load_case(case), Setting(MPI.COMM_SELF))
+        self._problem = problem = prepare("Simulator", load_case(case), Setting(MPI.COMM_SELF))
         with self._solving():
-            self._model = Model(job.case, job.body, MPI.COMM_SELF, tunable=bool(job.case.uncertain))
-        self._variant, self._tuning = Variant(job.case, job.body, job.control), (dict[str, float](), 0)
+            self._model = Model(problem.case, problem.body, MPI.COMM_SELF, tunable=bool(problem.case.uncertain))
+        self._variant, self._tuning = Variant(problem.case, problem.body, problem.control), (dict[str, float](), 0)
         self._observer = self._model.sensors.observer
         self.reset()
 
@@ -58,7 +58,7 @@ class Simulator:
     @property
     def bounds(self) -> np.ndarray:
         """The least commands, and the greatest."""
-        return self._job.body.controls.bounds.copy()
+        return self._problem.body.controls.bounds.copy()
 
     @property
     def interval(self) -> float:
@@ -135,11 +135,11 @@ class Simulator:
 
     def _tune(self, values: dict[str, float], seed: int) -> None:
         """It also forgets whatever made the last steps quicker, so that a state has one future."""
-        job = self._job
+        problem = self._problem
         if (values, seed) != self._tuning:
-            uncertainty.check_values(job.case, values)
-            case = uncertainty.sample(job.case, values, seed)
-            variant = Variant(case, job.body, job.control)
+            uncertainty.check_values(problem.case, values)
+            case = uncertainty.sample(problem.case, values, seed)
+            variant = Variant(case, problem.body, problem.control)
             self._variant = variant_of(case, variant, uncertainty.shapes_gait(case)) if values else variant
             self._model.retune(case, self._variant.body)
             self._tuning = values, seed
@@ -148,7 +148,7 @@ class Simulator:
             self._steps = RepeatingSteps(self._model, repeat_length(self._variant.control))
 
     def _checked(self, commands: Any) -> np.ndarray:
-        n, gait, controls = self._state.body.n, self._variant.control, self._job.body.controls
+        n, gait, controls = self._state.body.n, self._variant.control, self._problem.body.controls
         if commands is None:
             if (row := n % (self.case.cycle_steps or n + 1)) >= len(gait):
                 raise InputError("The gait ends at time.duration. Give the commands, or a gait.period to repeat.")
@@ -167,7 +167,7 @@ class Simulator:
 
     @contextmanager
     def _solving(self) -> Iterator[None]:
-        with _threads().limit(limits=1), petsc_options(self._job.case.solver.petsc, MPI.COMM_SELF):
+        with _threads().limit(limits=1), petsc_options(self._problem.case.solver.petsc, MPI.COMM_SELF):
             yield
 
 

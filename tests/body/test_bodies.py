@@ -11,8 +11,8 @@ from support import SMALL, run_cli, small, taylor_order
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.mechanisms.muscles.mechanism import Muscles
-from fem_locomotion.mesh import box_mesh
 
 slow = pytest.mark.slow
 BOX = box_mesh((10, 1, 1), (8, 2, 2))

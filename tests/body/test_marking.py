@@ -12,7 +12,7 @@ from support import FREE, cli, small
 import fem_locomotion as fl
 from fem_locomotion.body import marking
 from fem_locomotion.body.build import build_body
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 
 def cavity_volumes(file, **body):

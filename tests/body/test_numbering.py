@@ -14,7 +14,7 @@ import fem_locomotion as fl
 from fem_locomotion.body import frame, kept, marking
 from fem_locomotion.body.build import build_body
 from fem_locomotion.case.sections.body import Body
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.runs import store
 
 TWIN = f"""{OCC}Box(1) = {{0, -10, -5, 30, 20, 10}};

@@ -8,7 +8,7 @@ import pytest
 import fem_locomotion as fl
 from fem_locomotion.body import defaults
 from fem_locomotion.body.build import build_body
-from fem_locomotion.jobs.job import Setting, prepare
+from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs import store
 
 BAR = {"body.size": ["150 mm", "2 cm", "2 cm"], "body.cells": [8, 2, 2], "material.mu": "23 kPa", "accuracy": 0}

@@ -11,7 +11,7 @@ from support import small
 import fem_locomotion as fl
 from fem_locomotion.case.load import bundled_names, parse_overrides
 from fem_locomotion.case.messages import sections
-from fem_locomotion.jobs.job import Setting, prepare
+from fem_locomotion.driver.problem import Setting, prepare
 
 KEYS = [
     ".".join((*path, field.alias or name)).replace("*", "a")
@@ -130,8 +130,8 @@ def test_paths_are_relative_to_the_case_file(tmp_path):
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=2))
 def test_any_value_of_any_key_is_accepted_or_refused_in_one_line(changes):
     try:
-        job = prepare("simulate", fl.load_case("undulatory", changes), Setting())
+        problem = prepare("simulate", fl.load_case("undulatory", changes), Setting())
     except fl.InputError as error:
         assert any(part in str(error) for key in changes for part in key.split("."))
     else:
-        assert (job.body.controls.growth @ job.control.T).min() > -1
+        assert (problem.body.controls.growth @ problem.control.T).min() > -1

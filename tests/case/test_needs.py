@@ -11,7 +11,7 @@ import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.case.load import bundled_names, parse_overrides
 from fem_locomotion.case.needs import idle_keys
-from fem_locomotion.jobs.job import Setting, prepare
+from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.store import save_case
 
 FREE = "substrate.contact=free substrate.gravity=[0,0,-1] material.density=1"
@@ -89,9 +89,9 @@ def test_mesh_size_needs_a_file_without_cells(name, warned):
 
 @pytest.mark.parametrize("name", bundled_names())
 def test_neither_a_bundled_case_nor_its_stored_copy_warns(name):
-    job = prepare("optimize", fl.load_case(name), Setting(), goal=True)
-    with_control = prepare("simulate", job.case, Setting(), np.zeros_like(job.control))
+    problem = prepare("optimize", fl.load_case(name), Setting(), goal=True)
+    with_control = prepare("simulate", problem.case, Setting(), np.zeros_like(problem.control))
     assert not idle_keys(fl.load_case(name), meshed=False)
-    for stored in (job, with_control):
+    for stored in (problem, with_control):
         save_case(Path(), stored.case, stored.control)
         assert not idle_keys(fl.load_case("case.toml"), meshed=False)

@@ -17,10 +17,10 @@ from fem_locomotion.case.load import parse_overrides
 from fem_locomotion.case.messages import sections
 from fem_locomotion.case.needs import idle_keys
 from fem_locomotion.commands.sweep import parse_axes
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.quantities import place_in_words
 from fem_locomotion.report.headlines import headlines
 from fem_locomotion.runs.identity import dotted_keys
+from fem_locomotion.support.errors import InputError
 
 BAR = {"body.size": ["150 mm", "2 cm", 0.02], "body.cells": [8, 2, 2], "material.mu": "23 kPa"}
 

@@ -9,7 +9,7 @@ from mesh_samples import second_order, tetrahedra
 
 import fem_locomotion as fl
 from fem_locomotion.diagnostics.crossing import Crossings
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 
 KINDS = {
     "hex8": lambda mesh: mesh,

@@ -9,7 +9,7 @@ import fem_locomotion as fl
 from fem_locomotion.diagnostics import energy
 from fem_locomotion.forms.loads import DeadLoad
 from fem_locomotion.forms.tissue import Weight
-from fem_locomotion.mechanisms.chambers.lids import LiddedLaw
+from fem_locomotion.mechanisms.chambers.lids import LiddedClosure
 
 WAVE = {
     "gait": {"kind": "travelling-wave", "amplitude": 0.4, "wave_number": 0},
@@ -55,7 +55,7 @@ def test_the_balance_closes_as_the_step_shortens(name, monkeypatch):
 
 @pytest.mark.parametrize("step", [0.25, 0.025])
 def test_a_chamber_whose_lid_bears_no_force_is_caught(monkeypatch, step):
-    monkeypatch.setattr(LiddedLaw, "pulls", lambda self, given, start: 0 * given.points)
+    monkeypatch.setattr(LiddedClosure, "pulls", lambda self, given, start: 0 * given.points)
     run = fl.simulate(cup({"pressure": 30}, WAVE | {"time.step": step, "material.viscosity": 1}))
     assert warned(run) and run.summary["energy_error"] > 0.1
 

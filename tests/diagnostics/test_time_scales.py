@@ -10,10 +10,10 @@ import tomli_w
 from support import run_cli
 
 import fem_locomotion as fl
-from fem_locomotion.accuracy.trials import JobTrials
+from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.diagnostics.vibration import vibration_scales
-from fem_locomotion.jobs import job as jobs
-from fem_locomotion.jobs.job import Setting, prepare
+from fem_locomotion.driver import problem as problems
+from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.model.model import Model
 
 slow = pytest.mark.slow
@@ -44,7 +44,7 @@ def coarse(run):
     return [warning.key for warning in run.summary["warnings"] if warning.kind == "coarse"]
 
 
-def job_of(case, changes=None, control=None):
+def problem_of(case, changes=None, control=None):
     return prepare("simulate", fl.load_case(case, changes), Setting(MPI.COMM_SELF), control)
 
 
@@ -72,13 +72,13 @@ def pulse(start, width=0.02):
     ids=str,
 )
 def test_the_default_step_follows_a_wave(changes, step):
-    job = job_of(COIL, changes)
-    assert job.case.time.step == step
-    assert job_of(job.case, {"gait.frequency": 20}).case.time.step == step
+    problem = problem_of(COIL, changes)
+    assert problem.case.time.step == step
+    assert problem_of(problem.case, {"gait.frequency": 20}).case.time.step == step
 
 
 def test_a_control_array_chooses_between_the_two_defaults():
-    assert [job_of(COIL, control=np.zeros((rows, 1))).case.time.step for rows in (4, 80)] == [0.05, 0.0025]
+    assert [problem_of(COIL, control=np.zeros((rows, 1))).case.time.step for rows in (4, 80)] == [0.05, 0.0025]
 
 
 def test_a_wave_that_is_sampled_at_its_zeros():
@@ -121,26 +121,26 @@ def test_an_interval_that_misses_the_wave_is_named():
     ids=["inside", "early", "first", "on a ramp", "cyclic", "held", "edge", "ripple", "after the end"],
 )
 def test_the_shortest_pulse_of_a_table(rows, keys, width):
-    assert job_of(COIL, table(rows, **keys) | LONG).pulse.width == pytest.approx(width)
+    assert problem_of(COIL, table(rows, **keys) | LONG).pulse.width == pytest.approx(width)
 
 
 def test_the_ends_of_a_tabulated_wave_are_no_pulses():
     times = np.linspace(0, 0.2, 201)
     for phase in np.arange(0, 6.28, 0.3):
         rows = np.c_[times, np.sin(2 * np.pi * times / 0.07 + phase)]
-        assert 0.6 * 0.035 < job_of(COIL, table(rows) | LONG).pulse.width < 1.01 * 0.035
+        assert 0.6 * 0.035 < problem_of(COIL, table(rows) | LONG).pulse.width < 1.01 * 0.035
 
 
 def test_an_interval_is_not_blamed_for_a_table_that_it_holds_exactly():
     def warnings(rows):
-        return [each.key for each in job_of(COIL, table(rows) | {"muscles.interval": 0.05}).body.warnings]
+        return [each.key for each in problem_of(COIL, table(rows) | {"muscles.interval": 0.05}).body.warnings]
 
     assert warnings([(0.05, 0), (0.1, 1), (0.15, 0.8), (0.2, 1)]) == []
     assert warnings([(0, 0), (0.06, 0), (0.07, 1), (0.08, 0), (0.2, 0)]) == ["muscles.interval"]
 
 
 def test_held_rows_on_the_steps_keep_the_default():
-    assert job_of(COIL, table([(0.1, 0), (0.15, 1), (0.2, 0)], interpolation="hold")).case.time.step == 0.05
+    assert problem_of(COIL, table([(0.1, 0), (0.15, 1), (0.2, 0)], interpolation="hold")).case.time.step == 0.05
 
 
 @pytest.mark.parametrize("start", [0.003, 0.112])
@@ -156,8 +156,8 @@ def test_commands_that_flip_at_every_step_are_still_named():
 
 
 def periods(case, changes=None):
-    job = job_of(case, LONG | (changes or {}))
-    return [scale.period for scale in vibration_scales(Model(job.case, job.body, MPI.COMM_SELF))]
+    problem = problem_of(case, LONG | (changes or {}))
+    return [scale.period for scale in vibration_scales(Model(problem.case, problem.body, MPI.COMM_SELF))]
 
 
 def test_a_beam_that_is_let_go_rings_through_twice_its_sag():
@@ -168,8 +168,8 @@ def test_a_beam_that_is_let_go_rings_through_twice_its_sag():
 
 
 def test_steps_that_damp_a_long_ringing_away_are_not_trusted():
-    job = job_of(LET_GO, {"time.duration": 4, "time.step": 0.002})
-    assert 9 < JobTrials(job).missed(job.case).steps(job.case) < 10
+    problem = problem_of(LET_GO, {"time.duration": 4, "time.step": 0.002})
+    assert 9 < Trials(problem).missed(problem.case).steps(problem.case) < 10
 
 
 @slow
@@ -184,7 +184,7 @@ def test_modes_that_nothing_excites_do_not_count():
 
 def test_a_run_resumes_on_the_step_that_it_began_with(monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr(jobs, "on_default_step", lambda case, scales: case)
+        earlier.setattr(problems, "on_default_step", lambda case, scales: case)
         fl.simulate(COIL, out="old")
     assert fl.simulate(COIL, out="old", resume=True).case.time.step == 0.05
     first = fl.simulate(COIL, out="new")

@@ -12,12 +12,12 @@ from robot_samples import mixed_robot
 from support import FREE, run_cli, small, taylor_order
 
 import fem_locomotion as fl
-from fem_locomotion.errors import Interrupted
-from fem_locomotion.jobs.designing import functional_of
-from fem_locomotion.jobs.job import Setting, prepare
-from fem_locomotion.jobs.recorder import Recorder
+from fem_locomotion.driver.designing import functional_of
+from fem_locomotion.driver.problem import Setting, prepare
+from fem_locomotion.driver.recorder import Recorder
 from fem_locomotion.optimization.objective import build_cost
 from fem_locomotion.runs.store import save_case
+from fem_locomotion.support.errors import Interrupted
 
 SENSES = {
     "objective.target": [3, 1, 0],
@@ -142,9 +142,9 @@ def test_sensors_read_the_loads_that_a_tube_and_a_winch_give():
 
 
 def test_the_jacobian_goes_through_the_closed_loop():
-    job = prepare("optimize", small(changes=NETWORK | {"objective.regularization": 0}), Setting(MPI.COMM_SELF))
-    functional = functional_of(job, build_cost(job.case, job.body), MPI.COMM_SELF)
-    point = functional.evaluate(functional.design.start(job.control))
+    problem = prepare("optimize", small(changes=NETWORK | {"objective.regularization": 0}), Setting(MPI.COMM_SELF))
+    functional = functional_of(problem, build_cost(problem.case, problem.body), MPI.COMM_SELF)
+    point = functional.evaluate(functional.design.start(problem.control))
     gradient, jacobian = functional.linearise(point)
     assert np.linalg.norm(point.residuals @ jacobian - gradient) < 0.01 * np.linalg.norm(gradient)
 
@@ -224,9 +224,9 @@ def test_a_wrong_file_of_weights_is_named(text):
 
 def test_a_controller_learns_from_a_gait_that_lies_on_its_bounds():
     case = small(changes=LINEAR)
-    job = prepare("optimize", case, Setting(MPI.COMM_SELF), np.full((8, 4), 0.3))
-    functional = functional_of(job, build_cost(job.case, job.body), MPI.COMM_SELF)
-    guess, design = functional.design.guess(job.control), functional.design
+    problem = prepare("optimize", case, Setting(MPI.COMM_SELF), np.full((8, 4), 0.3))
+    functional = functional_of(problem, build_cost(problem.case, problem.body), MPI.COMM_SELF)
+    guess, design = functional.design.guess(problem.control), functional.design
     slope, nudge = functional.gradient(functional.evaluate(guess)), np.zeros(len(guess))
     nudge[design.free :] = -1e-4 * np.sign(slope[design.free :])
     costs = [functional.evaluate(guess + sign * nudge).cost for sign in (1, 0, -1)]

@@ -13,7 +13,7 @@ from fem_locomotion.body.build import build_body
 from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.dynamics.forward import solve_forward, sweep_forward
 from fem_locomotion.dynamics.state import State
-from fem_locomotion.dynamics.step import Stepping
+from fem_locomotion.dynamics.step import TimeStepper
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.model.forces import Force, Passed
 from fem_locomotion.model.model import Model
@@ -93,13 +93,13 @@ def test_the_adjoint_and_the_jacobian_run_through_a_part_of_the_state():
     taylor = taylor_test(functional, functional.design.start(control))
     assert taylor.order > 1.9
     jacobian = functional.linearise(taylor.point)[1]
-    whole = cost.residuals(taylor.point) @ jacobian + cost.effort_slope(control.ravel())
+    whole = cost.residuals(taylor.point) @ jacobian + cost.effort_gradient(control.ravel())
     assert whole == pytest.approx(taylor.gradient, abs=0.02 * np.abs(taylor.gradient).max())
 
 
 def test_steps_from_a_kept_state_and_from_a_checkpoint_repeat_the_sweep():
     model, control = sprung()
-    whole, stepping, state = solve_forward(model, control), Stepping(model), State.first(model)
+    whole, stepping, state = solve_forward(model, control), TimeStepper(model), State.first(model)
     for commands in control:
         stepping.step(state, -commands)  # which leaves the state as it was
         state = stepping.step(state, commands)

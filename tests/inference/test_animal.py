@@ -11,11 +11,11 @@ from track_samples import deeplabcut_csv, swimmer
 
 import fem_locomotion as fl
 from fem_locomotion.commands.replay import replay
+from fem_locomotion.driver.problem import Setting
 from fem_locomotion.inference.animal.misfits import ShapeMisfit
 from fem_locomotion.inference.animal.twin import build_twin
 from fem_locomotion.io.recordings.export import write_wcon
 from fem_locomotion.io.recordings.track import read_track
-from fem_locomotion.jobs.job import Setting
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.functional import ReducedFunctional
 from fem_locomotion.optimization.taylor import taylor_test
@@ -58,8 +58,8 @@ def test_the_misfit_of_shapes_has_its_exact_gradient(stretch):
     changes = {"material.mu": 1e3, "body.cells": [12, 2, 1]}
     twin = build_twin("fit", "rod", read_track(Path(saved(*rod(0.3)))), changes, Setting(), stretch)
     cost = ShapeMisfit(twin.shapes, twin.times)
-    functional = ReducedFunctional(Model(twin.job.case, twin.job.body, MPI.COMM_SELF), cost)
-    assert taylor_test(functional, twin.job.control.ravel()).order >= 1.9
+    functional = ReducedFunctional(Model(twin.problem.case, twin.problem.body, MPI.COMM_SELF), cost)
+    assert taylor_test(functional, twin.problem.control.ravel()).order >= 1.9
 
 
 def replayed(name, changes=None):

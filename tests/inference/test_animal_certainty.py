@@ -10,6 +10,7 @@ import pytest
 from track_samples import swimmer
 
 from fem_locomotion.case.sections.substrate import Substrate
+from fem_locomotion.driver.problem import Setting
 from fem_locomotion.inference.animal.alignment import spatial
 from fem_locomotion.inference.animal.certainty import jitter
 from fem_locomotion.inference.animal.misfits import PathEvidence
@@ -18,7 +19,6 @@ from fem_locomotion.inference.animal.shapes import Shapes, centroids
 from fem_locomotion.inference.animal.theory import slide
 from fem_locomotion.io.recordings.export import write_wcon
 from fem_locomotion.io.recordings.track import read_track
-from fem_locomotion.jobs.job import Setting
 
 
 def shapes_of(times, midlines):
@@ -30,9 +30,9 @@ class Theory(PathEvidence):
     """The fitting stack's evidence, with the theory's motions in place of a model's."""
 
     def __init__(self, shapes, times):
-        job = SimpleNamespace(setting=Setting(MPI.COMM_SELF), distributed=False, case=None, control=None)
+        problem = SimpleNamespace(setting=Setting(MPI.COMM_SELF), distributed=False, case=None, control=None)
         super().__init__(self, shapes, times)
-        self.job, self.known, self.solves, self.midlines = job, {}, 0, shapes.midlines(times, 97)
+        self.problem, self.known, self.solves, self.midlines = problem, {}, 0, shapes.midlines(times, 97)
 
     def measure(self, probes, values, near):
         moved = slide(self.midlines, values["ratio"])

@@ -14,15 +14,15 @@ from support import run_cli
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.case.parameters import with_values
+from fem_locomotion.driver.recorder import Recorder
 from fem_locomotion.dynamics.forward import solve_forward
 from fem_locomotion.dynamics.gaits import prescribed_control
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.jobs.recorder import Recorder
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.functional import ReducedFunctional
 from fem_locomotion.optimization.objective import build_cost
 from fem_locomotion.optimization.parameters import variant_of
-from fem_locomotion.optimization.sensitivity import slopes_by, value_of
+from fem_locomotion.optimization.sensitivity import derivatives_by, value_of
+from fem_locomotion.support.errors import InputError, SolveError
 
 slow = pytest.mark.slow
 
@@ -114,7 +114,7 @@ def test_supplies_and_cables_have_exact_gradients_by_their_numbers_and_the_shape
         model.retune(variant.case, variant.body)
         return functional.point(point.variables, solve_forward(model, variant.control, point.trajectory), variant).cost
 
-    for key, slope in slopes_by(functional, point, keys)[1].items():
+    for key, slope in derivatives_by(functional, point, keys)[1].items():
         slope *= value_of(point.variant, key)
         remainders = [abs(cost(key, 1 + step) - point.cost - step * slope) for step in (2e-3, 1e-3)]
         assert np.log2(remainders[0] / remainders[1]) > 1.9, key

@@ -11,11 +11,11 @@ from support import run_cli, small
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.errors import Interrupted
-from fem_locomotion.jobs.recorder import Recorder
+from fem_locomotion.driver.recorder import Recorder
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.functional import ReducedFunctional
 from fem_locomotion.optimization.objective import build_cost
+from fem_locomotion.support.errors import Interrupted
 
 slow = pytest.mark.slow
 ROBOT = {

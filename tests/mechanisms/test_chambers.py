@@ -11,9 +11,9 @@ from support import run_cli, taylor_order
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.runs.store import save_case
+from fem_locomotion.support.errors import InputError, SolveError
 
 slow = pytest.mark.slow
 

@@ -9,8 +9,8 @@ from support import ROOT, small, taylor_order
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.body.scales import Scales
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.mechanisms.fluid.drag import Drag
-from fem_locomotion.mesh import box_mesh
 
 WATER = {"substrate.contact": "none", "fluid.viscosity": 0.5}
 ROD = {

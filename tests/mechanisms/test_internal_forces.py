@@ -14,7 +14,7 @@ import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.dynamics.schemes import Scheme
 from fem_locomotion.dynamics.state import State, prepare
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.model.gauges import Stroke
 from fem_locomotion.model.model import Model
 

@@ -6,9 +6,9 @@ from support import FREE, small
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.body.scales import Scales
+from fem_locomotion.io.mesh import Mesh, box_mesh
 from fem_locomotion.mechanisms.ground.terms import contact_stiffness
 from fem_locomotion.mechanisms.loads.spread import Spread
-from fem_locomotion.mesh import Mesh, box_mesh
 
 slow = pytest.mark.slow
 LENGTH, BENDING = 20, 1e5 / 12

@@ -16,7 +16,7 @@ from support import run_cli, taylor_order
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.forms.magnets import MU_0
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.model.model import Model
 
 slow = pytest.mark.slow

@@ -9,7 +9,7 @@ from mesh_samples import tetrahedra, write_mesh
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.dynamics.forward import solve_forward
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.model.model import Model
 
 slow = pytest.mark.slow

@@ -8,10 +8,10 @@ from support import FREE, ROOT, run_cli, small, taylor_order
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.errors import Interrupted
-from fem_locomotion.jobs.recorder import Recorder
+from fem_locomotion.driver.recorder import Recorder
 from fem_locomotion.mechanisms.obstacles.mechanism import Obstacles
 from fem_locomotion.solver import compiler
+from fem_locomotion.support.errors import Interrupted
 
 slow = pytest.mark.slow
 DRY = FREE | {"substrate.law": "coulomb", "substrate.forward": 0.2, "substrate.backward": 0.5, "substrate.lateral": 0.8}

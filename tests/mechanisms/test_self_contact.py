@@ -16,10 +16,10 @@ import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.dynamics.forward import solve_forward, sweep_forward
 from fem_locomotion.dynamics.trajectory import Trajectory
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.mechanisms.self_contact import law
 from fem_locomotion.mechanisms.self_contact.search import Search
 from fem_locomotion.mechanisms.self_contact.surface import Surface
-from fem_locomotion.mesh import box_mesh
 from fem_locomotion.model.model import Model
 
 ON = {"body.self_contact": True}

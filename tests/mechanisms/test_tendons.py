@@ -13,9 +13,9 @@ from robot_samples import STATIC, ramp, without_cells
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.dynamics.forward import solve_forward
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.model.model import Model
+from fem_locomotion.support.errors import InputError, SolveError
 
 slow = pytest.mark.slow
 

@@ -7,7 +7,7 @@ from support import run_cli, small, taylor_order
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 slow = pytest.mark.slow
 RUBBER = {"material.young": 300, "material.poisson": 0.5}

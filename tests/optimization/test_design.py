@@ -14,12 +14,12 @@ from support import FREE, run_cli, small, taylor_order
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.errors import Interrupted
 from fem_locomotion.forms.contact import Support
-from fem_locomotion.forms.shape import shape_slope
+from fem_locomotion.forms.shape import shape_derivative
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.solver.kernels import VectorKernel
+from fem_locomotion.support.errors import Interrupted
 
 slow = pytest.mark.slow
 DRY = FREE | {"substrate.law": "coulomb", "substrate.forward": 0.2, "substrate.backward": 1, "substrate.lateral": 1}
@@ -126,7 +126,7 @@ def test_the_shape_slope_is_ufls_own_derivative_by_the_coordinates():
     form = ufl.inner(F, F) * x[0] * model.terms[0].dx + ufl.dot(F * N, x) * support.ds
     W = ufl.TestFunction(model.space.V)
     expected = fem.assemble_vector(fem.form(ufl.derivative(form, x, W))).array
-    assert VectorKernel(model.assembler, shape_slope(form, W))() == pytest.approx(expected, abs=1e-10)
+    assert VectorKernel(model.assembler, shape_derivative(form, W))() == pytest.approx(expected, abs=1e-10)
 
 
 def test_the_stiffest_hanging_bar_of_a_given_volume():

@@ -86,7 +86,7 @@ def test_the_jacobian_agrees_with_the_exact_gradient(scheme):
     functional = ReducedFunctional(Model(case, body, MPI.COMM_SELF), cost := build_cost(case, body))
     point = functional.evaluate(np.random.default_rng(0).uniform(-0.1, 0.1, 160))
     gradient, jacobian = functional.linearise(point)
-    implied = cost.residuals(point) @ jacobian + cost.effort_slope(point.variables)
+    implied = cost.residuals(point) @ jacobian + cost.effort_gradient(point.variables)
     assert np.linalg.norm(implied - gradient) < 0.01 * np.linalg.norm(gradient)
 
 

@@ -6,12 +6,12 @@ from support import SMALL, run_cli, small
 
 import fem_locomotion as fl
 from fem_locomotion.case import uncertainty
-from fem_locomotion.errors import Interrupted
-from fem_locomotion.jobs.designing import functional_of
-from fem_locomotion.jobs.job import Setting, prepare
-from fem_locomotion.jobs.sampling import mean_of
+from fem_locomotion.driver.designing import functional_of
+from fem_locomotion.driver.problem import Setting, prepare
+from fem_locomotion.driver.sampling import mean_of
 from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.optimization.objective import build_cost
+from fem_locomotion.support.errors import Interrupted
 
 RANGES = {"material.mu": [99, 101], "substrate.lateral": [2, 18]}
 ROBUST = {"uncertain.substrate.lateral": [1, 19], "objective.target": [4.6, 0.1, 0], "optimizer.max_solves": 8}
@@ -46,10 +46,12 @@ def test_simulate_gives_the_spread_and_its_cause():
 @pytest.mark.slow
 def test_the_mean_has_the_gradient_of_its_samples():
     case = small(changes={"uncertain": RANGES | {"objective.target.1": [-1, 1]}, "objective.target": [3, 0, 0]})
-    job = prepare("optimize", fl.load_case(case, {"solver.tolerance": 1e-11, "optimizer.samples": 2}), Setting())
-    mean = mean_of(job, nominal := functional_of(job, build_cost(job.case, job.body), job.setting.comm))
-    point = mean.evaluate(start := nominal.design.start(job.control))
-    values = [uncertainty.values_at(case, shares) for shares in uncertainty.training_points(job.case)[0]]
+    problem = prepare("optimize", fl.load_case(case, {"solver.tolerance": 1e-11, "optimizer.samples": 2}), Setting())
+    mean = mean_of(
+        problem, nominal := functional_of(problem, build_cost(problem.case, problem.body), problem.setting.comm)
+    )
+    point = mean.evaluate(start := nominal.design.start(problem.control))
+    values = [uncertainty.values_at(case, shares) for shares in uncertainty.training_points(problem.case)[0]]
     cases = [uncertainty.sample(case, each).filled(uncertain={}) for each in values]
     assert point.cost == pytest.approx(np.mean([fl.simulate(each).cost for each in cases]), rel=1e-6)
     gradient, move = mean.gradient(point), np.random.default_rng(0).uniform(-1e-4, 1e-4, len(start))

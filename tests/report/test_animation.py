@@ -13,7 +13,7 @@ from PIL import Image
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.report.animation import RenderError, animate
 from fem_locomotion.report.scene import build_scene
 from fem_locomotion.runs.paraview import vtk_cells

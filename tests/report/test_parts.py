@@ -10,7 +10,7 @@ from support import FINGER
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.mesh import box_mesh
+from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.report.answer import answer
 from fem_locomotion.report.bend import bend_angles
 from fem_locomotion.report.body_plot import plot_body

@@ -11,9 +11,9 @@ import pytest
 from support import ENVIRONMENT, ROOT
 
 import fem_locomotion as fl
-from fem_locomotion.cautions import Caution
 from fem_locomotion.runs import files
 from fem_locomotion.runs.checkpoints import digest
+from fem_locomotion.support.cautions import Caution
 
 TINY = {"body.cells": [4, 2, 1], "time.duration": 0.4, "time.step": 0.1, "output.every": 2, "time.scheme": "bdf2"}
 

@@ -11,12 +11,12 @@ import pytest
 from support import ENVIRONMENT, cli, settings, small
 
 import fem_locomotion as fl
-from fem_locomotion import stopping
 from fem_locomotion.body.build import build_body
-from fem_locomotion.errors import Interrupted
 from fem_locomotion.model.model import Model
 from fem_locomotion.solver.factors import FactorPool
 from fem_locomotion.solver.newton import Newton
+from fem_locomotion.support import stopping
+from fem_locomotion.support.errors import Interrupted
 
 UNRESISTED = {
     "body": {"size": [1e-3, 8e-5, 8e-5], "cells": [8, 2, 2]},

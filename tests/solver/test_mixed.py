@@ -7,7 +7,7 @@ import pytest
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.dynamics.adjoint import Adjoint, Slopes
+from fem_locomotion.dynamics.adjoint import Adjoint, Derivatives
 from fem_locomotion.dynamics.forward import solve_forward
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
@@ -26,7 +26,7 @@ def bent(degree):
     case = fl.load_case(TAIL, {"body.degree": degree})
     model = Model(case, build_body(case), MPI.COMM_SELF)
     trajectory = solve_forward(model, np.linspace(0.02, 0.08, 4)[:, None], keep=True)
-    slopes = Slopes(np.outer([0, 0, 0, 0, 1], [1, 1, 0.0]))
+    slopes = Derivatives(np.outer([0, 0, 0, 0, 1], [1, 1, 0.0]))
     gradient = Adjoint(Observer(model)).sweep(trajectory, slopes).control
     return trajectory.states, gradient, model.factors.counts["factorisations"]
 

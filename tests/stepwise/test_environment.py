@@ -6,7 +6,7 @@ import pytest
 from support import ENVIRONMENT, ROOT, small
 
 import fem_locomotion as fl
-from fem_locomotion.dynamics.step import Stepping
+from fem_locomotion.dynamics.step import TimeStepper
 
 gymnasium = pytest.importorskip("gymnasium")
 NAME = "fem_locomotion:Locomotion-v0"
@@ -44,7 +44,7 @@ def test_a_failure_is_no_way_out_of_the_cost(monkeypatch):
     env = gymnasium.make(NAME, case=(case := small(changes={"objective.target": [3, 0, 0], "gait.amplitude": 0})))
     resting = fl.simulate(case).cost
     env.reset()
-    monkeypatch.setattr(Stepping, "step", fail)
+    monkeypatch.setattr(TimeStepper, "step", fail)
     _, reward, ended, _, info = env.step(env.action_space.sample())
     assert ended and info["failure"] == "no balance" and reward == pytest.approx(-resting)
 

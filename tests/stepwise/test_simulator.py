@@ -6,7 +6,7 @@ import pytest
 from support import small
 
 import fem_locomotion as fl
-from fem_locomotion.dynamics.step import Stepping
+from fem_locomotion.dynamics.step import TimeStepper
 
 FEEDBACK = {
     "muscles": {"layout": "sideways", "segments": 2, "interval": 0.1, "response_time": 0.1},
@@ -47,7 +47,7 @@ def test_a_state_has_one_future():
 
 
 def test_a_failed_step_leaves_the_state_as_it_was(monkeypatch):
-    body, step = fl.Simulator(small(changes=FEEDBACK)), Stepping.step
+    body, step = fl.Simulator(small(changes=FEEDBACK)), TimeStepper.step
     expected = [body.step()["bend"] for _ in range(2)]
     body.reset()
     body.step()
@@ -57,7 +57,7 @@ def test_a_failed_step_leaves_the_state_as_it_was(monkeypatch):
         return step(stepping, state, commands, hint)
 
     with monkeypatch.context() as patched, pytest.raises(fl.SolveError, match=r"Step 4 \(t = 0.2\)"):
-        patched.setattr(Stepping, "step", failing)
+        patched.setattr(TimeStepper, "step", failing)
         body.step([0.3, 0.3])
     assert body.time == 0.1 and body.readings["bend"] == expected[0]
     assert body.step()["bend"] == pytest.approx(expected[1], abs=1e-7)

@@ -8,7 +8,7 @@ from fem_locomotion.case.dimensions import OF_KEY
 from fem_locomotion.case.fields import Count, Flag, Range, Section
 from fem_locomotion.case.needs import Needs
 from fem_locomotion.case.sections.body import Profiles
-from fem_locomotion.limits import MAX_STATIONS
+from fem_locomotion.support.limits import MAX_STATIONS
 
 PROFILE = Needs("a profile", lambda at: at.table.profile)
 SHAPE = Needs("a profile of width or height", lambda at: at.table.profile in ("width", "height"))

@@ -7,7 +7,7 @@ from pydantic import Field
 from fem_locomotion.case.dimensions import PURE
 from fem_locomotion.case.fields import Count, Flag, Index, NonNegative, Positive, Section
 from fem_locomotion.case.needs import Needs, when
-from fem_locomotion.limits import MAX_STARTS
+from fem_locomotion.support.limits import MAX_STARTS
 
 FBSM = when("optimizer.method", "fbsm")
 # The paper's cases state "auto", and hold the paper's rule ready for a change of method.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_locomotion.case.sections.substrate import Substrate
-from fem_locomotion.cautions import Caution
 from fem_locomotion.inference.animal.misfits import PathMisfit
 from fem_locomotion.inference.animal.shapes import Shapes, centroids
 from fem_locomotion.inference.animal.theory import slide
 from fem_locomotion.inference.fitting.ranges import UNEXPLAINED
+from fem_locomotion.support.cautions import Caution
 
 FLAT = 0.03  # of the travel: what the body's twin leaves out, however good the track
 NOTABLE = FLAT / 2

@@ -5,10 +5,10 @@ from typing import Any
 
 from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
-from fem_locomotion.errors import InputError
+from fem_locomotion.driver.problem import Problem
 from fem_locomotion.io.recordings.track import Track
 from fem_locomotion.io.recordings.units import length_ratio
-from fem_locomotion.jobs.job import Job
+from fem_locomotion.support.errors import InputError
 
 TYPICAL_DRAG = 4  # c_t / η, of a slender animal
 SIDES = 4  # of the twin, on which friction acts
@@ -53,9 +53,9 @@ def immersed(data: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-def ratio_key(job: Job) -> tuple[str, float]:
+def ratio_key(problem: Problem) -> tuple[str, float]:
     """The key that sets the drag ratio, and its value at a ratio of 1, which is 0 where nothing resists."""
-    ground, fluid = job.case.substrate, job.case.fluid
+    ground, fluid = problem.case.substrate, problem.case.fluid
     if ground.contact == "none":
         if fluid and fluid.model == "inertial":
             return "fluid.normal_drag", SIDES * fluid.skin_friction
@@ -63,10 +63,10 @@ def ratio_key(job: Job) -> tuple[str, float]:
     return "substrate.lateral", (ground.forward + ground.backward) / 2
 
 
-def drag_ratio(job: Job) -> float | None:
-    key, unit = ratio_key(job)
+def drag_ratio(problem: Problem) -> float | None:
+    key, unit = ratio_key(problem)
     if key == "fluid.drag_ratio":
-        return job.body.implied(key)
+        return problem.body.implied(key)
     if key == "fluid.normal_drag":
-        return job.case.fluid.normal_drag / unit
-    return job.case.substrate.lateral / unit if unit else None
+        return problem.case.fluid.normal_drag / unit
+    return problem.case.substrate.lateral / unit if unit else None

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fem_locomotion.body.measures import Derivatives
 from fem_locomotion.inference.animal.alignment import overlap, planar, spatial
 from fem_locomotion.inference.animal.shapes import Shapes
+from fem_locomotion.inference.fitting.least_squares import Errors
 from fem_locomotion.inference.fitting.motions import Motions
-from fem_locomotion.inference.fitting.problem import Errors
-from fem_locomotion.measures import Slopes
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.objective import Cost, Motion
 
@@ -106,7 +106,7 @@ class ShapeMisfit(Cost):
         lengths = {"lengths": float(np.sum(strains**2) / scale)} if self.shapes.stretches else {}
         return {"bends": float(np.sum(bends**2) / scale)} | lengths
 
-    def slopes(self, motion: Motion) -> Slopes:
+    def slopes(self, motion: Motion) -> Derivatives:
         bends, strains, links, scale = self._compare(motion)
         by_links = 2 / scale * (strains - 1j * np.diff(bends, prepend=0, append=0)) / links.conj()
-        return Slopes(midlines=spatial(-np.diff(by_links, prepend=0, append=0)))
+        return Derivatives(midlines=spatial(-np.diff(by_links, prepend=0, append=0)))

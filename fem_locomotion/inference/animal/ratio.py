@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import SolveError
 from fem_locomotion.inference.animal.certainty import FLAT, doubts, ratio_warnings
 from fem_locomotion.inference.animal.misfits import PathEvidence
 from fem_locomotion.inference.fitting.keys import Key
+from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.motions import probed
-from fem_locomotion.inference.fitting.problem import Problem
 from fem_locomotion.inference.fitting.ranges import Ranges, Scan
-from fem_locomotion.parallel import on_root
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import SolveError
+from fem_locomotion.support.parallel import on_root
 
 RATIOS = np.geomspace(1, 200, 6)
 PRECISION = 0.01  # of the squared misfit
@@ -28,7 +28,7 @@ class Ratio:
 
 def best_ratio(path: PathEvidence, key: str, unit: float) -> Ratio:
     """`unit` is the key's value at a ratio of 1."""
-    setting = path.motions.job.setting
+    setting = path.motions.problem.setting
     setting.progress.update("ratio", 0, len(RATIOS))
     rows = probed([(path.motions, path.probes)], [{key: ratio * unit} for ratio in RATIOS])
     if failed := [ratio for ratio, [motion] in zip(RATIOS, rows, strict=True) if not motion.size]:
@@ -36,13 +36,13 @@ def best_ratio(path: PathEvidence, key: str, unit: float) -> Ratio:
     errors = [path.of_probed(motion) for [motion] in rows]
     scan = Scan.through(unit * RATIOS, errors)
     low, high = np.log(unit * RATIOS[[0, -1]] / scan.best)
-    problem = Problem([Key(key, "log", scan.best, low=low, high=high)], [path])
-    unknowns, _ = problem.solve(np.zeros(1), PRECISION)
-    ratio = problem.values(unknowns)[key] / unit
+    least_squares = LeastSquares([Key(key, "log", scan.best, low=low, high=high)], [path])
+    unknowns, _ = least_squares.solve(np.zeros(1), PRECISION)
+    ratio = least_squares.values(unknowns)[key] / unit
     found = on_root(setting.comm, lambda: doubts(path.shapes, path.times, ratio))
     # The doubts add up, since each tends to cost travel.
-    ranges = Ranges(problem, unknowns, doubt=FLAT + sum(each.share for each in found), scan=scan)
+    ranges = Ranges(least_squares, unknowns, doubt=FLAT + sum(each.share for each in found), scan=scan)
     span = [float(ranges.fitted()[key][end] / unit) for end in ("low", "high")]
-    misfits = np.linalg.norm(np.reshape(errors, (len(errors), -1)), axis=1) / np.sqrt(problem.samples)
+    misfits = np.linalg.norm(np.reshape(errors, (len(errors), -1)), axis=1) / np.sqrt(least_squares.samples)
     tried = dict(sorted([*zip(RATIOS.tolist(), misfits.tolist(), strict=True), (ratio, ranges.misfit)]))
     return Ratio(ratio, span, tried, ratio_warnings(key, span, RATIOS, ranges.misfit, found))

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.inference.animal.alignment import centred, overlap
 from fem_locomotion.inference.animal.curves import FINE, FIRM, FREE, arc_lengths, fit_curves, is_sparse
 from fem_locomotion.inference.animal.timing import COARSEST, Frames, filtered_frames
 from fem_locomotion.io.recordings.track import Track
+from fem_locomotion.support.errors import InputError
 
 STRAIN_PIECES = (1, 2, 4, 8)
 CLEAR_STRAIN = 0.025  # r.m.s.; a nematode's skeleton varies by less

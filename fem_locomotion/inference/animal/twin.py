@@ -15,17 +15,17 @@ from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.case.sections.time import Time
+from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.dynamics.forward import solve_forward
 from fem_locomotion.dynamics.schemes import Scheme
-from fem_locomotion.errors import InputError
 from fem_locomotion.inference.animal.certainty import jitter
 from fem_locomotion.inference.animal.medium import immersed, in_medium
 from fem_locomotion.inference.animal.shapes import Shapes
 from fem_locomotion.io.recordings.track import Track
-from fem_locomotion.jobs.job import Job, Setting, prepare
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
-from fem_locomotion.parallel import on_root
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.parallel import on_root
 
 SLENDERNESS = 0.08  # width over length, of an adult C. elegans
 TURN_PER_STEP, STRAIN_PER_STEP = 0.1, 0.02  # r.m.s. along the body; the turn in radians
@@ -36,13 +36,13 @@ MOST_GROWTH = 0.6
 
 @dataclass(frozen=True)
 class Twin:
-    job: Job
+    problem: Problem
     shapes: Shapes
     identity: dict[str, Any]
 
     @property
     def times(self) -> np.ndarray:
-        return Scheme.of(self.job.case).times
+        return Scheme.of(self.problem.case).times
 
 
 def build_twin(
@@ -63,10 +63,10 @@ def build_twin(
     if shapes.stretches and stretch is None:
         notes.append("The body changes its length, and that is replayed too. --no-stretch replays only its bends.")
     control = on_root(setting.comm, lambda: _control(case, shapes, notes))
-    job = prepare(command, case, setting, control)
-    job.body.notes.extend(notes)
-    job.body.warnings.extend(track.warnings + on_root(setting.comm, lambda: jitter(shapes, case.substrate)))
-    return Twin(job, shapes, {"track": hashlib.sha256(track.midlines.tobytes()).hexdigest()[:16]})
+    problem = prepare(command, case, setting, control)
+    problem.body.notes.extend(notes)
+    problem.body.warnings.extend(track.warnings + on_root(setting.comm, lambda: jitter(shapes, case.substrate)))
+    return Twin(problem, shapes, {"track": hashlib.sha256(track.midlines.tobytes()).hexdigest()[:16]})
 
 
 def _as_simulated(track: Track, notes: list[str]) -> tuple[dict[str, Any], dict[str, float]]:

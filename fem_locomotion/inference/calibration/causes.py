@@ -35,7 +35,11 @@ def likely_cause(comparison: Comparison, probed: np.ndarray, own: np.ndarray) ->
 
 def _suspects(comparison: Comparison, probed: np.ndarray, own: np.ndarray) -> Iterator[tuple[float, str]]:
     """The misfit that each would leave, and the words for it."""
-    predicted, names, case = comparison.predicted(probed, own), comparison.observed.recording.names, comparison.job.case
+    predicted, names, case = (
+        comparison.predicted(probed, own),
+        comparison.observed.recording.names,
+        comparison.problem.case,
+    )
     frame = comparison.frame(predicted)
     for size in np.geomspace(0.03, 30, 139):
         cause = f"The body moves {size:.2g} times as far as the model. Check the stiffness, the loads and the friction."

@@ -7,15 +7,15 @@ from mpi4py import MPI
 import numpy as np
 from numpy.linalg import norm
 
+from fem_locomotion.driver.problem import Problem
 from fem_locomotion.dynamics.forward import sweep_forward
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.errors import SolveError
 from fem_locomotion.inference.calibration.observed import Observed, first_places, spacing, spread
 from fem_locomotion.inference.calibration.probes import Probes
 from fem_locomotion.io.recordings.recording import Recording
-from fem_locomotion.jobs.job import Job
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
+from fem_locomotion.support.errors import SolveError
 
 LATEST = 10  # durations of the case: a recording that begins later has a clock of its own
 FEWEST_STILL, MOST_STILL = 3, 25  # frames, to know a place of rest
@@ -30,13 +30,15 @@ class Clock:
     doubtful: bool = False  # a release after a wait so short that the model's own error could account for it
 
 
-def hangs_sagged(job: Job) -> bool:
+def hangs_sagged(problem: Problem) -> bool:
     """Whether the body has already sagged while it waits for its actuators, and so is never seen unloaded."""
-    case = job.case
-    return bool(case.body.clamp != "none" and case.substrate.gravity and job.control.any() and not case.time.inertia)
+    case = problem.case
+    return bool(
+        case.body.clamp != "none" and case.substrate.gravity and problem.control.any() and not case.time.inertia
+    )
 
 
-def possible_starts(observed: Observed, job: Job, given: float | None) -> list[Clock]:
+def possible_starts(observed: Observed, problem: Problem, given: float | None) -> list[Clock]:
     """The start that was given, or else any release that the recording seems to show, and then the plain start.
 
     A release is where the recording, after lying still, has moved as far as the model does in its first moments.
@@ -45,16 +47,16 @@ def possible_starts(observed: Observed, job: Job, given: float | None) -> list[C
     if given is not None:
         return [Clock(given)]
     plain = Clock(0.0)
-    if times[0] > LATEST * job.case.time.duration:
+    if times[0] > LATEST * problem.case.time.duration:
         note = f"The recording begins at {times[0]:.12g}, so the gait is taken to start then. If not, give --start."
         plain = Clock(float(times[0]), note=note)
     scale = 1.0
     if observed.scaled:
         scale = spacing(np.array(list(observed.places.values())), first_places(observed.recording)) or np.nan
-    if (onset := _onset(observed.recording, 0.01 * job.body.length / scale)) is None:
+    if (onset := _onset(observed.recording, 0.01 * problem.body.length / scale)) is None:
         return [plain]
     (when, distance), frame = onset, float(np.median(np.diff(times)))
-    if (own := _model_onset(observed, job, distance * scale, when - times[0])) is None:
+    if (own := _model_onset(observed, problem, distance * scale, when - times[0])) is None:
         return [plain]
     start, rise = when - own[1], own[1] - own[0]
     # Frames from before time 0 say that the clock was set by hand, and so only roughly.
@@ -83,16 +85,16 @@ def _onset(recording: Recording, far: float) -> tuple[float, float] | None:
     return float(np.interp(np.sqrt(distance), np.sqrt(moves[n - 1 : n + 1]), times[n - 1 : n + 1])), float(distance)
 
 
-def _model_onset(observed: Observed, job: Job, distance: float, longest: float) -> tuple[float, float] | None:
+def _model_onset(observed: Observed, problem: Problem, distance: float, longest: float) -> tuple[float, float] | None:
     """When the model begins to move, and when it has gone that distance, or else a tenth of its furthest."""
-    model, step = Model(job.case, job.body, MPI.COMM_SELF, tunable=True), job.case.time.step
-    trajectory, observer = Trajectory.start(model, job.control), Observer(model)
+    model, step = Model(problem.case, problem.body, MPI.COMM_SELF, tunable=True), problem.case.time.step
+    trajectory, observer = Trajectory.start(model, problem.control), Observer(model)
     probes = Probes(np.zeros(0), observed.places, observed.on_midline)
     rest, moves = probes.points(observer, trajectory.states[:1]), [0.0]
     try:
         for n in sweep_forward(model, trajectory):
             points = probes.points(observer, trajectory.states[n : n + 1])
-            if hangs_sagged(job) and np.abs(job.control[:n]).max() < IDLE:
+            if hangs_sagged(problem) and np.abs(problem.control[:n]).max() < IDLE:
                 rest = points
             moves.append(norm(points - rest) / np.sqrt(rest.size / 3))
             if moves[-1] > distance or n * step > longest:

@@ -7,15 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from fem_locomotion.case.parameters import with_values
-from fem_locomotion.errors import InputError
+from fem_locomotion.driver.problem import Problem, prepare
 from fem_locomotion.inference.calibration.clock import Clock, hangs_sagged, resting_places
-from fem_locomotion.inference.calibration.frame import Frame, Lie
+from fem_locomotion.inference.calibration.frame import Frame, Orientation
 from fem_locomotion.inference.calibration.observed import Observed, spread
 from fem_locomotion.inference.calibration.probes import Probes, along, sampled
+from fem_locomotion.inference.fitting.least_squares import Errors
 from fem_locomotion.inference.fitting.motions import Motions
-from fem_locomotion.inference.fitting.problem import Errors
 from fem_locomotion.io.recordings.recording import counted
-from fem_locomotion.jobs.job import Job, prepare
+from fem_locomotion.support.errors import InputError
 
 LONGEST = 50  # durations of the case: a recording that lasts longer is not timed in seconds
 CLEARLY = 0.8  # of the squared misfit, for a less likely lie to be taken
@@ -30,14 +30,20 @@ class Comparison:
     """Its own unknowns are the stations of points that have no place, and then the delay of a start that was found."""
 
     def __init__(
-        self, observed: Observed, job: Job, clock: Clock, end: float | None, lies: list[Lie], predicts: bool
+        self,
+        observed: Observed,
+        problem: Problem,
+        clock: Clock,
+        end: float | None,
+        lies: list[Orientation],
+        predicts: bool,
     ) -> None:
         """If it `predicts`, the frame is never chosen to suit the later motion."""
-        recording, case = observed.recording, job.case
+        recording, case = observed.recording, problem.case
         self.observed, self.clock, self.lies, self.predicts, self.notes = observed, clock, lies, predicts, list[str]()
         self.scaled = observed.scaled
-        self.rest = None if hangs_sagged(job) else resting_places(recording, clock.start)
-        self._case_job, self._ends = job, case.gait.kind == "table" and case.gait.period is None
+        self.rest = None if hangs_sagged(problem) else resting_places(recording, clock.start)
+        self._case_problem, self._ends = problem, case.gait.kind == "table" and case.gait.period is None
         self._cut(*self._on_clock(end))
         self.motion = spread(self.measured)
         if self.motion <= 1e-12 * np.nanmax(np.abs(self.measured)):
@@ -50,11 +56,11 @@ class Comparison:
 
     def _on_clock(self, end: float | None) -> tuple[np.ndarray, np.ndarray]:
         """The case's time at each frame that counts, and the points there."""
-        recording, time = self.observed.recording, self._case_job.case.time
+        recording, time = self.observed.recording, self._case_problem.case.time
         times = recording.times - self.clock.start
         times[np.abs(times) < 1e-3 * time.step] = 0
         # Within the first step the body is still jumping from rest, which the step does not resolve.
-        at_rest = (times == 0) & (not hangs_sagged(self._case_job))
+        at_rest = (times == 0) & (not hangs_sagged(self._case_problem))
         kept = (at_rest | (times >= time.step * (1 - 1e-3))) & recording.seen.any(axis=1)
         kept &= times <= (end or np.inf) + 1e-6 * time.step
         if (early := int((times < 0).sum())) and self.rest is None:
@@ -77,7 +83,7 @@ class Comparison:
 
     def _cut(self, times: np.ndarray, measured: np.ndarray) -> None:
         self.times, self.measured, self.seen = times, measured, np.isfinite(measured[..., 0])
-        time, observed = self._case_job.case.time, self.observed
+        time, observed = self._case_problem.case.time, self.observed
         last = min(times[-1] + self.clock.slack, time.duration if self._ends else np.inf)
         self.probes = Probes.until(last, time.step, observed.places, observed.on_midline)
 
@@ -89,22 +95,22 @@ class Comparison:
         return part
 
     @cached_property
-    def job(self) -> Job:
+    def problem(self) -> Problem:
         """The case, for as long as the recording lasts."""
-        job = self._case_job
+        problem = self._case_problem
         changes: dict[str, Any] = {"design": {}, "objective": None, "time.duration": float(self.probes.times[-1])}
-        return prepare(job.command, with_values(job.case, changes), job.setting)
+        return prepare(problem.command, with_values(problem.case, changes), problem.setting)
 
     @cached_property
     def motions(self) -> Motions:
-        return Motions(self.job)
+        return Motions(self.problem)
 
     @cached_property
     def stations(self) -> np.ndarray:
         """Points with no place are first taken to be centred on the body, as far apart as they are seen to be."""
         if not self.probes.on_midline:
             return np.zeros(0)
-        length, links = self._case_job.body.length, np.diff(self.observed.recording.positions, axis=1)
+        length, links = self._case_problem.body.length, np.diff(self.observed.recording.positions, axis=1)
         chords = np.ma.median(np.ma.masked_invalid(np.linalg.norm(links, axis=2)), axis=0)
         arcs = np.r_[0, np.cumsum(np.ma.filled(chords, length / self.seen.shape[1]))]
         return 0.5 + (arcs - arcs[-1] / 2) / (max(arcs[-1], 0 if self.scaled else length) or 1)
@@ -123,7 +129,7 @@ class Comparison:
         times = pace * (self.times + self.clock.start - self.start(own) - delay)
         return sampled(self.probes.times, points, np.r_[0, times])
 
-    def frame(self, predicted: np.ndarray, lie: Lie | None = None) -> Frame:
+    def frame(self, predicted: np.ndarray, lie: Orientation | None = None) -> Frame:
         """From the clamp, and from the body at rest or in the first frames. A fit with neither uses all frames."""
         if lie is None:
             return self._likeliest(predicted)
@@ -137,7 +143,7 @@ class Comparison:
             known = np.isfinite(seen[:, 0])
             ours, theirs = np.vstack([ours, model[known]]), np.vstack([theirs, seen[known]])
             weights = np.r_[weights, np.full(known.sum(), OFF_CLAMP if firm else 1)]
-            if self._case_job.case.body.clamp != "none" and not (firm or self.scaled):
+            if self._case_problem.case.body.clamp != "none" and not (firm or self.scaled):
                 early = max(2, round(FIRST_SHARE * len(self.times)))
                 pairs = np.nan_to_num(self.measured[:early] - seen), predicted[1 : early + 1] - model
                 moves = FIRST_MOVES * np.einsum("tpi,tpj->ij", *pairs) / self.seen[:early].size
@@ -152,7 +158,7 @@ class Comparison:
             if best and lie.from_side and not best.lie.from_side and upwards < sideways:
                 continue
             frame = self.frame(predicted, lie)
-            if lie.near_up and frame.up(self._case_job.case).partition(",")[0] != lie.near_up:
+            if lie.near_up and frame.up(self._case_problem.case).partition(",")[0] != lie.near_up:
                 continue
             cost = np.sum(self.errors(predicted, frame) ** 2) / self.seen.sum()
             cost += 0.1 * np.sum(self.offsets(predicted, frame) ** 2) / self.seen.shape[1] / self.motion**2
@@ -172,7 +178,7 @@ class Comparison:
         moved = frame.apply(predicted[1:]) + self.offsets(predicted, frame)
         return np.nan_to_num(moved - self.measured) / self.motion
 
-    def misfit(self, predicted: np.ndarray, lie: Lie | None = None) -> float:
+    def misfit(self, predicted: np.ndarray, lie: Orientation | None = None) -> float:
         return float(np.linalg.norm(self.errors(predicted, self.frame(predicted, lie))) / np.sqrt(self.seen.sum()))
 
     def against(self, probed: np.ndarray, own: np.ndarray) -> Errors:

@@ -12,19 +12,19 @@ from scipy.optimize import least_squares
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import Recording
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
+from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.inference.calibration.causes import likely_cause
 from fem_locomotion.inference.calibration.clock import Clock, possible_starts
 from fem_locomotion.inference.calibration.comparison import Comparison
-from fem_locomotion.inference.calibration.frame import Lie, lies
+from fem_locomotion.inference.calibration.frame import Orientation, lies
 from fem_locomotion.inference.calibration.observed import Observed, observe
 from fem_locomotion.inference.fitting.noise import Noise
 from fem_locomotion.inference.fitting.ranges import POOR, UNEXPLAINED
 from fem_locomotion.io.recordings.recording import Options
-from fem_locomotion.jobs.job import Job, Setting, prepare
-from fem_locomotion.parallel import on_root
 from fem_locomotion.runs.run import Run, Table
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.parallel import on_root
 
 MISPLACED = 0.05  # of the length: a marker that rests further from its place is worth a warning
 
@@ -34,19 +34,21 @@ class Experiment:
     name: str
     entry: Recording
     observed: Observed
-    lies: list[Lie]
-    job: Job
+    lies: list[Orientation]
+    problem: Problem
 
     @classmethod
     def of(
         cls, name: str, entry: Recording, case: Case, setting: Setting, options: Options, mirrors: list[bool] | None
     ) -> "Experiment":
         """`mirrors` are those that may be tried; with None, only the one that the file suggests."""
-        job = job_for(name, entry, case, setting)
-        observed = on_root(setting.comm, lambda: observe(Path(entry.file), options, job.case, job.body))
+        problem = problem_for(name, entry, case, setting)
+        observed = on_root(setting.comm, lambda: observe(Path(entry.file), options, problem.case, problem.body))
         recording = observed.recording
         mirrors = sorted(mirrors or [recording.from_image], reverse=recording.from_image)
-        return cls(name, entry, observed, lies(job.case, recording.positions.shape[2], options.up, mirrors), job)
+        return cls(
+            name, entry, observed, lies(problem.case, recording.positions.shape[2], options.up, mirrors), problem
+        )
 
     @property
     def folder(self) -> str:
@@ -56,11 +58,11 @@ class Experiment:
         """One for each possible start that leaves frames to compare. A release comes first."""
         found, refusals = [], []
         for clock in on_root(
-            self.job.setting.comm, partial(possible_starts, self.observed, self.job, self.entry.start)
+            self.problem.setting.comm, partial(possible_starts, self.observed, self.problem, self.entry.start)
         ):
             clock = replace(clock, slack=0) if predicts else clock
             try:
-                found.append(Comparison(self.observed, self.job, clock, self.entry.end, self.lies, predicts))
+                found.append(Comparison(self.observed, self.problem, clock, self.entry.end, self.lies, predicts))
             except InputError as error:
                 refusals.append(error)
         if not found:
@@ -73,13 +75,13 @@ class Experiment:
             Clock(earlier.start(own), 0, earlier.clock.note),
             replace(self.observed, scaled=earlier.scaled),
         )
-        return Comparison(observed, self.job, clock, self.entry.end, self.lies, predicts=False)
+        return Comparison(observed, self.problem, clock, self.entry.end, self.lies, predicts=False)
 
     def on(self, case: Case) -> "Experiment":
-        return replace(self, job=job_for(self.name, self.entry, case, self.job.setting))
+        return replace(self, problem=problem_for(self.name, self.entry, case, self.problem.setting))
 
 
-def job_for(name: str, entry: Recording, case: Case, setting: Setting) -> Job:
+def problem_for(name: str, entry: Recording, case: Case, setting: Setting) -> Problem:
     case = case.model_copy(update={"recordings": {}})
     if not entry.set:
         return prepare("calibrate", case, setting)

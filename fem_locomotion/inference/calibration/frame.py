@@ -19,7 +19,7 @@ def best_turn(moments: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Lie:
+class Orientation:
     """One way in which the recording may lie. In these two bases, the first `free` axes may turn into each other."""
 
     ours: np.ndarray  # the recording's axes × 3
@@ -52,7 +52,7 @@ class Lie:
 class Frame:
     """Carries the model's points to the recording's."""
 
-    lie: Lie
+    lie: Orientation
     matrix: np.ndarray
     shift: np.ndarray
     scale: float
@@ -77,27 +77,27 @@ def _up(case: Case) -> np.ndarray:
     return -gravity / np.linalg.norm(gravity) if gravity.any() else np.eye(3)[2]
 
 
-def lies(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Lie]:
+def lies(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Orientation]:
     """Those that may be tried, the likelier first. `mirrors` are in that order too."""
 
     def flipped(basis: np.ndarray, mirrored: bool) -> np.ndarray:
         return basis * np.c_[[1, -1 if mirrored else 1, 1][: len(basis)]]
 
     if axes == 2:
-        above = [Lie(np.eye(3)[:2], flipped(np.eye(2), each), 2, each) for each in mirrors]
-        beside = [Lie(np.eye(3)[::2], flipped(np.eye(2), each), 2, from_side=True) for each in (False, True)]
+        above = [Orientation(np.eye(3)[:2], flipped(np.eye(2), each), 2, each) for each in mirrors]
+        beside = [Orientation(np.eye(3)[::2], flipped(np.eye(2), each), 2, from_side=True) for each in (False, True)]
         return above + beside if up is None else above if up.endswith("z") else beside
     # A laboratory's axes need not be level. A clamped body shows its tilt, and one on the ground lies flat on it.
     tilted, clamped = (
-        [Lie(np.eye(3), flipped(np.eye(3), each), 3, each, near_up=up) for each in mirrors],
+        [Orientation(np.eye(3), flipped(np.eye(3), each), 3, each, near_up=up) for each in mirrors],
         case.body.clamp != "none",
     )
     if up is not None:
         upright = Rotation.align_vectors([0, 0, 1], _up(case))[0].as_matrix()
-        found = [Lie(upright, flipped(level(up), each), 2, each) for each in mirrors]
+        found = [Orientation(upright, flipped(level(up), each), 2, each) for each in mirrors]
     else:
-        found = [Lie(np.eye(3), flipped(level(axis), each), 2, each) for each in mirrors for axis in "zyx"]
+        found = [Orientation(np.eye(3), flipped(level(axis), each), 2, each) for each in mirrors for axis in "zyx"]
         if len(mirrors) == 1 and not clamped:
             return found  # a body that moves in a plane, turned over, would be its own mirror image
-        found[3:3] = [Lie(np.eye(3), flipped(level(f"-{axis}"), mirrors[0]), 2, mirrors[0]) for axis in "zyx"]
+        found[3:3] = [Orientation(np.eye(3), flipped(level(f"-{axis}"), mirrors[0]), 2, mirrors[0]) for axis in "zyx"]
     return tilted[:1] + found + tilted[1:] if clamped else found + tilted

@@ -10,7 +10,6 @@ from fem_locomotion.body import marking
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.markers import Place, anchor
 from fem_locomotion.case.schema import Case
-from fem_locomotion.errors import InputError
 from fem_locomotion.inference.calibration.frame import best_turn
 from fem_locomotion.io.recordings.parts import line_up
 from fem_locomotion.io.recordings.reading import read_recording
@@ -18,6 +17,7 @@ from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording,
 from fem_locomotion.io.recordings.track import as_track
 from fem_locomotion.io.recordings.units import length_ratio
 from fem_locomotion.io.text.table import plain_name
+from fem_locomotion.support.errors import InputError
 
 MOST_POINTS = 13  # of a midline
 USUAL_UNITS = ("m", "mm", "cm", "um", "in")

@@ -7,13 +7,13 @@ from itertools import product
 import numpy as np
 
 from fem_locomotion.body.scales import Scales
-from fem_locomotion.errors import SolveError
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.observed import spread
 from fem_locomotion.inference.fitting.corrections import Fit, corrected
 from fem_locomotion.inference.fitting.keys import Key
-from fem_locomotion.inference.fitting.problem import Problem
+from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.ranges import UNEXPLAINED
+from fem_locomotion.support.errors import SolveError
 
 POOR, POOR_WAVE = 0.1, 0.01  # the systematic misfit at which other starts are tried
 MOST_STARTS, RESTARTS = 100, 3  # to look at, and to search from
@@ -24,7 +24,7 @@ FIRST_SWINGS = 1.5  # periods: too few for a wrong frequency to fall out of step
 
 
 def search(keys: list[Key], comparisons: list[Comparison]) -> Fit:
-    return corrected(Problem(keys, comparisons), _draft_fit(keys, comparisons))
+    return corrected(LeastSquares(keys, comparisons), _draft_fit(keys, comparisons))
 
 
 def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
@@ -52,26 +52,26 @@ def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
 
 def _least_misfit(keys: list[Key], comparison: Comparison) -> float:
     """The misfit after a draft fit, over the recording's spread, which does not depend on any place of rest."""
-    problem = Problem(keys, [comparison])
+    least_squares = LeastSquares(keys, [comparison])
     try:
         unknowns = _draft_fit(keys, [comparison]) if keys else np.array([mean for mean, _ in comparison.prior])
     except SolveError:
         return np.inf
-    return problem.misfit(unknowns) * comparison.motion / spread(comparison.measured)
+    return least_squares.misfit(unknowns) * comparison.motion / spread(comparison.measured)
 
 
 def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
     """A body that rings has a valley of misfit for every swing, so its first swings are fitted first."""
     ends = [FIRST_SWINGS / _strongest_frequency(each) for each in comparisons]
     rings = all(
-        each.job.case.time.inertia and each.times[-1] > 2 * end for each, end in zip(comparisons, ends, strict=True)
+        each.problem.case.time.inertia and each.times[-1] > 2 * end for each, end in zip(comparisons, ends, strict=True)
     )
     first = [each.until(end) for each, end in zip(comparisons, ends, strict=True)] if rings else comparisons
-    _check_start(problem := Problem(keys, first), first, comparisons)
+    _check_start(least_squares := LeastSquares(keys, first), first, comparisons)
     if not rings or any(_wave_moves(key, first[0]) for key in keys):
-        unknowns = _best_of_starts(problem, first)
+        unknowns = _best_of_starts(least_squares, first)
     else:
-        unknowns = problem.solve(problem.prior[0], 5 * ROUGHLY)[0]
+        unknowns = least_squares.solve(least_squares.prior[0], 5 * ROUGHLY)[0]
     while rings and first is not comparisons:
         ends = [3 * end for end in ends]
         if all(each.times[-1] < 2 * end for each, end in zip(comparisons, ends, strict=True)):
@@ -79,36 +79,44 @@ def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
         else:
             first = [each.until(end) for each, end in zip(comparisons, ends, strict=True)]
         _check_solved(
-            problem := Problem(keys, first), first, unknowns, "The first swings are fitted, but later ones fail."
+            least_squares := LeastSquares(keys, first),
+            first,
+            unknowns,
+            "The first swings are fitted, but later ones fail.",
         )
-        unknowns = problem.solve(unknowns, 5 * ROUGHLY, most=3)[0]
+        unknowns = least_squares.solve(unknowns, 5 * ROUGHLY, most=3)[0]
     return unknowns
 
 
-def _check_solved(problem: Problem, comparisons: list[Comparison], unknowns: np.ndarray, message: str) -> None:
-    if not problem.motions([unknowns])[0]:
+def _check_solved(
+    least_squares: LeastSquares, comparisons: list[Comparison], unknowns: np.ndarray, message: str
+) -> None:
+    if not least_squares.motions([unknowns])[0]:
         try:
             for each in comparisons:
-                each.motions.solve(problem.values(unknowns), each.probes.steps(each.job.case.time.step))
+                each.motions.solve(least_squares.values(unknowns), each.probes.steps(each.problem.case.time.step))
         except SolveError as error:
             raise SolveError(f"{message} {error}") from None
 
 
-def _check_start(problem: Problem, parts: list[Comparison], wholes: list[Comparison]) -> None:
+def _check_start(least_squares: LeastSquares, parts: list[Comparison], wholes: list[Comparison]) -> None:
     _check_solved(
-        problem, parts, start := problem.prior[0], "The fit starts from the case's own values, where it fails."
+        least_squares,
+        parts,
+        start := least_squares.prior[0],
+        "The fit starts from the case's own values, where it fails.",
     )
-    for part, whole, at in zip(parts, wholes, problem.predicted(start), strict=True):
-        speed = Scales.of(part.job.case, part.job.body).speed
+    for part, whole, at in zip(parts, wholes, least_squares.predicted(start), strict=True):
+        speed = Scales.of(part.problem.case, part.problem.body).speed
         if part.observed.assumed and part.motion > max(OTHER_UNIT * spread(at[0]), speed * whole.times[-1]):
             part.scaled = whole.scaled = True
 
 
-def _best_of_starts(problem: Problem, comparisons: list[Comparison]) -> np.ndarray:
-    start, keys = problem.prior[0], problem.keys
-    best = problem.solve(start, ROUGHLY)[0]
+def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) -> np.ndarray:
+    start, keys = least_squares.prior[0], least_squares.keys
+    best = least_squares.solve(start, ROUGHLY)[0]
     waves = {k: moves for k, key in enumerate(keys) if (moves := _wave_moves(key, comparisons[0]))}
-    if problem.systematic(best) < (POOR_WAVE if waves else POOR):
+    if least_squares.systematic(best) < (POOR_WAVE if waves else POOR):
         return best
     unit = np.eye(len(start))
     if waves:
@@ -118,17 +126,17 @@ def _best_of_starts(problem: Problem, comparisons: list[Comparison]) -> np.ndarr
     else:
         others = [start + move * unit[k] for k in range(len(keys)) for move in (-1.5, 1.5)]
     others = [each for each in others if all(key.low < x < key.high for key, x in zip(keys, each, strict=False))]
-    others = [each for each, motions in zip(others, problem.motions(others), strict=True) if motions]
+    others = [each for each, motions in zip(others, least_squares.motions(others), strict=True) if motions]
     # Ranked by the form of the motion and not its size, which the search mends by itself.
     any_size = [copy(each) for each in comparisons]
     for each in any_size:
         each.scaled = True
-    for other in sorted(others, key=replace(problem, evidence=any_size).misfit)[:RESTARTS]:
-        found = problem.solve(other, ROUGHLY)[0]
-        ratio = problem.misfit(found) / problem.misfit(best)
+    for other in sorted(others, key=replace(least_squares, evidence=any_size).misfit)[:RESTARTS]:
+        found = least_squares.solve(other, ROUGHLY)[0]
+        ratio = least_squares.misfit(found) / least_squares.misfit(best)
         best = found if ratio < BETTER else best
         # Two starts that end alike have met what the model lacks, and not a false valley.
-        if problem.systematic(best) < POOR_WAVE or (not waves and abs(ratio - 1) < 0.02):
+        if least_squares.systematic(best) < POOR_WAVE or (not waves and abs(ratio - 1) < 0.02):
             break
     return best
 

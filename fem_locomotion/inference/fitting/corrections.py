@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from fem_locomotion.accuracy.accurate import given_keys
-from fem_locomotion.accuracy.ladder import Ladder
-from fem_locomotion.accuracy.sources import sources
-from fem_locomotion.accuracy.trials import JobTrials
+from fem_locomotion.adaptivity.accurate import given_keys
+from fem_locomotion.adaptivity.sequence import RefinementSequence
+from fem_locomotion.adaptivity.sources import sources
+from fem_locomotion.adaptivity.trials import Trials
+from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.scheduling import side_by_side
+from fem_locomotion.inference.fitting.least_squares import KEY_SPREAD, Correction, Evidence, LeastSquares
 from fem_locomotion.inference.fitting.motions import Probes, Values
 from fem_locomotion.inference.fitting.noise import weight_of
-from fem_locomotion.inference.fitting.problem import KEY_SPREAD, Correction, Evidence, Problem
 from fem_locomotion.inference.fitting.ranges import POOR
-from fem_locomotion.jobs.job import Job
-from fem_locomotion.jobs.spread import side_by_side
 from fem_locomotion.model.observe import Observer
 
 ROUGH = 0.1  # an accuracy at which ladders stop once they show the size of an error
@@ -27,46 +27,53 @@ type _Changes = dict[str, tuple[np.ndarray, bool]]  # by source: the change, and
 
 @dataclass(frozen=True)
 class Fit:
-    problem: Problem
+    least_squares: LeastSquares
     unknowns: np.ndarray
     settled: bool
     stale: float = 0.0  # how far the keys are from where the corrections were measured
     obstacles: tuple[str, ...] = ()  # to finer runs
 
 
-def corrected(problem: Problem, unknowns: np.ndarray) -> Fit:
+def corrected(least_squares: LeastSquares, unknowns: np.ndarray) -> Fit:
     for _ in range(MOST_ROUNDS):
-        variables, own, _ = problem.split(unknowns)
+        variables, own, _ = least_squares.split(unknowns)
         # An error need not be known much better than what the model misses anyway.
-        lacking = min(problem.systematic(unknowns), 0.5)
-        corrections, obstacles = _corrections(problem, unknowns, max(ROUGH, lacking))
-        problem = replace(problem, corrections=corrections)
+        lacking = min(least_squares.systematic(unknowns), 0.5)
+        corrections, obstacles = _corrections(least_squares, unknowns, max(ROUGH, lacking))
+        least_squares = replace(least_squares, corrections=corrections)
         unknowns = np.r_[variables, *own, [float(each.expected) for each in corrections]]
-        weight = weight_of(noises := problem.noises(unknowns, hoped=True))
+        weight = weight_of(noises := least_squares.noises(unknowns, hoped=True))
         # Where the model lacks something, the corrections must not be bent to stand in for it.
         lacks = np.mean(
             [
                 each.slow * np.trace(each.channels) / e.seen.shape[1]
-                for each, e in zip(noises, problem.evidence, strict=True)
+                for each, e in zip(noises, least_squares.evidence, strict=True)
             ]
         )
-        freedom = weight / np.sqrt(weight**2 + max(0, lacks - POOR**2) * problem.samples)
-        problem = replace(problem, weight=weight, freedom=freedom)
+        freedom = weight / np.sqrt(weight**2 + max(0, lacks - POOR**2) * least_squares.samples)
+        least_squares = replace(least_squares, weight=weight, freedom=freedom)
         # To a small part of what one independent sample's noise adds to the cost, or of what the model lacks.
-        tolerance = 0.1 / min(problem.samples, sum(each.freedom for each in noises))
-        unknowns, settled = problem.solve(unknowns, max(tolerance, 0.02 * max(0, 1 - POOR**2 / lacks) if lacks else 0))
+        tolerance = 0.1 / min(least_squares.samples, sum(each.freedom for each in noises))
+        unknowns, settled = least_squares.solve(
+            unknowns, max(tolerance, 0.02 * max(0, 1 - POOR**2 / lacks) if lacks else 0)
+        )
         # A key that moves far but changes little leaves the corrections as they are.
-        moves, jacobian = problem.split(unknowns)[0] - variables, problem.jacobian(unknowns)[:, : len(variables)]
-        change = np.linalg.norm(jacobian @ moves) / np.sqrt(problem.samples)
+        moves, jacobian = (
+            least_squares.split(unknowns)[0] - variables,
+            least_squares.jacobian(unknowns)[:, : len(variables)],
+        )
+        change = np.linalg.norm(jacobian @ moves) / np.sqrt(least_squares.samples)
         if (stale := float(min(np.abs(moves).max(), 10 * change))) < max(STALE, 2 * lacking):
             break
-    return Fit(problem, unknowns, settled, stale, obstacles)
+    return Fit(least_squares, unknowns, settled, stale, obstacles)
 
 
-def _corrections(problem: Problem, unknowns: np.ndarray, rough: float) -> tuple[list[Correction], tuple[str, ...]]:
-    values, jacobian = problem.values(unknowns), problem.jacobian(unknowns)[:, : len(problem.keys)]
-    weight = weight_of(problem.noises(unknowns, hoped=True))
-    inverse = np.linalg.inv(jacobian.T @ jacobian + (weight / KEY_SPREAD) ** 2 * np.eye(len(problem.keys)))
+def _corrections(
+    least_squares: LeastSquares, unknowns: np.ndarray, rough: float
+) -> tuple[list[Correction], tuple[str, ...]]:
+    values, jacobian = least_squares.values(unknowns), least_squares.jacobian(unknowns)[:, : len(least_squares.keys)]
+    weight = weight_of(least_squares.noises(unknowns, hoped=True))
+    inverse = np.linalg.inv(jacobian.T @ jacobian + (weight / KEY_SPREAD) ** 2 * np.eye(len(least_squares.keys)))
     allowed = np.maximum(GUESSED, 2 * weight * np.sqrt(np.diagonal(inverse)))
 
     def matters(evidence: Evidence, at: tuple[np.ndarray, np.ndarray], rows: np.ndarray, change: np.ndarray) -> bool:
@@ -75,10 +82,15 @@ def _corrections(problem: Problem, unknowns: np.ndarray, rough: float) -> tuple[
         return bool((np.abs(shifts) > allowed).any())
 
     tasks = {}
-    parts = zip(problem.evidence, problem.predicted(unknowns), problem.by_evidence(jacobian, unknowns), strict=True)
+    parts = zip(
+        least_squares.evidence,
+        least_squares.predicted(unknowns),
+        least_squares.by_evidence(jacobian, unknowns),
+        strict=True,
+    )
     for k, (each, at, rows) in enumerate(parts):
         task = partial(_changes, each.probes, values, at[0][0], rough, partial(matters, each, at, rows))
-        tasks[f"checkpoints/finer-{k}"] = each.motions.job_at(values), task
+        tasks[f"checkpoints/finer-{k}"] = each.motions.problem_at(values), task
     found, obstacles = zip(*side_by_side(tasks), strict=True)
     expected = {name: wanted for changes in found for name, (_, wanted) in changes.items()}
     return [
@@ -88,30 +100,35 @@ def _corrections(problem: Problem, unknowns: np.ndarray, rough: float) -> tuple[
 
 
 def _changes(
-    probes: Probes, fitted: Values, rest: np.ndarray, rough: float, matters: Callable[[np.ndarray], bool], job: Job
+    probes: Probes,
+    fitted: Values,
+    rest: np.ndarray,
+    rough: float,
+    matters: Callable[[np.ndarray], bool],
+    problem: Problem,
 ) -> tuple[_Changes, list[str]]:
     """And why any could not be measured."""
 
     def measure(observer: Observer, states: np.ndarray) -> np.ndarray:
         return (probes.read(observer, states) - rest).ravel()
 
-    case, trials = job.case, JobTrials(job, measure=measure)
+    case, trials = problem.case, Trials(problem, measure=measure)
     left_alone, done, found, obstacles = given_keys(case), set[str](), dict[str, tuple[np.ndarray, bool]](), []
     while source := next((s for s in sources(case, trials.body(case), trials.jumps) if s.name not in done), None):
         done.add(source.name)
         if source.key in fitted:
             continue
-        ladder = Ladder(source, case, trials, rough)
-        if len(travels := ladder.readings) == 1:
-            obstacles.append(str(ladder.doubt))
+        sequence = RefinementSequence(source, case, trials, rough)
+        if len(travels := sequence.readings) == 1:
+            obstacles.append(str(sequence.doubt))
             continue
         # The cells' own ladders, at degree 2, measure what that leaves.
-        case, ratio = (ladder.cases[-1], 0.0) if source.key == "body.degree" else (case, source.ratio)
+        case, ratio = (sequence.cases[-1], 0.0) if source.key == "body.degree" else (case, source.ratio)
         # A change that is slight in the motion can be large in the keys, and then its shape must be measured too.
         expected = bool(case.accuracy) and source.key not in left_alone
         while True:
             tail = (travels[-1] - travels[-2]).reshape(-1, *rest.shape) * ratio / (1 - ratio)
-            if not (expected and matters(tail) and ladder.extend(0.5)):
+            if not (expected and matters(tail) and sequence.extend(0.5)):
                 break
         found[source.name] = (travels[-1] - travels[0]).reshape(tail.shape) + tail, expected
     return found, obstacles

@@ -8,8 +8,8 @@ import numpy as np
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.parameters import is_modulus, parameter
-from fem_locomotion.errors import InputError
 from fem_locomotion.optimization.sensitivity import value_of
+from fem_locomotion.support.errors import InputError
 
 REACH = np.log(1000)  # of the search, each way
 # The large change, and the least and greatest value, of keys that are no magnitudes.

@@ -13,16 +13,16 @@ import numpy as np
 from fem_locomotion.body.defaults import with_scaled_defaults
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.parameters import parameters, with_values
+from fem_locomotion.driver.problem import Problem
 from fem_locomotion.dynamics.forward import sweep_forward
 from fem_locomotion.dynamics.gaits import check_growth
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.jobs.job import Job
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.parameters import variant_of
-from fem_locomotion.parallel import share
 from fem_locomotion.runs.checkpoints import digest
+from fem_locomotion.support.errors import InputError, SolveError
+from fem_locomotion.support.parallel import share
 
 TOLERANCE = 1e-8
 
@@ -42,34 +42,47 @@ class Probes(Protocol):
 class Motions:
     """Of one job, whose model is built once and retuned."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, self.solves = job, 0
-        model = Model(job.case, job.body, job.setting.comm if job.distributed else MPI.COMM_SELF, tunable=True)
-        self._observer, self._shaping = Observer(model), {k for k, p in parameters(job.case).items() if p.shapes_gait}
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.solves = problem, 0
+        model = Model(
+            problem.case, problem.body, problem.setting.comm if problem.distributed else MPI.COMM_SELF, tunable=True
+        )
+        self._observer, self._shaping = (
+            Observer(model),
+            {k for k, p in parameters(problem.case).items() if p.shapes_gait},
+        )
         self._base: tuple[Values, Trajectory] | None = None
         self.known: dict[str, np.ndarray] = {}
 
-    def job_at(self, values: Values) -> Job:
+    def problem_at(self, values: Values) -> Problem:
         """With the defaults that `simulate` would give it."""
-        job, reshapes = self.job, bool(self._shaping & set(values))
+        problem, reshapes = self.problem, bool(self._shaping & set(values))
         try:
-            found = variant_of(with_values(job.case, values), Variant(job.case, job.body, job.control), reshapes)
-            check_growth(found.control, found.body.controls, job.case.time.step, "The gait")
+            found = variant_of(
+                with_values(problem.case, values), Variant(problem.case, problem.body, problem.control), reshapes
+            )
+            check_growth(found.control, found.body.controls, problem.case.time.step, "The gait")
         except InputError as error:
             raise SolveError(str(error)) from None
-        case = with_scaled_defaults(found.case, found.body) if job.case.accuracy or job.case.units else found.case
-        return replace(job, case=case, body=found.body, control=found.control)
+        case = (
+            with_scaled_defaults(found.case, found.body) if problem.case.accuracy or problem.case.units else found.case
+        )
+        return replace(problem, case=case, body=found.body, control=found.control)
 
     def solve(self, values: Values, steps: int, near: Values | None = None) -> np.ndarray:
         """The states. Only a nudge starts from another solve, so that no result depends on the order of the trials."""
-        warm = not self.job.case.time.inertia  # with it, steps are so easy that a stored tangent saves nothing
+        warm = not self.problem.case.time.inertia  # with it, steps are so easy that a stored tangent saves nothing
         near = near if warm else None
         if near and not (self._base and self._base[0] == near and self._base[1].solved >= steps):
             self.solve(near, steps)
-        model, job, base = self._observer.model, self.job_at(values), self._base[1] if near and self._base else None
+        model, problem, base = (
+            self._observer.model,
+            self.problem_at(values),
+            self._base[1] if near and self._base else None,
+        )
         self._base = self._base if near else None
-        model.retune(job.case, job.body)
-        trajectory = Trajectory.start(model, job.control)
+        model.retune(problem.case, problem.body)
+        trajectory = Trajectory.start(model, problem.control)
         with model.at_tolerance(min(TOLERANCE, model.tolerance)):
             for _ in islice(sweep_forward(model, trajectory, base, keep=warm and not near), steps):
                 pass
@@ -78,7 +91,7 @@ class Motions:
 
     def measure(self, probes: Probes, values: Values, near: Values | None) -> np.ndarray:
         try:
-            return probes.read(self._observer, self.solve(values, probes.steps(self.job.case.time.step), near))
+            return probes.read(self._observer, self.solve(values, probes.steps(self.problem.case.time.step), near))
         except SolveError:
             return np.zeros(0)
 
@@ -87,14 +100,14 @@ def probed(
     sources: Sequence[tuple[Motions, Probes]], trials: Sequence[Values], near: Values | None = None
 ) -> list[list[np.ndarray]]:
     """By trial and source. One that cannot be solved gives an empty array."""
-    setting = sources[0][0].job.setting
-    comm = MPI.COMM_SELF if any(motions.job.distributed for motions, _ in sources) else setting.comm
+    setting = sources[0][0].problem.setting
+    comm = MPI.COMM_SELF if any(motions.problem.distributed for motions, _ in sources) else setting.comm
     names = [[digest(vars(probes), values) for _, probes in sources] for values in trials]
     new = {}
     for values, row in zip(trials, names, strict=True):
         for (motions, probes), name in zip(sources, row, strict=True):
             if name not in motions.known and (motions, name) not in new:
-                place = setting.checkpoints.of("trial", motions.job.case, motions.job.control, name)
+                place = setting.checkpoints.of("trial", motions.problem.case, motions.problem.control, name)
                 motions.solves += 1
                 if stored := place.load(setting.comm):
                     motions.known[name] = stored["result"]

@@ -7,10 +7,10 @@ from scipy.interpolate import CubicSpline
 from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
-from fem_locomotion.cautions import Caution
 from fem_locomotion.inference.fitting.keys import REACH
+from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.noise import weight_of
-from fem_locomotion.inference.fitting.problem import Problem
+from fem_locomotion.support.cautions import Caution
 
 OPEN = np.log(2)  # the half-width beyond which a linearised range means little
 ALIKE = 0.01  # keys whose effects cancel to this share are told apart only by details that no model has right
@@ -55,19 +55,24 @@ def _cancelling(slopes: np.ndarray) -> np.ndarray:
 
 class Ranges:
     def __init__(
-        self, problem: Problem, unknowns: np.ndarray, stale: float = 0, doubt: float = 0, scan: Scan | None = None
+        self,
+        least_squares: LeastSquares,
+        unknowns: np.ndarray,
+        stale: float = 0,
+        doubt: float = 0,
+        scan: Scan | None = None,
     ) -> None:
         """`doubt` is the share of the motion that is known to be uncertain, whatever the fit leaves over."""
-        self.keys, (self.variables, _, shares) = problem.keys, problem.split(unknowns)
-        count, noises, jacobian = len(self.keys), problem.noises(unknowns), problem.jacobian(unknowns)
+        self.keys, (self.variables, _, shares) = least_squares.keys, least_squares.split(unknowns)
+        count, noises, jacobian = len(self.keys), least_squares.noises(unknowns), least_squares.jacobian(unknowns)
         sizes = np.linalg.norm(jacobian[:, :count], axis=0)
-        blind = sizes < BLIND * np.sqrt(problem.samples)
+        blind = sizes < BLIND * np.sqrt(least_squares.samples)
         jacobian[:, :count] *= ~blind
-        spreads = np.r_[np.full(count, 1e6 if scan else REACH), problem.prior[1][count:]]
+        spreads = np.r_[np.full(count, 1e6 if scan else REACH), least_squares.prior[1][count:]]
         weight, self._scan, self._slope = weight_of(noises), scan, jacobian[:, 0]
         inverse = np.linalg.inv(jacobian.T @ jacobian + np.diag((weight / spreads) ** 2))
         scatter = np.diag((1.96 * weight**2 / spreads) ** 2)
-        for noise, rows in zip(noises, problem.by_evidence(jacobian, unknowns), strict=True):
+        for noise, rows in zip(noises, least_squares.by_evidence(jacobian, unknowns), strict=True):
             scatter += stdtrit(noise.freedom, 0.975) ** 2 * noise.covariance(rows)
         # The covariance of the keys, scaled so that its roots are the half-widths of the ranges.
         self._widths = (inverse @ scatter @ inverse)[:count, :count]
@@ -75,10 +80,10 @@ class Ranges:
         held = np.linalg.inv(own.T @ own + np.diag((weight / spreads[: own.shape[1]]) ** 2))
         shifts = (held @ own.T @ corrections)[:count] * shares
         self._widths += (MISTRUST**2 + stale**2) * shifts @ shifts.T
-        self.misfit, self.systematic = problem.misfit(unknowns), problem.systematic(unknowns)
+        self.misfit, self.systematic = least_squares.misfit(unknowns), least_squares.systematic(unknowns)
         # What the model lacks is no noise: as much again may have been taken up by the keys.
-        self._widths += (max(0, self.systematic**2 - POOR**2) + doubt**2) * problem.samples * held[:count, :count]
-        self._worst = (2 * self.misfit + doubt) * np.sqrt(problem.samples)
+        self._widths += (max(0, self.systematic**2 - POOR**2) + doubt**2) * least_squares.samples * held[:count, :count]
+        self._worst = (2 * self.misfit + doubt) * np.sqrt(least_squares.samples)
         self.shifts = -shifts.sum(axis=1)  # by the corrections
         # Once without the keys that hardly matter, since a large change in one can stand in for any detail.
         for among in (~blind, ~blind & (sizes > ALIKE * sizes.max())):

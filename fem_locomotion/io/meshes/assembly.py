@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fem_locomotion.io.mesh import REGION, STIFFENING, SURFACE, Mesh
 from fem_locomotion.io.meshes.ordering import ORDERS, WIDTHS, complete_hexahedra, in_basix_order, is_straight
 from fem_locomotion.io.meshes.raw import (
     FACE_CORNERS,
@@ -18,7 +19,6 @@ from fem_locomotion.io.meshes.raw import (
 )
 from fem_locomotion.io.meshes.splitting import split
 from fem_locomotion.io.meshes.validity import check_neighbours, oriented
-from fem_locomotion.mesh import REGION, STIFFENING, SURFACE, Mesh
 
 MAX_TAG_VALUES = 1000  # an integer array with more is a numbering
 BOOKKEEPING = re.compile(r"vtk|gmsh:(?!physical)|.*(global|original)", re.IGNORECASE)

@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion import stopping
-from fem_locomotion.errors import InputError, Interrupted
 from fem_locomotion.io.meshes import sandbox
 from fem_locomotion.io.meshes.raw import Crash, Failure, as_fault
-from fem_locomotion.progress import Progress
+from fem_locomotion.support import stopping
+from fem_locomotion.support.errors import InputError, Interrupted
+from fem_locomotion.support.progress import Progress
 
 TIME_LIMIT = 600.0  # seconds
 QUIET_SECONDS = 2.0  # work that ends sooner shows no progress

@@ -3,7 +3,7 @@
 import basix
 import numpy as np
 
-from fem_locomotion.mesh import Mesh, lagrange_element
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 
 ORDERS = {"tetrahedron": {4: 1, 10: 2}, "hexahedron": {8: 1, 20: 2, 27: 2}}
 WIDTHS = ORDERS | {"wedge": {6: 1, 15: 2, 18: 2}, "pyramid": {5: 1, 13: 2, 14: 2}}

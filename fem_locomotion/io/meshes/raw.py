@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from fem_locomotion import limits
 from fem_locomotion.io.text import decoding
+from fem_locomotion.support import limits
 
 FACE_CORNERS = {"triangle": 3, "quadrilateral": 4}
 NOT_VOLUMES = {"point", "line", "polygon", *FACE_CORNERS}

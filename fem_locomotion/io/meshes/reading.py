@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError, Interrupted
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes import isolation
 from fem_locomotion.io.meshes.abaqus import read_abaqus
 from fem_locomotion.io.meshes.assembly import assemble
@@ -17,9 +16,10 @@ from fem_locomotion.io.meshes.msh import read_msh
 from fem_locomotion.io.meshes.nastran import read_nastran
 from fem_locomotion.io.meshes.raw import Crash, Fault, as_fault, read_bytes
 from fem_locomotion.io.meshes.tetgen import read_tetgen
-from fem_locomotion.limits import check_file
-from fem_locomotion.mesh import Mesh
-from fem_locomotion.progress import Progress
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError, Interrupted
+from fem_locomotion.support.limits import check_file
+from fem_locomotion.support.progress import Progress
 
 READERS = {"msh": read_msh, "inp": read_abaqus, "nastran": read_nastran, "tetgen": read_tetgen}
 ISOLATED = {"vtk": "vtk:read_vtk", "vtu": "vtk:read_vtk", "exodus": "vtk:read_exodus"}

@@ -5,10 +5,10 @@ from dataclasses import replace
 import basix
 import numpy as np
 
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.io.meshes.ordering import mirror_order
 from fem_locomotion.io.meshes.raw import Fault
 from fem_locomotion.io.text.quantities import place_in_words
-from fem_locomotion.mesh import Mesh, lagrange_element
 
 FLAT = 1e-10  # a Jacobian over the cube of its cell's size
 CHUNK = 20_000  # cells whose Jacobians are held at once

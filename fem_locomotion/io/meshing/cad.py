@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes.assembly import assemble
 from fem_locomotion.io.meshes.gmsh_model import group_names, model_mesh, session
 from fem_locomotion.io.meshes.raw import Fault, RawMesh
@@ -19,7 +20,6 @@ from fem_locomotion.io.meshing.filling import generate, set_options, set_size
 from fem_locomotion.io.meshing.sizing import CELLS_ACROSS, Plan
 from fem_locomotion.io.meshing.source import Source
 from fem_locomotion.io.meshing.surfaces import welded
-from fem_locomotion.mesh import Mesh
 
 FINE_ENOUGH = 8000  # triangles, for a surface that is only measured against
 

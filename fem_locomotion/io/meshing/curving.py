@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.io.meshes.ordering import is_straight
 from fem_locomotion.io.meshing.source import Source
-from fem_locomotion.mesh import Mesh, lagrange_element
 
 EDGES = np.array(basix.topology(basix.CellType.tetrahedron)[1])
 # For each facet, the columns of a cell's nodes that lie on its edges.

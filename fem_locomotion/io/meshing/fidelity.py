@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import basix
 import numpy as np
 
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshing.source import Locator, Source
 from fem_locomotion.io.text.quantities import place_in_words
-from fem_locomotion.mesh import Mesh
 
 VOLUME_TOLERANCE = 0.01
 AIM = 0.8  # the share of that which meshing uses, since a CAD source's own triangles are not exact

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes.assembly import assemble
 from fem_locomotion.io.meshes.gmsh_model import model_mesh, session
 from fem_locomotion.io.meshes.raw import Failure, Fault, RawMesh, check_count
@@ -16,7 +17,6 @@ from fem_locomotion.io.meshing.remeshing import Remesher
 from fem_locomotion.io.meshing.sizing import TRIANGLES_PER_SQUARE, Plan, default_size
 from fem_locomotion.io.meshing.skin import as_arrays
 from fem_locomotion.io.meshing.source import SHARP_ANGLE, Source
-from fem_locomotion.mesh import Mesh
 
 LEAN, COARSE_LEAN = 0.7, 1.1  # radians between a flat triangle and the source's normals
 REFINEMENTS = 10

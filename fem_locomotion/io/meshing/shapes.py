@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.cautions import Caution
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes.assembly import assemble
 from fem_locomotion.io.meshes.raw import Fault, read_bytes, scratch_copy, truncated
 from fem_locomotion.io.meshes.reading import Loaded
@@ -19,8 +19,8 @@ from fem_locomotion.io.meshing.geo import whole_script
 from fem_locomotion.io.meshing.sizing import Plan, announced, default_size
 from fem_locomotion.io.meshing.source import Source
 from fem_locomotion.io.meshing.surfaces import read_surface
-from fem_locomotion.mesh import Mesh
-from fem_locomotion.progress import Progress
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.progress import Progress
 
 SURFACES = ("stl", "obj", "ply")
 CELLS_PER_TURN = (0, 8, 12, 18, 27)  # on each try at a solid that Gmsh meshes itself

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion import limits
 from fem_locomotion.io.meshes.raw import Fault
 from fem_locomotion.io.meshing.source import Source
-from fem_locomotion.progress import Progress
+from fem_locomotion.support import limits
+from fem_locomotion.support.progress import Progress
 
 CELLS_ACROSS = 2.5  # the thinnest side of the bounding box
 CELLS_PER_CUBE = 4.5  # tetrahedra in a volume of size³, as measured on fine meshes

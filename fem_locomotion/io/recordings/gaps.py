@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.midlines import blend, turn
 from fem_locomotion.io.recordings.recording import counted
-from fem_locomotion.limits import MAX_STEPS
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import MAX_STEPS
 
 DEFAULT_MAX_GAP = 0.5  # seconds: about a quarter of a crawling nematode's undulation
 DEFAULT_MAX_INTERVALS = 3  # at low frame rates, two dropped frames are still bridged

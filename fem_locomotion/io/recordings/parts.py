@@ -6,8 +6,8 @@ import numpy as np
 from numpy.linalg import norm
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.recording import Recording, listing
+from fem_locomotion.support.errors import InputError
 
 _HEAD = re.compile("head|nose|snout|mouth|anterior|rostr", re.IGNORECASE)
 _TAIL = re.compile("tail|posterior|caud", re.IGNORECASE)

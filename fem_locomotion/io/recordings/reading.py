@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.files.formats import parse
 from fem_locomotion.io.recordings.lost import drop_lost
 from fem_locomotion.io.recordings.recording import Options, Recording, counted, listing
 from fem_locomotion.io.recordings.units import pixel_size
 from fem_locomotion.io.text.table import plain_name
+from fem_locomotion.support.errors import InputError
 
 LARGEST = 1e30
 

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
-from fem_locomotion.limits import MAX_DATA_BYTES
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import MAX_DATA_BYTES
 
 CENTROID = ""  # its name among the points
 _HEAD_FLAGS = {"l": 1, "left": 1, "first": 1, "r": -1, "right": -1, "last": -1, "": 0, "?": 0}

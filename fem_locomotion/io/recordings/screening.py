@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.midlines import segment_lengths, spans
 from fem_locomotion.io.recordings.recording import Recording, counted, listing
+from fem_locomotion.support.errors import InputError
 
 _MIN_POINTS = 3  # fewer cannot bend
 _PLAUSIBLE_LENGTHS = (0.6, 1.5)  # as shares of the median

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.gaps import bridge, frame_interval, longest_part
 from fem_locomotion.io.recordings.midlines import same_points, segment_lengths
 from fem_locomotion.io.recordings.orientation import head_first
@@ -15,6 +13,8 @@ from fem_locomotion.io.recordings.parts import line_up
 from fem_locomotion.io.recordings.reading import read_recording
 from fem_locomotion.io.recordings.recording import Options, Recording, level, listing
 from fem_locomotion.io.recordings.screening import screen
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 _CORNER = 1.2  # radians: no body keeps such a bend at one part
 

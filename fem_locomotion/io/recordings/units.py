@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 type _Dimension = tuple[int, int]  # the powers of length and of time
 _LENGTH, _TIME = (1, 0), (0, 1)

@@ -7,8 +7,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from fem_locomotion.errors import InputError
-from fem_locomotion.limits import MAX_CASE_BYTES, MAX_DATA_BYTES, check_file
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import MAX_CASE_BYTES, MAX_DATA_BYTES, check_file
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import plain
+from fem_locomotion.support.errors import InputError
 
 DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 200

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import read_text
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.io.text.tensile_export import FEWEST, Column, Export, parse_export
+from fem_locomotion.support.errors import InputError
 
 _AGREEMENT = 0.05  # between columns that should be the same
 _SPECIMEN = 'specimen = { length = "33 mm", width = "6 mm", thickness = "2 mm" }'

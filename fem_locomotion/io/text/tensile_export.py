@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import plain
 from fem_locomotion.io.text.table import NumberParser, Table, fit_to_header, split_line, split_rows
+from fem_locomotion.support.errors import InputError
 
 FEWEST = 5  # rows of a curve
 _LBF, _KGF = 4.4482216, 9.80665

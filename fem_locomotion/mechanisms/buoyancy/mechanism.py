@@ -19,14 +19,14 @@ from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.state import first_state
 from fem_locomotion.forms.chambers import Hydrostatic
-from fem_locomotion.mechanisms.chambers.lids import LiddedLaw, Lids, hollow_volume
+from fem_locomotion.io.mesh import without
+from fem_locomotion.mechanisms.chambers.lids import LiddedClosure, Lids, hollow_volume
 from fem_locomotion.mechanisms.chambers.walls import find_wall
-from fem_locomotion.mesh import without
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.closures import Given
 from fem_locomotion.model.forces import Start
-from fem_locomotion.model.laws import Given
-from fem_locomotion.model.lumped import Lumped, Setting
 from fem_locomotion.model.meter import Meter
+from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
 
 
 def build(case: Case, body: Body) -> "Buoyancy | None":
@@ -75,7 +75,7 @@ def _pressure(case: Case, body: Body, wall: np.ndarray) -> np.ndarray:
     )
 
 
-class _OnLids(LiddedLaw):
+class _OnLids(LiddedClosure):
     """A steady load of 1, whose numbers are those of `_pressure`."""
 
     def load(self, given: Given, start: Start) -> np.ndarray:
@@ -86,16 +86,18 @@ class _OnLids(LiddedLaw):
         return self.lids.residual(given.points, -np.sum(gradient * origin, axis=-1, keepdims=True), gradient)
 
 
-def _lidded(case: Case, bind: Binder, wall: np.ndarray, ds: ufl.Measure, gradient: Expr, origin: Expr) -> Lumped | None:
+def _lidded(
+    case: Case, bind: Binder, wall: np.ndarray, ds: ufl.Measure, gradient: Expr, origin: Expr
+) -> ScalarUnknown | None:
     """The force on a hollow that has openings, or None for a closed one."""
     lids = Lids.on(bind.body.plain.mesh, wall, bind.body.degree, bind.space.cell_nodes)
     if not lids.counts:
         return None
 
-    def setting(case: Case, body: Body) -> Setting:
-        return Setting(_pressure(case, body, wall).ravel(), lids.shares)
+    def setting(case: Case, body: Body) -> Tuning:
+        return Tuning(_pressure(case, body, wall).ravel(), lids.shares)
 
     meter = Meter(bind, lambda d: [], lids.shares)
-    return Lumped(
+    return ScalarUnknown(
         bind, None, _OnLids(lids), meter, setting, case, lambda load: Hydrostatic(ds, load * gradient, origin)
     )

@@ -19,9 +19,9 @@ from scipy import sparse
 
 from fem_locomotion.body import marking
 from fem_locomotion.body.build import Body
-from fem_locomotion.mesh import Mesh, lagrange_element, without
+from fem_locomotion.io.mesh import Mesh, lagrange_element, without
+from fem_locomotion.model.closures import Closure, Given, vectors
 from fem_locomotion.model.forces import Start
-from fem_locomotion.model.laws import Given, Law, vectors
 
 LEAST_HOLLOW = 1e-6  # of the body's volume
 LEAST_AREA = 1e-4  # of a rim's squared length. One with less vector area has no plane, and keeps its cone
@@ -112,7 +112,7 @@ class Lids:
 
 
 @dataclass
-class LiddedLaw(Law):
+class LiddedClosure(Closure):
     """The law of a pressure that acts on a hollow's lids, as well as on its wall."""
 
     lids: Lids

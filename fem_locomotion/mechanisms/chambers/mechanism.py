@@ -14,8 +14,6 @@ from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.moduli import rough_modulus
 from fem_locomotion.body.sketches import Sketch, Wall
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
 from fem_locomotion.forms.chambers import FacePressure, Pressure
 from fem_locomotion.mechanisms.chambers.lids import hollow_volume
 from fem_locomotion.mechanisms.chambers.supplies import numbers, supply
@@ -24,7 +22,9 @@ from fem_locomotion.mechanisms.chambers.walls import find_wall
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
-from fem_locomotion.model.lumped import Lumped, Setting
+from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 FEEBLE = 200  # Pa
 
@@ -101,9 +101,9 @@ class Chambers(Mechanism):
         return (Wall(each.channel.name, each.facets, each.channel, ("pressure", "Pa")) for each in self.chambers)
 
 
-def _lumped(case: Case, bind: Binder, channel: Channel, hollow: Hollow, ds: ufl.Measure) -> Lumped:
-    def setting(case: Case, body: Body) -> Setting:
-        return Setting(numbers(case, body, channel.name), hollow.meter.shares)
+def _lumped(case: Case, bind: Binder, channel: Channel, hollow: Hollow, ds: ufl.Measure) -> ScalarUnknown:
+    def setting(case: Case, body: Body) -> Tuning:
+        return Tuning(numbers(case, body, channel.name), hollow.meter.shares)
 
     law = supply(case.chambers[channel.name], hollow.lids)
-    return Lumped(bind, channel, law, hollow.meter, setting, case, partial(Pressure, ds))
+    return ScalarUnknown(bind, channel, law, hollow.meter, setting, case, partial(Pressure, ds))

@@ -11,15 +11,15 @@ import numpy as np
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.moduli import greatest_modulus
 from fem_locomotion.case.schema import Case
-from fem_locomotion.mechanisms.chambers.lids import LiddedLaw, Lids
+from fem_locomotion.mechanisms.chambers.lids import LiddedClosure, Lids
 from fem_locomotion.mechanisms.chambers.schema import Chamber
+from fem_locomotion.model.closures import Closure, Given
 from fem_locomotion.model.forces import Start
-from fem_locomotion.model.laws import Given, Law
 
 LIQUID = 1e4  # its bulk modulus, over the body's greatest shear modulus
 
 
-def supply(spec: Chamber, lids: Lids) -> Law:
+def supply(spec: Chamber, lids: Lids) -> Closure:
     return (Syringe if spec.stroke else Tube if spec.supplied else Valve)(lids, spec.medium == "air")
 
 
@@ -30,7 +30,7 @@ def numbers(case: Case, body: Body, name: str) -> np.ndarray:
 
 
 @dataclass
-class _Supply(LiddedLaw):
+class _Supply(LiddedClosure):
     air: bool
 
     def _volumes(self, given: Given) -> tuple[np.ndarray, np.ndarray]:

@@ -7,9 +7,9 @@ from fem_locomotion.forms.chambers import area, cone_volume
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.mechanisms.chambers.lids import Lids
 from fem_locomotion.model.binding import Binder
-from fem_locomotion.model.forces import Failing, Watcher
-from fem_locomotion.model.lumped import Lumped
+from fem_locomotion.model.forces import Failing, IterateCallback
 from fem_locomotion.model.meter import Meter
+from fem_locomotion.model.scalar_unknown import ScalarUnknown
 
 # A chamber has ballooned where its wall has so many times its area at rest, or swells so at one pressure.
 BALLOONED, RUNAWAY = 25, 1.4
@@ -34,8 +34,8 @@ class Hollow:
         return float(self._area() / np.linalg.norm(at_rest, axis=1).sum())
 
 
-class Ballooning(Watcher):
-    def __init__(self, hollows: dict[str, Hollow], supplies: dict[str, Lumped]) -> None:
+class Ballooning(IterateCallback):
+    def __init__(self, hollows: dict[str, Hollow], supplies: dict[str, ScalarUnknown]) -> None:
         self._hollows, self._supplies, self._ballooned = hollows, supplies, list[str]()
 
     def follow_mesh(self) -> None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fem_locomotion.body import frame, marking
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.chambers import schema
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.support.errors import InputError
 
 
 def find_wall(mesh: Mesh, spec: schema.Chamber, key: str) -> np.ndarray:

@@ -7,8 +7,8 @@ from scipy.special import elliprd
 
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.sections import section_sizes
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.points import SkinPoints
-from fem_locomotion.mesh import Mesh
 
 SLENDER = 4.0  # the least length, in mean widths or heights
 STATIONS = 13  # along the body, at which its sections are measured

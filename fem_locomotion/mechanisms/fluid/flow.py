@@ -88,7 +88,7 @@ class Flow:
         return np.trace(self.rigid[1][:3].sum(axis=1)) / 3 * shares / shares.sum()
 
     @cached_property
-    def power_slopes(self) -> tuple[np.ndarray, np.ndarray]:
+    def power_derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         by_x, by_v = self.pull_back(self.v)
         return by_x, by_v + self.forces
 

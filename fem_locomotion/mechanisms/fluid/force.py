@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.body.variants import Neighbour
+from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.fluid.flow import Flow
 from fem_locomotion.mechanisms.fluid.panels import Panels
@@ -89,7 +89,7 @@ class StokesForce(Force):
     def by_state(self, seed: Seed) -> np.ndarray | float:
         if not seed.power:
             return 0.0
-        by_x, by_v = self._flow.power_slopes
+        by_x, by_v = self._flow.power_derivatives
         return seed.power * self._viscosity * self._space.restrict(by_x + self._rate * by_v)
 
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
@@ -99,7 +99,9 @@ class StokesForce(Force):
         by_past = -self._rate * self._viscosity * (by_v + seed.power * flow.forces)
         return Passed({"position": self._space.restrict(by_past)})
 
-    def by_variables(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[Neighbour]) -> np.ndarray | float:
+    def by_variables(
+        self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]
+    ) -> np.ndarray | float:
         """From what `pull_back` has just found. To lift the wall is to lower the body."""
         space = self._space
         if space.comm.rank:

@@ -10,7 +10,6 @@ from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.forms.fluid import AddedMass, Flanks, QuadraticDrag, Shedding
 from fem_locomotion.mechanisms.fluid.bluntness import Bluntness, tail_of
 from fem_locomotion.mechanisms.fluid.reynolds import review_reynolds
@@ -18,6 +17,7 @@ from fem_locomotion.mechanisms.fluid.schema import Fluid
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
 
 STILL = 1e-6  # body lengths in the run's time
 BY_FACET = (

@@ -4,10 +4,10 @@ from fem_locomotion.body.build import Body
 from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.sections import section_sizes
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.mechanisms.fluid.drag import Drag
 from fem_locomotion.mechanisms.fluid.inertial import Inertial
 from fem_locomotion.mechanisms.fluid.stokes import Stokes
+from fem_locomotion.support.cautions import Caution
 
 
 def build(case: Case, body: Body) -> Mechanism | None:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.points import SkinPoints, cuts_for
 from fem_locomotion.mechanisms.fluid.sums import blurred, stokeslets
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.support.errors import InputError
 
 # At a resolution of 1: the least points, in all and round a slender body, and the most panels.
 POINTS, POINTS_ROUND, PANELS = 600, 8, 136

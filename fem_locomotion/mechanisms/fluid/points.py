@@ -6,7 +6,7 @@ import basix
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.mesh import Mesh, lagrange_element
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_locomotion.body.sections import slabs
-from fem_locomotion.cautions import Caution
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.schema import Fluid
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.support.cautions import Caution
 
 # Of Lighthill's logarithm. At the least, the drag is the same in all directions.
 LEAST_LOGARITHM, SLENDER_LOGARITHM = 0.5, 1.0

@@ -5,9 +5,9 @@ import numpy as np
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.midline import settled_speeds
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.mechanisms.fluid.schema import WATER
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
 
 # Beyond it, the fluid's inertia confines the flow to less than the 0.18 Λ of slender-body theory.
 HIGHEST_VISCOUS = 5.0

@@ -11,15 +11,15 @@ from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
-from fem_locomotion.cautions import Caution
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.flow import Flow
 from fem_locomotion.mechanisms.fluid.force import StokesForce, wall_height
 from fem_locomotion.mechanisms.fluid.panels import Panels, check_size, fits, flow_size
 from fem_locomotion.mechanisms.fluid.reynolds import review_reynolds
 from fem_locomotion.mechanisms.fluid.schema import Fluid
-from fem_locomotion.mesh import Mesh
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
 
 FINER = 1.5  # the factor of one refinement
 PAIR, FACTORISING = 1.5e-9, 4e-10  # seconds: for the square of the points, and for the cube of the panels

@@ -11,11 +11,11 @@ from fem_locomotion.body.build import Body, ContactSurface
 from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed, lowering
-from fem_locomotion.cautions import Caution
 from fem_locomotion.mechanisms.ground.surfaces import contact_surfaces
 from fem_locomotion.mechanisms.ground.terms import bind_ground, contact_stiffness
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
 
 SINKING = 0.01  # of the thickness
 

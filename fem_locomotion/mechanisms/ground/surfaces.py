@@ -6,8 +6,8 @@ from fem_locomotion.body import frame
 from fem_locomotion.body.build import ContactSurface
 from fem_locomotion.body.clamp import FLAT
 from fem_locomotion.case.sections.substrate import Substrate
-from fem_locomotion.errors import InputError
-from fem_locomotion.mesh import Mesh, without
+from fem_locomotion.io.mesh import Mesh, without
+from fem_locomotion.support.errors import InputError
 
 STRIP_HALF_ANGLE = np.radians(40)
 

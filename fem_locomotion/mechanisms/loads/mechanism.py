@@ -13,7 +13,7 @@ from fem_locomotion.body.sketches import Layer, Sketch, Spot
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.loads import CarriedInertia, DeadLoad
 from fem_locomotion.io.text.quantities import with_unit
-from fem_locomotion.mechanisms.loads.schema import Carried
+from fem_locomotion.mechanisms.loads.schema import LoadKeys
 from fem_locomotion.mechanisms.loads.spread import Spread
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
@@ -29,17 +29,17 @@ def build(case: Case, body: Body) -> "Loads | None":
     return Loads(case.loads, spreads, surfaces) if case.loads else None
 
 
-def _radius(load: Carried, body: Body) -> float:
+def _radius(load: LoadKeys, body: Body) -> float:
     return load.radius or body.thickness / 4
 
 
-def _force(load: Carried, case: Case) -> np.ndarray:
+def _force(load: LoadKeys, case: Case) -> np.ndarray:
     if load.mass is None:
         return np.array(load.force)
     return load.mass * np.array(case.substrate.gravity or (0.0, 0.0, 0.0))
 
 
-def _amount(load: Carried, case: Case) -> str:
+def _amount(load: LoadKeys, case: Case) -> str:
     size, unit = (float(np.linalg.norm(_force(load, case))), "N") if load.mass is None else (load.mass, "kg")
     if not case.units:
         return f"{'force' if load.mass is None else 'mass'} {size:.4g}"
@@ -48,7 +48,7 @@ def _amount(load: Carried, case: Case) -> str:
 
 @dataclass(frozen=True)
 class Loads(Mechanism):
-    loads: dict[str, Carried]
+    loads: dict[str, LoadKeys]
     spreads: dict[str, Spread]  # of those at points
     surfaces: dict[str, np.ndarray]  # of the others
 

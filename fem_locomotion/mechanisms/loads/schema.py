@@ -14,7 +14,7 @@ NO_FORCE = Needs("no force", lambda at: at.table.force is None)
 AT_POINT = Needs("a point", lambda at: at.table.point is not None)
 
 
-class Carried(Section):
+class LoadKeys(Section):
     mass: Annotated[NonNegative | None, NO_FORCE, FELT, Dimension("mass", "kg"), TUNABLE] = None
     """It has weight under `substrate.gravity`, and inertia with `time.inertia`. No fluid buoys it up."""
     force: Annotated[Vector | None, FORCE, TUNABLE] = None
@@ -38,4 +38,4 @@ class Carried(Section):
 
 
 class CaseKeys(Traits):
-    loads: dict[str, Carried] = Field(default_factory=dict)
+    loads: dict[str, LoadKeys] = Field(default_factory=dict)

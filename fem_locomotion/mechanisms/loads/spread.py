@@ -7,8 +7,8 @@ import numpy as np
 
 from fem_locomotion.body import marking
 from fem_locomotion.body.locate import locate
-from fem_locomotion.errors import InputError
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
+from fem_locomotion.support.errors import InputError
 
 GRAZING = 0.05  # of the thickness: how far a point may lie outside, as where facets cut a curved skin
 SAMPLING = 9  # the degree of the rule by which each cell's share is found

@@ -13,13 +13,13 @@ from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.profiles import factors
 from fem_locomotion.body.sketches import Directions, Field, Sketch
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
 from fem_locomotion.forms.balance import total
 from fem_locomotion.forms.magnets import Magnetism, turned
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 STRONGEST = 2.0  # T: more than any magnet has, and far more than a coil gives
 

@@ -15,7 +15,6 @@ from fem_locomotion.body.build import Body
 from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.sketches import Layer, Sketch
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
 from fem_locomotion.forms.membranes import StiffStretching, Stretching, shortening, surface_strain
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.model import quadrature
@@ -23,6 +22,7 @@ from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
 
 RETAINED = 2.0  # the most that stays on the exact rule, in shear moduli times the body's thickness
 PEAKED = 8  # the power of a mean that is near the peak, and yet passes over a singular corner

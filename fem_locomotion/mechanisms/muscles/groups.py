@@ -8,8 +8,8 @@ from scipy import sparse
 from fem_locomotion.body import frame
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.muscles import MuscleGroup
-from fem_locomotion.errors import InputError
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh
+from fem_locomotion.support.errors import InputError
 
 QUADRANTS = {"-y-z": (-1, -1), "+y-z": (1, -1), "-y+z": (-1, 1), "+y+z": (1, 1)}
 

@@ -14,14 +14,14 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.objective import Objective
 from fem_locomotion.case.sources import changed
 from fem_locomotion.forms.kinematics import Growth
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.muscles.groups import Group, muscle_groups
-from fem_locomotion.mesh import Mesh
 from fem_locomotion.model.actuators import Actuator
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.observe import Observer
-from fem_locomotion.parallel import total
 from fem_locomotion.solver.kernels import VectorKernel
+from fem_locomotion.support.parallel import total
 
 
 def build(case: Case, body: Body) -> "Muscles | None":

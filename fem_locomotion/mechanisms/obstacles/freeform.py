@@ -3,11 +3,11 @@
 import numpy as np
 
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.mechanisms.obstacles.fields import Field
 from fem_locomotion.mechanisms.obstacles.paths import Route
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 # Of the body's thickness.
 SPACING, FINEST = 1 / 24, 1 / 100

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from fem_locomotion.case.units import metres
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import read_text
 from fem_locomotion.io.text.table import parse_table
 from fem_locomotion.mechanisms.obstacles.solids import Solids
+from fem_locomotion.support.errors import InputError
 
 WIDEST_WINDOW = 12  # coefficients along a side
 NATURAL_PADDING = 24  # points, over which the spline forgets how the padding ends

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import basix
 import numpy as np
 
+from fem_locomotion.io.mesh import lagrange_element
 from fem_locomotion.mechanisms.obstacles.solids import Solids
-from fem_locomotion.mesh import lagrange_element
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from dolfinx import fem
 
+from fem_locomotion.io.mesh import lagrange_element
 from fem_locomotion.mechanisms.obstacles.fields import Field
 from fem_locomotion.mechanisms.obstacles.lattice import Lattice, bounding_spheres, least_gap, near_pairs
 from fem_locomotion.mechanisms.obstacles.placing import MARGIN, ObstacleSet
 from fem_locomotion.mechanisms.obstacles.sampling import Sampling
 from fem_locomotion.mechanisms.obstacles.solids import Solids
-from fem_locomotion.mesh import lagrange_element
-from fem_locomotion.model.forces import Failing, Start, Watcher
+from fem_locomotion.model.forces import Failing, IterateCallback, Start
 from fem_locomotion.model.space import Space
 from fem_locomotion.solver.kernels.assembler import GATE
 
@@ -58,7 +58,7 @@ class _Approach:
     start: np.ndarray  # of the sentries
 
 
-class Nearby(Watcher):
+class Nearby(IterateCallback):
     def __init__(self, space: Space, sets: Sequence[ObstacleSet]) -> None:
         self.space = space
         self.all = [Sampling(space, s, s.solids) if isinstance(s.solids, Field) else Slot(space, s) for s in sets]

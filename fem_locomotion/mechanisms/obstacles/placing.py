@@ -8,15 +8,15 @@ import numpy as np
 
 from fem_locomotion.body import midline
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.obstacles.fields import Field
 from fem_locomotion.mechanisms.obstacles.freeform import mesh_field, pipe_field
 from fem_locomotion.mechanisms.obstacles.heights import HeightMap
 from fem_locomotion.mechanisms.obstacles.lattice import Lattice, bounding_spheres, least_gap, near_pairs
 from fem_locomotion.mechanisms.obstacles.schema import Obstacle
 from fem_locomotion.mechanisms.obstacles.solids import Boxes, Cylinders, Pipes, Planes, Solids
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 # Of the body's thickness.
 UNSEEN = 0.004  # how far an obstacle may bulge in between points of the skin

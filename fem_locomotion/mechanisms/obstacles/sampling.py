@@ -8,10 +8,10 @@ import numpy as np
 from dolfinx import fem
 from scipy import sparse
 
+from fem_locomotion.io.mesh import lagrange_element
 from fem_locomotion.mechanisms.obstacles.fields import Field
 from fem_locomotion.mechanisms.obstacles.lattice import Lattice
 from fem_locomotion.mechanisms.obstacles.placing import ObstacleSet
-from fem_locomotion.mesh import lagrange_element
 from fem_locomotion.model.space import Space
 from fem_locomotion.solver.kernels.assembler import GATE
 

@@ -9,14 +9,14 @@ import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkImplicitPolyDataDistance
 
-from fem_locomotion.errors import InputError, Interrupted
 from fem_locomotion.io.meshes import isolation
 from fem_locomotion.io.meshes.formats import SHAPES, detect_format
 from fem_locomotion.io.meshes.raw import Fault, as_fault
 from fem_locomotion.io.meshes.validity import label_components
 from fem_locomotion.io.meshing.source import Locator, area_vectors, opposite_sides, unit
-from fem_locomotion.limits import check_file
 from fem_locomotion.mechanisms.obstacles.schema import Obstacle
+from fem_locomotion.support.errors import InputError, Interrupted
+from fem_locomotion.support.limits import check_file
 
 PROBES = 400  # of a wall's thickness
 THINNEST = 0.1  # the share of the surface that may be thinner still, as any wedge is

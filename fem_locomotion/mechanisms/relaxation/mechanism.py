@@ -13,7 +13,7 @@ from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.mechanisms.relaxation.schema import Branch
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
-from fem_locomotion.model.memory import Memory, numbers_in_cell, point_field
+from fem_locomotion.model.internal_variables import InternalVariables, numbers_in_cell, point_field
 
 
 def build(case: Case, body: Body) -> "Relaxation | None":
@@ -48,7 +48,7 @@ class Relaxation(Mechanism):
             name, dx = f"relaxation_{index}", bind.dx(part.cells, quadrature.lean_rule(bind.body))
             past = point_field(bind, name, len(relaxation.ENTRIES) * len(branches))
             yield (term := relaxation.Maxwell(dx, bound, past, bind.growth))
-            yield Memory(name, bind, part.cells, dx, past, term.update)
+            yield InternalVariables(name, bind, part.cells, dx, past, term.update)
 
     def facts(self, case: Case, body: Body) -> dict[str, str]:
         return {"Relaxation": ", ".join(f"{part.key} ({_described(own, case)})" for part, own in _relaxing(case, body))}

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.body.variants import Neighbour
+from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.self_contact.defaults import numbers_of
 from fem_locomotion.mechanisms.self_contact.pairs import Pairs
@@ -34,7 +34,7 @@ class Barrier(Force):
         self._spread = sparse.csr_array(surface.weights[:, space.owned_nodes].T)
         self._search, self._areas = Search(surface, surface.weights @ nodes), surface.areas(surface.weights @ nodes)
         self._origin = self._d = np.zeros(space.size)
-        self._dozing = self._blocked = False
+        self._deferred = self._blocked = False
         self._earlier: np.ndarray | None = None  # the velocities from which the last move set out
         self.follow_mesh()
 
@@ -58,7 +58,7 @@ class Barrier(Force):
         return (self._spread @ values).ravel()
 
     def begin(self, start: Start) -> None:
-        self._origin, self._pairs, self._dozing, self._blocked = start.displacement, None, False, False
+        self._origin, self._pairs, self._deferred, self._blocked = start.displacement, None, False, False
         self._earlier = None
 
     def follow(self, d: np.ndarray) -> None:
@@ -77,7 +77,7 @@ class Barrier(Force):
     @property
     def pairs(self) -> Pairs | None:
         """At the displacement that it last followed."""
-        if self._dozing or (near := self._look(self._d)) is None:
+        if self._deferred or (near := self._look(self._d)) is None:
             return None
         if self._pairs is None:
             rate, moved = float(self._fields.rate.value), self._at_vertices(self._d)
@@ -86,24 +86,24 @@ class Barrier(Force):
         return self._pairs if len(self._pairs.vertices) else None
 
     @property
-    def guarding(self) -> bool:
-        return not self._dozing
+    def is_barrier(self) -> bool:
+        return not self._deferred
 
-    def doze(self) -> bool:
-        self._dozing = self._look(self._origin) is None
-        return self._dozing
+    def defer(self) -> bool:
+        self._deferred = self._look(self._origin) is None
+        return self._deferred
 
-    def wake(self, solution: np.ndarray | None) -> bool:
-        dozed, self._dozing = self._dozing, False
-        if not dozed or solution is None:
-            return dozed
+    def is_needed(self, solution: np.ndarray | None) -> bool:
+        was_deferred, self._deferred = self._deferred, False
+        if not was_deferred or solution is None:
+            return was_deferred
         if self._search.stays_apart(self._placed(self._origin), self._placed(solution), self.numbers.reach):
             self._searched = solution.copy()
             return False
-        return self._look(solution) is not None or self.clearance(self._origin, solution) < 1
+        return self._look(solution) is not None or self.free_step(self._origin, solution) < 1
 
-    def clearance(self, origin: np.ndarray, target: np.ndarray) -> float:
-        if self._dozing:
+    def free_step(self, origin: np.ndarray, target: np.ndarray) -> float:
+        if self._deferred:
             return 1.0
         gaps = np.full(len(self._rest), self.numbers.reach)
         if (pairs := self._pairs) is not None:
@@ -114,7 +114,7 @@ class Barrier(Force):
         return share
 
     def is_violated(self, d: np.ndarray) -> bool:
-        near = None if self._dozing else self._look(d[: self.space.size])
+        near = None if self._deferred else self._look(d[: self.space.size])
         return near is not None and near.crossing is not None
 
     def explain(self, cause: str, failing: Failing) -> str:
@@ -174,7 +174,9 @@ class Barrier(Force):
         rows = np.einsum("ip,ijp->jp", self._seeded(pairs, multiplier, seed), pairs.slopes_by_velocity)
         return Passed({"position": -float(self._fields.rate.value) * self._at_nodes(pairs.summed(rows))})
 
-    def by_variables(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[Neighbour]) -> np.ndarray | float:
+    def by_variables(
+        self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]
+    ) -> np.ndarray | float:
         if not (pairs := self.pairs):
             return 0.0
         seeded, slopes = self._seeded(pairs, multiplier, seed), []

@@ -12,7 +12,6 @@ from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
 from fem_locomotion.dynamics.state import first_state
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.mechanisms.self_contact.barrier import Barrier
 from fem_locomotion.mechanisms.self_contact.defaults import numbers_of
@@ -20,6 +19,7 @@ from fem_locomotion.mechanisms.self_contact.search import Search
 from fem_locomotion.mechanisms.self_contact.surface import Surface
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.support.errors import InputError
 
 if TYPE_CHECKING:
     from fem_locomotion.model.observe import Observer

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.mesh import Mesh, lagrange_element
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 
 # The nodes of a facet, in Basix's order, that go round each of its pieces.
 PIECES = {

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_locomotion.mechanisms.tendons.schema import Tendon
+from fem_locomotion.model.closures import Closure, Given, slopes, vectors
 from fem_locomotion.model.forces import Start
-from fem_locomotion.model.laws import Given, Law, slopes, vectors
 
 INEXTENSIBLE = 1e3  # how many times stiffer than the body a cable is that states no stiffness
 STILL = 1e-6  # of the presliding: a slide in one step that counts as none
@@ -30,7 +30,7 @@ def numbers(spec: Tendon, give: float, stiffness: float, length: float) -> np.nd
 
 
 @dataclass
-class Sheathed(Law):
+class Sheathed(Closure):
     """A cable that slides freely, and whose length is an integral."""
 
     wound: bool  # whether its motor sets a length

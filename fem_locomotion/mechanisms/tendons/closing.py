@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fem_locomotion.model.forces import Failing, Watcher
+from fem_locomotion.model.forces import Failing, IterateCallback
 from fem_locomotion.model.meter import Meter
 
 SHUT, NARROW = 0.02, 0.15  # of a span at rest: where it has no direction left, and where that may be why a step fails
 
 
-class Closing(Watcher):
+class Closing(IterateCallback):
     def __init__(self, name: str, meter: Meter) -> None:
         self._name, self._meter, self._least, self._place = name, meter, 1.0, np.zeros(3)
 

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from fem_locomotion.body.locate import locate
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.mechanisms.tendons.route import Route
 from fem_locomotion.mechanisms.tendons.strands import cell_size, spiral
-from fem_locomotion.mesh import Mesh, lagrange_element
 
 PAIRS = 16, 100  # of samples in a disc: the fewest and the most
 PLATE_PAIRS = 400

@@ -20,8 +20,6 @@ from fem_locomotion.body.sketches import Line, Sketch, Spot
 from fem_locomotion.case.parameters import with_values
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source
-from fem_locomotion.cautions import Caution
-from fem_locomotion.errors import InputError
 from fem_locomotion.forms.tendons import Tension
 from fem_locomotion.mechanisms.tendons import cables
 from fem_locomotion.mechanisms.tendons.closing import Closing
@@ -31,9 +29,11 @@ from fem_locomotion.mechanisms.tendons.strands import Bundle
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
-from fem_locomotion.model.lumped import Lumped, Setting
 from fem_locomotion.model.meter import Meter
+from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.errors import InputError
 
 SINKING = 0.5  # of Young's modulus: the pressure at which an anchor sinks in
 STRETCHED = 0.01  # of the pull: the most that a cable of the default stiffness may stretch
@@ -188,14 +188,14 @@ def _bundled(case: Case, bind: Binder, tendon: Tendon, bundle: Bundle) -> Iterat
         yield from (term(bind.load(channel, cells)), Stroke(channel.name, "length", "tension", length, -1))
         return
 
-    def wound() -> Lumped:
+    def wound() -> ScalarUnknown:
         meter = Meter(bind, lambda d: [term(1).length(d)], none := sparse.csr_array((0, len(bind.space.nodes))))
-        return Lumped(
+        return ScalarUnknown(
             bind,
             channel,
             cables.Sheathed(True),
             meter,
-            lambda *tuned: Setting(tendon.numbers(*tuned), none),
+            lambda *tuned: Tuning(tendon.numbers(*tuned), none),
             case,
             term,
         )
@@ -210,10 +210,12 @@ def _threaded(case: Case, bind: Binder, tendon: Tendon, eyelets: Eyelets) -> lis
     name, spec = tendon.channel.name, case.tendons[tendon.channel.name]
     samples = eyelets.samples(bind.body.mesh.cell_type, bind.body.degree, bind.space.cell_nodes)
 
-    def setting(case: Case, body: Body) -> Setting:
-        return Setting(tendon.numbers(case, body), eyelets.weights(case.tendons[name].anchor) @ samples)
+    def setting(case: Case, body: Body) -> Tuning:
+        return Tuning(tendon.numbers(case, body), eyelets.weights(case.tendons[name].anchor) @ samples)
 
     law = cables.Threaded(spec.pull is not None, len(eyelets.discs), spec.friction is not None)
-    force = Lumped(bind, tendon.channel, law, Meter(bind, lambda d: [], setting(case, bind.body).shares), setting, case)
+    force = ScalarUnknown(
+        bind, tendon.channel, law, Meter(bind, lambda d: [], setting(case, bind.body).shares), setting, case
+    )
     stroke = Stroke(name, "length", "tension", lambda: law.length(force.given.points), -1, lambda: force.load)
     return [force, stroke, Closing(name, force.meter)]

@@ -6,9 +6,9 @@ import numpy as np
 
 from fem_locomotion.body import marking
 from fem_locomotion.body.locate import locate
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.tendons.strands import SAMPLES_ALONG, cell_size
-from fem_locomotion.mesh import Mesh
+from fem_locomotion.support.errors import InputError
 
 GRAZING = 0.05  # of a cell: how far a path may lie outside, as where facets cut a curved skin
 SPACING = 0.25, 0.5  # of the thickness: the least and the most between eyelets, which is otherwise a cell's edge

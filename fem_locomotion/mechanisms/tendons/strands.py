@@ -9,7 +9,7 @@ import basix
 import numpy as np
 
 from fem_locomotion.body.locate import locate
-from fem_locomotion.mesh import Mesh, lagrange_element
+from fem_locomotion.io.mesh import Mesh, lagrange_element
 
 SAMPLES_ALONG = 12  # to a cell
 STRAND_PAIRS = 12, 100  # the fewest and the most

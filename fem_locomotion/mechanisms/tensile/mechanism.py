@@ -12,7 +12,6 @@ from fem_locomotion.body.build import Body, Part
 from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
-from fem_locomotion.cautions import Caution
 from fem_locomotion.forms.kinematics import deformation_gradient
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.io.text.tensile import Curve
@@ -20,8 +19,9 @@ from fem_locomotion.mechanisms.tensile import laws
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.observe import Observer
-from fem_locomotion.parallel import largest
 from fem_locomotion.runs.run import Run
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.parallel import largest
 
 POOR = 0.1  # the r.m.s. relative miss of the curve that is worth a warning
 

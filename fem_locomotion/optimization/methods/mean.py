@@ -11,8 +11,8 @@ from mpi4py import MPI
 import numpy as np
 
 from fem_locomotion.optimization.methods.functional import Arrays, Functional, Value
-from fem_locomotion.parallel import share
 from fem_locomotion.solver.policy import STEP_ALLOWANCE
+from fem_locomotion.support.parallel import share
 
 
 @dataclass

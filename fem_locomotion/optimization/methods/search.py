@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.case.sections.optimizer import Optimizer
-from fem_locomotion.clock import off_clock, solve_clock
-from fem_locomotion.errors import SolveError
 from fem_locomotion.optimization.methods.functional import Arrays, Functional, Value
 from fem_locomotion.optimization.methods.stall import RECENT, Ending, Stop, Trial, stall
 from fem_locomotion.solver.policy import STEP_ALLOWANCE, TRIAL_ALLOWANCE
+from fem_locomotion.support.clock import off_clock, solve_clock
+from fem_locomotion.support.errors import SolveError
 
 LOG_COLUMNS = ("iteration", "cost", "forward_solves", "seconds", "best_cost")
 WINDOW = 10  # iterations over which progress is judged

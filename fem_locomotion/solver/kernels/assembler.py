@@ -12,10 +12,10 @@ from dolfinx import fem, la
 from dolfinx.mesh import Mesh
 from ufl.algorithms import extract_coefficients
 
-from fem_locomotion.clock import off_clock
 from fem_locomotion.solver.compiler import FAST_MATH, compile_form, lane_count, library, pointers
 from fem_locomotion.solver.kernels.batches import Batches
 from fem_locomotion.solver.kernels.source import Layout, write_kernel
+from fem_locomotion.support.clock import off_clock
 
 type Call = Callable[[], object]
 # The name of a cellwise function, where any facet integrand that holds it vanishes if it does. Such cells are skipped.

@@ -8,11 +8,11 @@ import numpy as np
 
 from fem_locomotion.case.load import load_case
 from fem_locomotion.commands.simulate import simulate
-from fem_locomotion.errors import SolveError
-from fem_locomotion.jobs.job import Setting, prepare
+from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.run import Run
 from fem_locomotion.studies.paper import optimal
 from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Study, Verdict
+from fem_locomotion.support.errors import SolveError
 
 LABEL = "with lag"
 LIMITS = {"muscles.response_time": 0.1, "muscles.interval": 0.1, "accuracy": 0.02}

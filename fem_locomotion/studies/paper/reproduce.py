@@ -10,14 +10,14 @@ from typing import Any
 from fem_locomotion.case.load import BUNDLED, load_case
 from fem_locomotion.case.messages import suggestion
 from fem_locomotion.commands.queue import Piece, piece_folder, work_through
-from fem_locomotion.errors import InputError, SolveError
-from fem_locomotion.jobs.job import Setting
-from fem_locomotion.parallel import on_root, share
+from fem_locomotion.driver.problem import Setting
 from fem_locomotion.report.page import picture, write_page
 from fem_locomotion.runs import files
 from fem_locomotion.runs.store import load_run
 from fem_locomotion.studies.paper import actuators, anisotropy, beam, convergence, optimal, waves
 from fem_locomotion.studies.paper.study import Verdict, solved
+from fem_locomotion.support.errors import InputError, SolveError
+from fem_locomotion.support.parallel import on_root, share
 
 STUDIES = {
     "beam": beam.STUDY,

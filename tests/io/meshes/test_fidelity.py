@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from fem_locomotion.io.meshes import load, read_mesh
 from fem_locomotion.io.meshing.curving import least_jacobians
-from fem_locomotion.progress import Progress
+from fem_locomotion.support.progress import Progress
 
 slow = pytest.mark.slow
 CUT = "BooleanDifference{Volume{1}; Delete;}{Volume{2}; Delete;}"

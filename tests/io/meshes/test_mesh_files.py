@@ -26,10 +26,10 @@ from mesh_samples import (
     write_mesh,
 )
 
-from fem_locomotion import limits
-from fem_locomotion.errors import InputError
+from fem_locomotion.io.mesh import Mesh, box_mesh
 from fem_locomotion.io.meshes import is_self_contained, read_mesh
-from fem_locomotion.mesh import Mesh, box_mesh
+from fem_locomotion.support import limits
+from fem_locomotion.support.errors import InputError
 
 LOCAL_FORMATS = [name for name in FORMATS if name != "xdmf-hdf5"]
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=20)

@@ -10,11 +10,11 @@ import pytest
 from laboratory_samples import FILES
 from track_samples import TIMES, WORM, csv_text, deeplabcut_csv, record, wcon
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.reading import read_recording
 from fem_locomotion.io.recordings.recording import Options
 from fem_locomotion.io.recordings.track import read_track
 from fem_locomotion.io.text.table import parse_table
+from fem_locomotion.support.errors import InputError
 
 POINTS = WORM[:9, ::4].round(3)
 LONG = [[TIMES[row].round(1), k, *POINTS[row, k]] for row, k in np.ndindex(9, 4)]

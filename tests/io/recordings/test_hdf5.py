@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from track_samples import WORM, assert_is_worm
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.track import read_track
+from fem_locomotion.support.errors import InputError
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ import pytest
 from laboratory_samples import FILES, MM, MOTIVE, NAMES, TIMES, rows
 from track_samples import csv_text
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.reading import read_recording
 from fem_locomotion.io.recordings.recording import Options
 from fem_locomotion.io.recordings.track import read_track
+from fem_locomotion.support.errors import InputError
 
 
 def assert_read(recording, unit, axes):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from track_samples import WORM, assert_is_worm, csv_text, deeplabcut_csv, with_likelihoods
 
-from fem_locomotion.errors import InputError
+from fem_locomotion.support.errors import InputError
 
 FRAMES = np.arange(20, 32)
 PARTS = ["Head", *(f"body_{k}" for k in range(1, 12)), "tail tip"]

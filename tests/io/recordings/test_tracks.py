@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from track_samples import TIMES, WORM, assert_is_worm, record, wcon
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.export import write_wcon
 from fem_locomotion.io.recordings.files import sources
 from fem_locomotion.io.recordings.track import read_track
+from fem_locomotion.support.errors import InputError
 
 seeded = settings(derandomize=True, deadline=None, max_examples=40, database=None)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.tensile import read_curve
+from fem_locomotion.support.errors import InputError
 
 
 def stress_at(strain):

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fem_locomotion.case.gait_table import read_gait_table
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import read_text, read_toml
+from fem_locomotion.support.errors import InputError
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]

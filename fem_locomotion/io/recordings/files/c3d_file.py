@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.files.tables import short_names
 from fem_locomotion.io.recordings.recording import Recording
 from fem_locomotion.io.recordings.units import length_symbol
 from fem_locomotion.io.text.decoding import read_bytes
+from fem_locomotion.support.errors import InputError
 
 # The groups that list the points which a model worked out, and which are no markers.
 _DERIVED = ("ANGLES", "FORCES", "MOMENTS", "POWERS", "SCALARS")

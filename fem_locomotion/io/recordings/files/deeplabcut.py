@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.files.hdf5 import Node, as_text, load
 from fem_locomotion.io.recordings.files.headers import choose_individual
 from fem_locomotion.io.recordings.files.tables import MIN_LIKELIHOOD, from_poses
 from fem_locomotion.io.recordings.recording import Options, Recording
+from fem_locomotion.support.errors import InputError
 
 
 class _Kind:

@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.files import deeplabcut, sleap, tierpsy
 from fem_locomotion.io.recordings.files.c3d_file import is_c3d, read_c3d
 from fem_locomotion.io.recordings.files.hdf5 import Node, is_hdf5, read_isolated
@@ -12,7 +11,8 @@ from fem_locomotion.io.recordings.files.sources import linked_documents, open_so
 from fem_locomotion.io.recordings.files.tables import read_table
 from fem_locomotion.io.recordings.files.wcon import read_wcon
 from fem_locomotion.io.recordings.recording import Options, Recording
-from fem_locomotion.limits import check_file
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import check_file
 
 _MAX_HDF5_BYTES = 2**40  # only one animal's rows are read, and those have their own limit
 _OTHER_FORMATS = {

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
-from fem_locomotion.limits import MAX_DATA_BYTES
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import MAX_DATA_BYTES
 
 type Node = Any  # a file, group or dataset of h5py
 

@@ -7,11 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.files.tables import Layout
 from fem_locomotion.io.recordings.recording import Options, choose_animal
 from fem_locomotion.io.text.decoding import plain
 from fem_locomotion.io.text.table import DELIMITERS, plain_name, split_line, title_and_unit
+from fem_locomotion.support.errors import InputError
 
 _MOST_LINES = 200  # above the numbers
 _BARE_AXIS = re.compile(r"(?<![\w./])[xX](?!\w)")

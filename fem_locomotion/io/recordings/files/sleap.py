@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.files.hdf5 import Node, as_text, load
 from fem_locomotion.io.recordings.files.tables import MIN_SCORE, from_poses, uncorrected
 from fem_locomotion.io.recordings.recording import Options, Recording, choose_animal
+from fem_locomotion.support.errors import InputError
 
 _PREDICTED = 1  # an instance's type; the others were placed by the user
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.text.decoding import decode, plain, read_bytes
-from fem_locomotion.limits import MAX_DATA_BYTES
+from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.limits import MAX_DATA_BYTES
 
 _SUFFIXES = (".wcon", ".json", ".csv", ".tsv")
 

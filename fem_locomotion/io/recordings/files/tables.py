@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, blank, choose_animal, head_flag
 from fem_locomotion.io.recordings.units import is_frames, length_ratio, recorded_unit, seconds
 from fem_locomotion.io.text.table import Table, parse_table, plain_name, title_and_unit
+from fem_locomotion.support.errors import InputError
 
 # DeepLabCut's own pcutoff. SLEAP's scores are the heights of peaks, and run lower.
 MIN_LIKELIHOOD, MIN_SCORE = 0.6, 0.3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.files.hdf5 import Node, as_text, load
 from fem_locomotion.io.recordings.recording import Options, Recording, choose_animal
 from fem_locomotion.io.recordings.units import length_symbol, seconds
+from fem_locomotion.support.errors import InputError
 
 _TABLES = ("features_timeseries", "trajectories_data", "timeseries_data")
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.errors import InputError
 from fem_locomotion.io.recordings.recording import Options, Recording, blank, choose_animal, head_flag
 from fem_locomotion.io.recordings.units import is_frames, length_ratio, length_symbol, seconds
+from fem_locomotion.support.errors import InputError
 
 OWN_BLOCK = "@fem-locomotion"
 

@@ -1,0 +1,148 @@
+"""Simulates to a case's `accuracy`, and has the best result so far at any moment."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from mpi4py import MPI
+
+from fem_locomotion.adaptivity.cost import OverBudget
+from fem_locomotion.adaptivity.estimate import Estimate, begin
+from fem_locomotion.adaptivity.refinement import Refinement
+from fem_locomotion.adaptivity.sources import LOCAL, sources
+from fem_locomotion.adaptivity.trials import Trials
+from fem_locomotion.case.design import with_design_of
+from fem_locomotion.case.schema import Case
+from fem_locomotion.driver.problem import Problem, ending
+from fem_locomotion.driver.recorder import Recorder
+from fem_locomotion.model.observe import Observer
+from fem_locomotion.report.rounding import measure, percent
+from fem_locomotion.runs import store
+from fem_locomotion.runs.identity import dotted_keys
+from fem_locomotion.runs.run import Run
+from fem_locomotion.support.clock import off_clock, solve_clock
+from fem_locomotion.support.errors import Interrupted, SolveError
+from fem_locomotion.support.parallel import on_root
+
+STARTING_POINTS = ("time.step", "body.degree", "body.cells", "body.refine", LOCAL)
+
+
+def given_keys(case: Case) -> list[str]:
+    """Those that the user stated, and that are left alone."""
+    return [key for key in dotted_keys(case, only_stated=True) if key not in STARTING_POINTS]
+
+
+def simulate_accurately(problem: Problem) -> Run:
+    trials = Trials(problem, as_results=True)
+    best = _Best(problem, trials)
+    trials.before_long_work = best.store
+    try:
+        if failure := _solve_draft(best, trials):
+            return best.run(ending(failure))  # with the steps that can be solved, and why no more can
+        best.offer(Refinement(trials, given_keys(problem.case), best.offer).run(best.case))
+    except Interrupted as stop:
+        stop.run = best.run(ending(stop))
+        raise
+    run = best.run({"status": "ok"})
+    trials.level(best.case).checkpoint.displace_others(problem.setting.comm)
+    return run
+
+
+def _solve_draft(best: "_Best", trials: Trials) -> SolveError | None:
+    """Shorter steps may succeed where the given ones fail."""
+    start, failures = trials.problem.case, []
+    with suppress(OverBudget, SolveError):  # the estimate then says that the step is too long
+        start = trials.resolving(start)
+    time = next(source for source in sources(start, trials.problem.body, trials.jumps) if source.part == "time")
+    for case in (start, time.finer(start), time.finer(time.finer(start))):
+        try:
+            best.draft(begin(case, trials))
+            return None
+        except SolveError as error:
+            failures.append(error)
+    return failures[0]
+
+
+class _Best:
+    """The last level whose error is known, or else the draft."""
+
+    def __init__(self, problem: Problem, trials: Trials) -> None:
+        self._problem, self._trials, self._started = problem, trials, solve_clock()
+        self.case, self._is_whole, self._error = problem.case, False, dict[str, object]()
+        self._recorded: tuple[Case, Run] | None = None
+        self._told = set[str]()
+
+    def draft(self, found: Estimate) -> None:
+        self.case, self._is_whole = found.case, True
+        if found.figure:
+            self._problem.setting.progress.found(
+                f"Draft: {in_words(self._trials, found)}; its error is being measured."
+            )
+
+    def offer(self, found: Estimate) -> None:
+        self.case, self._error = found.case, found.summary()
+        if found.figure:
+            # A cause is told at once, so that the user need not wait for the budget to end.
+            for text in [so_far(self._trials, found), *(found.hindrances if found.total > found.accuracy else [])]:
+                if text not in self._told:
+                    self._problem.setting.progress.found(text)
+                    self._told.add(text)
+
+    def store(self) -> None:
+        if self._is_whole and self._problem.setting.folder:
+            self.run({"status": "running"})
+
+    def run(self, outcome: dict[str, str]) -> Run:
+        problem, level = self._problem, self._trials.level(self.case)
+
+        def record(comm: MPI.Comm) -> Run:
+            model, trajectory = level.solved(comm, "step") if self._is_whole else level.begun(comm)
+            save_case(replace(level.problem, setting=replace(problem.setting, comm=comm)))
+            recorder = Recorder(level.problem, Observer(model)).replay(trajectory)
+            recorder.save(run := recorder.run(trajectory, {"status": "running"}))
+            return run
+
+        seconds = problem.setting.comm.bcast(solve_clock() - self._started)
+        with off_clock():
+            if self._recorded is None or self._recorded[0] is not self.case:
+                self._recorded = self.case, level.problem.solve(record)
+            return finished(problem, self._recorded[1], self._error | outcome | {"solve_seconds": seconds})
+
+
+def in_words(trials: Trials, found: Estimate, error: float | None = None) -> str:
+    lead, motion = trials.measure(found.case), trials.outline(found.case)
+    return f"{lead.label(motion).lower()} {measure(found.case, lead.value(motion), 'm', error)}"
+
+
+def so_far(trials: Trials, found: Estimate) -> str:
+    summary, changes = found.summary(), differences(trials.problem.case, found.case)
+    figure = f"{in_words(trials, found, summary['error_size'])} (error {percent(summary['error_estimate'])})"
+    return f"So far: {figure}, with {changes}." if changes else f"So far: {figure}."
+
+
+def differences(start: Case, end: Case) -> str:
+    was, now = dotted_keys(with_design_of(end, start)), dotted_keys(end)
+    values = {key: value for key, value in now.items() if value != was.get(key)}
+    if LOCAL in values:
+        values[LOCAL] = " and ".join(str(len(points)) for points in values[LOCAL]) + " points"
+    return ", ".join(
+        f"{key} = {f'{value:.4g}' if isinstance(value, float) else value}"
+        for key, value in values.items()
+        if not key.startswith(("output.", "muscles.", "optimizer.", "objective.", "gait."))
+    )
+
+
+def save_case(problem: Problem) -> None:
+    if (folder := problem.setting.folder) is not None:
+        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
+
+
+def finished(problem: Problem, recorded: Run, entries: dict[str, object]) -> Run:
+    """The run with its error, saved. The recorded one is left as it is."""
+    run = replace(recorded, summary=recorded.summary | entries)
+    if advice := entries.get("error_advice"):
+        run.summary["warnings"] = [*run.summary["warnings"], advice]
+    if changes := differences(problem.case, run.case):
+        run.summary["notes"] = [*run.summary["notes"], f"For the accuracy asked, it ran with {changes}."]
+    if (folder := problem.setting.folder) is not None:
+        on_root(problem.setting.comm, lambda: store.save_run(folder, run))
+    return run

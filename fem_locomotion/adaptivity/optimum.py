@@ -1,0 +1,152 @@
+"""Optimises to a case's `accuracy`: it searches on drafts, and finishes on the refined model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fem_locomotion.adaptivity import weaker
+from fem_locomotion.adaptivity.accurate import differences, finished, given_keys, save_case, so_far
+from fem_locomotion.adaptivity.cost import Budget
+from fem_locomotion.adaptivity.estimate import Estimate, begin
+from fem_locomotion.adaptivity.guess import carry_guess
+from fem_locomotion.adaptivity.refinement import Refinement
+from fem_locomotion.adaptivity.sequence import GROSS
+from fem_locomotion.adaptivity.sources import changed, second_order
+from fem_locomotion.adaptivity.trials import Trials, is_smooth, on_resolving_step
+from fem_locomotion.case.design import design_values, frees_commands, is_designed, with_design_of
+from fem_locomotion.diagnostics.verdict import verdict
+from fem_locomotion.driver.designing import free_commands, save_designed_case
+from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.searching import find_best
+from fem_locomotion.optimization.driver import choose_method
+from fem_locomotion.optimization.objective import build_cost
+from fem_locomotion.runs.run import Run, Table
+from fem_locomotion.support.cautions import Caution
+from fem_locomotion.support.clock import solve_clock
+from fem_locomotion.support.parallel import on_root
+
+MOST_CORRECTIONS = 2
+FEWEST_SOLVES, MOST_SOLVES = 4, 12  # that are worth a correction, and that it gets
+ITERATION_EFFORT = 2  # forward runs
+
+
+@dataclass(frozen=True)
+class _Check:
+    """Of a search's result."""
+
+    trials: Trials
+    result: Estimate
+    stands: bool  # whether the search's own numerics are fine enough
+    seconds: float
+
+
+def _check(first: Problem, level: Problem, run: Run, budget: Budget, last: Estimate | None = None) -> _Check:
+    """`run` was found on `level`. It may spend half of what is left of the budget."""
+    started, commands = solve_clock(), free_commands(run)
+    # Commands are resampled from the first level's steps, on which every later gait can be stated too.
+    ratio = level.case.time.steps // first.case.time.steps
+    trials = Trials(first, None if commands is None else commands[ratio - 1 :: ratio], budget=Budget(budget.left / 2))
+    trials.record(found := with_design_of(run.case, level.case), run.outline)
+    # A search can feed on the error of its steps, but a gait that has changed little strains the cells as before.
+    known = []
+    if (
+        last
+        and last.figure
+        and abs(begin(found, trials).value / last.value - 1) < GROSS
+        and trials.figure == last.figure
+    ):
+        known = [(each, last.level_index(each)) for each in last.sequences if each.source.part == "space"]
+
+    def tell(estimate: Estimate) -> None:
+        if estimate.figure:
+            first.setting.progress.found(so_far(trials, estimate))
+
+    result = Refinement(trials, given_keys(first.case), tell).run(found, known)
+    budget.paid[f"check {len(budget.paid)}"] = sum(trials.budget.paid.values())
+    return _Check(trials, result, trials.name(result.case) == trials.name(found), solve_clock() - started)
+
+
+def optimize_accurately(problem: Problem) -> Run:
+    """Search on the case's own level, refine for that gait, correct the gait there, and check it again."""
+    problem = problem if frees_commands(problem.case) else on_resolving_step(problem)
+    start, warnings = problem.case, list[Caution]()
+    budget = Budget(start.accuracy_budget)
+    # The commands keep the grid that they were given, whatever the step, unless that grid misses a prescribed gait.
+    stays = is_smooth(start) or (not frees_commands(start) and Trials(problem).missed(start))
+    level = start if stays else changed(start, "muscles", interval=start.hold_steps * start.time.step)
+    level = second_order(
+        level, problem.body, jumps=not (is_smooth(start) or problem.body.controls.response_times.all())
+    )
+    first = current = replace(problem, case=level)
+    runs = [_search(first, "start")]
+    seconds = (check := _check(first, first, runs[0], budget)).seconds
+    if check.result.diverges and frees_commands(start):
+        problem.setting.progress.note("That gait does not converge under refinement, so a weaker one is tried.")
+        gentler = Trials(first).problem_at(weaker.narrowed(level))
+        second = _check(gentler, gentler, run := _search(gentler, "weaker"), budget)
+        seconds += second.seconds
+        if second.result.total < np.inf:
+            first, current, check, warnings = gentler, gentler, second, [weaker.WARNING]
+            runs.append(run)
+        elif check.stands:
+            runs = [_search(first, "start")]  # from its checkpoint, to write its files again
+    for correction in range(MOST_CORRECTIONS + 1):
+        if check.stands:
+            break
+        current = check.trials.problem_at(check.result.case)
+        iteration = ITERATION_EFFORT * check.trials.effort(current.case)
+        solves = min(start.optimizer.max_solves, MOST_SOLVES, int(budget.left / 2 / iteration))
+        if _moves_little(runs[-1], check):  # then it gets half of the search's work, at most
+            share = check.trials.effort(first.case) / check.trials.effort(current.case) / 2
+            solves = min(solves, max(FEWEST_SOLVES, int(share * runs[0].summary["forward_solves"])))
+        if correction == MOST_CORRECTIONS or solves < min(FEWEST_SOLVES, start.optimizer.max_solves):
+            solves = 1
+        budget.paid[f"correction {correction}"] = solves * iteration
+        problem.setting.progress.note(f"The gait goes on at finer numerics: {differences(start, current.case)}.")
+        correcting = changed(current.case, "optimizer", max_solves=solves, starts=1, survey=False)
+        runs.append(_search(replace(current, case=correcting), f"level-{check.trials.name(current.case)}"))
+        if solves == 1:
+            break
+        seconds += (check := _check(first, current, runs[-1], budget, check.result)).seconds
+    run = runs[-1]
+    run.case, run.tables["iterations"] = with_design_of(run.case, current.case), _joined(runs)
+    totals = {key: sum(each.summary[key] for each in runs) for key in ("solve_seconds", "forward_solves")}
+    run.summary |= totals | {key: runs[0].summary[key] for key in ("stop_reason", "stop_kind")}
+    run.summary["solve_seconds"] += seconds
+    run.summary["warnings"] += warnings + verdict(current.body, build_cost(current.case, current.body), run)
+    carry_guess(first, runs[0], run, affords=budget.affords(check.trials.effort(current.case)))
+    if not is_designed(start):
+        save_case(Trials(first).problem_at(current.case))
+    else:
+        run.summary |= {"design_start": design_values(start)} if start.design else {}
+        if (folder := problem.setting.folder) is not None:
+            on_root(problem.setting.comm, lambda: save_designed_case(folder, run.case, run.control))
+    return finished(problem, run, check.result.summary() | {"status": "ok"})
+
+
+def _moves_little(run: Run, check: _Check) -> bool:
+    """Whether the finer numerics leave the figure much as the search saw it, and so its optimum nearby."""
+    return abs(check.result.value - run.summary.get("figure_value", 0)) <= GROSS * check.result.value
+
+
+def _search(problem: Problem, stage: str) -> Run:
+    save_case(problem)
+    cost = build_cost(problem.case, problem.body)
+    return find_best(
+        problem, cost, choose_method(problem.case, cost, problem.body.controls.count), stage, status="running"
+    )
+
+
+def _joined(runs: list[Run]) -> Table:
+    """The searches' logs as one, in which the corrections carry on from the best start."""
+    tables, best = list[Table](), int(np.argmin(runs[0].summary["start_costs"]))
+    for level, run in enumerate(runs):
+        table = run.tables["iterations"] | {"level": np.full(len(run.tables["iterations"]["cost"]), level)}
+        if tables:
+            before = tables[-1]["start"] == best
+            table |= {
+                key: table[key] + tables[-1][key][before][-1] for key in ("iteration", "forward_solves", "seconds")
+            }
+            table |= {"iteration": table["iteration"] + 1, "start": table["start"] + best}
+        tables.append(table)
+    return {key: np.concatenate([table[key] for table in tables]) for key in tables[0]}

@@ -1,0 +1,59 @@
+"""Carries a motion over to other cells."""
+
+from collections.abc import Callable
+
+import numpy as np
+from basix.finite_element import FiniteElement
+from dolfinx import fem
+from scipy import sparse
+
+from fem_locomotion.body.locate import locate
+from fem_locomotion.dynamics.trajectory import Trajectory
+from fem_locomotion.io.mesh import Mesh, lagrange_element
+from fem_locomotion.model.model import Model
+from fem_locomotion.solver.mixed import CondensedStrain
+
+
+def transferred(coarse: Model, solved: Trajectory, fine: Model, control: np.ndarray) -> Trajectory:
+    """The same motion, which does not quite solve the finer model's equations."""
+    trajectory, mesh = Trajectory.start(fine, control), coarse.body.mesh
+    element = lagrange_element(mesh.cell_type, coarse.body.degree)
+    weights = _evaluation(mesh, element, coarse.space.cell_nodes, fine.space.nodes[fine.space.owned_nodes])
+    states = np.array([(weights @ state).ravel() for state in coarse.space.gather_nodes(solved.states)])
+    trajectory.adopt(fine, states[1:])
+    return trajectory
+
+
+def pressure_transfer(coarse: Model, solved: Trajectory, fine: Model) -> Callable[[int], None]:
+    """What makes the finer model's next tangent take its pressure from step n of the coarse one.
+
+    A motion keeps its volume only at its own cells' points. At others, a stiff bulk modulus would turn what is left
+    into pressures that the body never feels.
+    """
+    theirs, ours = coarse.system.equations.penalties, fine.system.equations.penalties
+    if theirs is None or ours is None:
+        return lambda n: None
+    # With nothing carried and no correction, what a carrier lacks is the strain itself.
+    strains = CondensedStrain(theirs, fem.Function(theirs.points), lambda term: term.strain(theirs.unknown))
+    strains.measure()
+    dofs, width = theirs.points.dofmap.list, theirs.points.dofmap.bs
+    numbers = np.arange(len(coarse.body.mesh.cells) * dofs.shape[1]).reshape(-1, dofs.shape[1])
+    places = ours.points.tabulate_dof_coordinates()
+    weights = _evaluation(coarse.body.mesh, theirs.points.element.basix_element, numbers, places)
+
+    def carry(n: int) -> None:
+        solved.load(coarse, n)
+        strains.follow(np.zeros(coarse.space.size), coarse)
+        by_cell = -strains.correction.reshape(-1, width)[dofs].reshape(len(dofs), dofs.shape[1] * width)
+        ours.carried.x.array[:] = (weights @ coarse.space.gather_cells(by_cell).reshape(-1, width)).ravel()
+        ours.steers.value = 1
+
+    return carry
+
+
+def _evaluation(mesh: Mesh, element: FiniteElement, numbers: np.ndarray, points: np.ndarray) -> sparse.csr_array:
+    """From a field's values, of which each cell has these `numbers`, to those at the points."""
+    cells, places, _ = locate(mesh, points)
+    shapes = element.tabulate(0, places)[0, :, :, 0]
+    rows = np.arange(0, shapes.size + 1, numbers.shape[1])
+    return sparse.csr_array((shapes.ravel(), numbers[cells].ravel(), rows), shape=(len(points), numbers.max() + 1))

@@ -1,0 +1,266 @@
+"""What every task starts from: a checked case, its body and gait, the ranks, and a place for results."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fem_locomotion.body.build import Body, build_body, check_bounds
+from fem_locomotion.body.defaults import with_rhythm, with_scaled_defaults
+from fem_locomotion.body.profiles import check_stations
+from fem_locomotion.body.stored import stored_inputs
+from fem_locomotion.case.design import design_objections, frees_commands, with_starts
+from fem_locomotion.case.rules import goal_objections, objections, on_whole_steps
+from fem_locomotion.case.schema import Case
+from fem_locomotion.case.sources import changed
+from fem_locomotion.case.uncertainty import in_effect
+from fem_locomotion.diagnostics.time_scales import (
+    Pulse,
+    gait_scales,
+    interval_warnings,
+    on_default_step,
+    shortest_pulse,
+)
+from fem_locomotion.diagnostics.vibration import vibration_scales
+from fem_locomotion.diagnostics.viscosity import check_held
+from fem_locomotion.driver.memory import check_memory
+from fem_locomotion.dynamics.controller import check_controller
+from fem_locomotion.dynamics.gaits import bound_warnings, check_growth, held, prescribed_control
+from fem_locomotion.model.model import Model, splits_well
+from fem_locomotion.optimization.objective import with_goal
+from fem_locomotion.runs import files, store
+from fem_locomotion.runs.checkpoints import Checkpoints
+from fem_locomotion.runs.folder import Destination, claim
+from fem_locomotion.runs.identity import fingerprint
+from fem_locomotion.solver.options import petsc_options
+from fem_locomotion.support import stopping
+from fem_locomotion.support.errors import InputError, Interrupted
+from fem_locomotion.support.parallel import on_root
+from fem_locomotion.support.progress import Progress
+
+DESIGNING = ("optimize", "check-gradient")  # the commands that vary a case's design
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a task runs, and who hears of it."""
+
+    comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_WORLD)
+    destination: Destination | None = None
+    progress: Progress = field(default_factory=Progress)
+
+    @property
+    def folder(self) -> Path | None:
+        return self.destination.path if self.destination else None
+
+    @property
+    def reports(self) -> bool:
+        return bool(self.destination and self.destination.report)
+
+    @property
+    def checkpoints(self) -> Checkpoints:
+        return Checkpoints(self.folder)
+
+    @contextmanager
+    def occupy(self, command: str, name: str, identity: dict[str, Any]) -> Iterator[None]:
+        """Hold the folder, if there is one, and leave in its summary how the task ended."""
+        summary = {"command": command, "name": name}
+
+        def enter(stack: ExitStack, destination: Destination) -> None:
+            stack.enter_context(claim(destination, {"command": command} | identity))
+            (destination.path / "checkpoints").mkdir(exist_ok=True)
+            files.update_summary(destination.path, summary | {"status": "running", "error": None})
+
+        with ExitStack() as stack:
+            stack.enter_context(one_thread())
+            if (destination := self.destination) is not None:
+                on_root(self.comm, lambda: enter(stack, destination))
+            try:
+                yield
+            except Exception as error:
+                if self.folder and self.comm.rank == 0:
+                    with suppress(OSError, InputError):
+                        files.update_summary(self.folder, ending(error))
+                raise
+
+
+def one_thread() -> AbstractContextManager:
+    """Ranks are the parallelism; BLAS threads would fight them, and slow small matrices."""
+    return nullcontext() if "OMP_NUM_THREADS" in os.environ else threadpool_limits(1)
+
+
+def ending(error: Exception) -> dict[str, str]:
+    return {"status": "interrupted"} if isinstance(error, Interrupted) else {"status": "failed", "error": str(error)}
+
+
+@dataclass(frozen=True)
+class Problem:
+    command: str
+    case: Case
+    body: Body
+    control: np.ndarray
+    setting: Setting
+    pulse: Pulse = field(default_factory=Pulse)  # of its gait's table
+
+    @property
+    def distributed(self) -> bool:
+        solver = self.case.solver
+        large = splits_well(self.body, self.setting.comm.size)
+        return self.setting.comm.size > 1 and (solver.distribute == "always" or (solver.distribute == "auto" and large))
+
+    @property
+    def explicit_control(self) -> np.ndarray | None:
+        """The commands, where they were given step by step and not by the case."""
+        return self.control if self.case.gait.kind == "table" and self.case.gait.file is None else None
+
+    def solve[T](self, task: Callable[[MPI.Comm], T]) -> T:
+        """Run a task on all ranks together, or for a small body on rank 0 alone. All get its result."""
+        comm = self.setting.comm
+        return task(comm) if self.distributed else on_root(comm, lambda: task(MPI.COMM_SELF))
+
+    @contextmanager
+    def opened(self, identity: dict[str, Any] | None = None) -> Iterator[None]:
+        setting = self.setting
+        if identity is None and self.case.gait.kind == "table":
+            identity = {"the control": hashlib.sha256(self.control.tobytes()).hexdigest()[:16]}
+        inputs = fingerprint(self.case) | (identity or {}) if setting.folder else {}
+        with petsc_options(self.case.solver.petsc, setting.comm), setting.occupy(self.command, self.case.name, inputs):
+            if (folder := setting.folder) is not None:
+                on_root(setting.comm, lambda: store.save_case(folder, self.case, self.control))
+            for note in self.body.notes:
+                setting.progress.note(note)
+            for warning in self.body.warnings:
+                setting.progress.warn(warning)
+            yield
+
+
+def prepare(
+    command: str, case: Case, setting: Setting, control: np.ndarray | None = None, goal: bool = False
+) -> Problem:
+    """Check all input before anything is written. `control` replaces the gait; `goal` ensures an objective."""
+    resumed = setting.folder if setting.destination and setting.destination.resume else None
+
+    def build(case: Case, control: np.ndarray | None) -> tuple[Case, Body, np.ndarray, Pulse]:
+        notes = list[str]()
+        if objection := next(goal_objections(case), None):
+            if goal:
+                raise InputError(objection)
+            if case.objective and command == "simulate":
+                notes.append(f"The run has no cost, since it could not be optimised as it stands: {objection}")
+        if control is not None:
+            table = case.gait.model_copy(update={"kind": "table", "file": None})
+            table = table.filled(interpolation="hold") if command == "simulate" else table
+        if case.design and command in DESIGNING:
+            if objection := next(design_objections(case if control is None else case.filled(gait=table)), None):
+                raise InputError(objection)
+            case = with_starts(case, notes)
+        body = stopping.abandoning(lambda: build_body(case, setting.progress, resumed))
+        body.notes.extend(notes)
+        check_controller(case, body)
+        check_held(case, body)
+        if command in DESIGNING:
+            check_stations(case, body.mesh)
+        full = _filled_in(with_goal(case, body) if goal or case.objective else case, body)
+        if case.accuracy or case.units:
+            if control is None and case.gait.kind == "table":
+                body = with_rhythm(full, body, prescribed_control(case, body.controls), resumed)
+            full = with_scaled_defaults(full, body)
+            if case.accuracy and command not in ("simulate", "optimize", "calibrate", "verify", "inspect"):
+                body.notes.append(f"{command} takes the defaults of `accuracy`, but keeps the step and cells as given.")
+        if control is None:
+            gait = prescribed_control(case, body.controls)
+        else:
+            gait = held(_checked(control, (case.time.steps, body.controls.count)), case.hold_steps)
+            if not np.array_equal(gait, control):
+                body.notes.append("The control changes within muscles.interval, so each interval's mean is used.")
+            full = full.model_copy(update={"gait": table})
+        if command == "optimize" and frees_commands(case):
+            check_bounds(body)
+        else:
+            key = {"table": f"gait.file ({case.gait.file})"}.get(
+                case.gait.kind, f"gait.amplitude = {case.gait.amplitude:g}"
+            )
+            check_growth(gait, body.controls, case.time.step, key if control is None else "The control")
+            body.warnings.extend(bound_warnings(full, body.controls, gait))
+        if full.uncertain:
+            designs = command in DESIGNING
+            full, idle = in_effect(full, designs and frees_commands(case), designs)
+            body.warnings.extend(idle)
+        pulse = shortest_pulse(full, body.controls)
+        if not (command == "optimize" and frees_commands(case)):
+            body.warnings.extend(interval_warnings(full, gait_scales(full, body.controls, pulse)))
+        return full, body, gait, pulse
+
+    def build_with_step(given: Case) -> tuple[Case, Body, np.ndarray, Pulse]:
+        case = on_whole_steps(given)
+        case = changed(case, "time", step=case.time.step)  # so that preparing the job's case again keeps it
+        if case.controller and case.muscles.interval is None:  # finer steps must not make the controller quicker
+            case = case.filled(muscles=case.muscles.filled(interval=case.time.step))
+        # Whoever gives the commands step by step counts on the step's length.
+        if given.time.gives_step or command == "Simulator" or _has_rows(control, case.time.steps):
+            return build(case, control)
+        if stored := _on_stored_step(case, resumed):
+            return build(stored, control)
+        full, body, _, pulse = built = build(case, None)
+        scales = gait_scales(full, body.controls, pulse)
+        if full.time.inertia:
+            with one_thread():
+                scales += vibration_scales(Model(on_default_step(full, scales), body, MPI.COMM_SELF))
+        finer = on_default_step(case, scales)
+        if finer.time.step == case.time.step:
+            return built if control is None else build(case, control)
+        built = build(finer, control)
+        built[1].notes.append(f"No time.step is given, so it is {finer.time.step:g}, to follow the quickest motion.")
+        return built
+
+    full, body, gait, pulse = on_root(setting.comm, lambda: build_with_step(case))
+    problem = Problem(command, full, body, gait, setting, pulse)
+    # The ranks that hold the states: a part each of a split mesh, a copy each in an optimisation, or rank 0 alone.
+    part = 1 / setting.comm.size if problem.distributed else float(command == "optimize" or setting.comm.rank == 0)
+    size = problem.body.unknowns + sum(each.state_size(problem.case, problem.body) for each in problem.body.mechanisms)
+    check_memory(setting.comm, full.time.steps, size, part)
+    return problem
+
+
+def _has_rows(control: np.ndarray | None, rows: int) -> bool:
+    with suppress(TypeError):  # not an array at all
+        return control is not None and len(control) == rows
+    return False
+
+
+def _on_stored_step(case: Case, resumed: Path | None) -> Case | None:
+    """The case on the step that its run began with, which an earlier version may have chosen otherwise."""
+    stored = stored_inputs(resumed) if resumed else {}
+    step, every = stored.get("time.step"), stored.get("output.every")
+    if not (isinstance(step, float) and step > 0 and isinstance(every, int) and every > 0):
+        return None
+    case = changed(case, "time", step=step)
+    if "every" not in case.output.model_fields_set:
+        case = case.filled(output=case.output.filled(every=every))
+    return None if any(objections(case)) else case
+
+
+def _checked(control: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    with suppress(TypeError, ValueError, OverflowError):  # ragged, or not numbers
+        if not np.iscomplexobj(control):
+            control = np.array(control, dtype=float)
+            if control.shape == shape and np.isfinite(control).all():
+                return control
+    raise InputError(f"The control must hold finite real numbers in the shape {shape}: steps by controls.")
+
+
+def _filled_in(case: Case, body: Body) -> Case:
+    """The case with the defaults that came from its mesh, so that case.toml states them."""
+    spec = case.body.filled(degree=body.degree, **body.orientation)
+    case = case.filled(body=spec.filled(locking_free=True) if body.locking_free else spec)
+    for mechanism in body.mechanisms:
+        case = mechanism.filled(case, body)
+    return case
