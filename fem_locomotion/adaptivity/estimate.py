@@ -22,7 +22,7 @@ ERROR, UNKNOWN_ERROR = "error", "unknown-error"  # the kinds of its warnings
 
 @dataclass
 class Estimate:
-    """The error of a case, which stands at `most_levels` on the ladders. It is a share of the figure that it leads with."""
+    """The error of a case, as a share of its leading figure, from its level in each refinement sequence."""
 
     case: Case
     figure: str | None  # None where nothing moves
