@@ -23,6 +23,7 @@ UNRESISTED = {
     "material": {"young": 1e5, "poisson": 0.3},
     "substrate": {"contact": "none"},
     "gait": {"amplitude": 0.107, "frequency": 2},
+    "time": {"step": 0.05},
 }
 TINY = {"body.cells": [4, 2, 1], "time.duration": 0.1}
 
