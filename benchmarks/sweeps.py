@@ -69,7 +69,7 @@ def main(name: str, *words: str) -> None:
     result |= {"peak_mib": peak_mib(), "displacement": (last - first).tolist()}
 
     if "--floor" in words:
-        reverse = adjoint.reverse
+        reverse = adjoint.transposed
         counts = {"forward": forward_counts, "adjoint": pool.counts.copy()}
         counts["adjoint"].update({"actions": reverse.solver.operator.calls, "gradient forms": len(problem.control)})
         actions = {

@@ -5,7 +5,6 @@ over the steps, to first order. λ is the figure's adjoint (Becker and Rannacher
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,17 +14,16 @@ from fem_locomotion.body.build import retuned
 from fem_locomotion.body.measures import Measure
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.sources import Source
-from fem_locomotion.dynamics.adjoint import Adjoint
-from fem_locomotion.dynamics.command_adjoint import CommandAdjoint
-from fem_locomotion.dynamics.reverse import Costate
+from fem_locomotion.dynamics.adjoint import GivenFunctionals, sweep_back
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.dynamics.variation import Variation
+from fem_locomotion.model.adjoint import TransposedStep
 from fem_locomotion.model.model import Model
-from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.protocol import StepIntegrand
+from fem_locomotion.model.sensitivity import InputSensitivity
 from fem_locomotion.support.parallel import total
 
 TOLERANCE = 1e-2  # of the adjoint's solves
-UNSTIRRED = 1e-3  # of the figure: a reading that is less is nil by symmetry, and gets no seed
+NEGLIGIBLE = 1e-3  # of the figure: a reading that is less is nil by symmetry, and gets no seed
 
 type Listener = Callable[[int], None]  # of each step, before its tangent is made
 
@@ -33,22 +31,18 @@ type Listener = Callable[[int], None]  # of each step, before its tangent is mad
 def errors_by_derivative(
     model: Model, trajectory: Trajectory, measure: Measure, sources: Sequence[Source], listen: Listener
 ) -> np.ndarray:
-    """For each source, what the readings would gain without it. An error e = c kᵖ of a key k is (k/p) de/dk."""
-    adjoint, neighbours, powers = (
-        Adjoint(Observer(model), by_commands=False),
-        [],
-        np.array([source.power for source in sources]),
-    )
+    """Returns what the readings would gain without each source. An error e = c kᵖ of a key k is (k/p) de/dk."""
+    neighbours, powers = [], np.array([source.power for source in sources])
     for source, power in zip(sources, powers, strict=True):
         finer = source.finer(model.case)
         step = abs(source.ratio ** (1 / power) - 1)
         neighbours.append(PerturbedCase(finer, retuned(model.body, finer), trajectory.control, step))
-    tolerance = TOLERANCE if model.forces else 1  # a tangent holds all of the forms, but only part of a force
-    variation = _InProportion(adjoint.input_kernels, trajectory, neighbours)
-    return (_sweep(adjoint, trajectory, measure, variation, listen, tolerance) / np.abs(powers)).T
+    transposed = model.adjoint(by_commands=False)
+    sensitivity = _InProportion(transposed.input_kernels, neighbours)
+    return (_integrals(model, transposed, trajectory, measure, sensitivity, listen) / np.abs(powers)).T
 
 
-class _InProportion(Variation):
+class _InProportion(InputSensitivity):
     """Each input moves by its own size, the way that the neighbour moves it: one key may replace several defaults."""
 
     def _rates(self, values: list[np.ndarray], here: np.ndarray) -> np.ndarray:
@@ -56,57 +50,64 @@ class _InProportion(Variation):
 
 
 def shares_of_cells(model: Model, trajectory: Trajectory, measure: Measure, listen: Listener) -> np.ndarray:
-    """In the error that the cells cause, up to one factor."""
-    adjoint = Adjoint(Observer(model), by_commands=False)
-    roughness = ErrorIndicator(model, adjoint.reverse.multiplier)
-    _sweep(adjoint, trajectory, measure, roughness, listen, TOLERANCE if model.forces else 1)
-    return roughness.shares
+    """Returns each cell's share in the error that the cells cause, up to one factor."""
+    transposed = model.adjoint(by_commands=False)
+    indicator = ErrorIndicator(model, transposed.multiplier)
+    _integrals(model, transposed, trajectory, measure, indicator, listen)
+    return indicator.shares
 
 
 def readings_on(
     fine: Model, control: np.ndarray, coarse: Model, solved: Trajectory, measure: Measure, listen: Listener
 ) -> np.ndarray:
-    """What finer cells would give, for one tangent a step. The finer model must have no force but its forms."""
-    adjoint, trajectory = Adjoint(Observer(fine), by_commands=False), transferred(coarse, solved, fine, control)
+    """Returns the readings on finer cells, for one tangent a step. The finer model must have no force but its forms."""
+    transposed, trajectory = fine.adjoint(by_commands=False), transferred(coarse, solved, fine, control)
     transfer_pressure = pressure_transfer(coarse, solved, fine)
 
     def before(n: int) -> None:
         listen(n)
         transfer_pressure(n)
 
-    # Refining a solve would bring back the pressures that were set aside.
-    change = _sweep(adjoint, trajectory, measure, _Residual(adjoint), before, tolerance=1)[:, 0]
-    return measure.readings(adjoint.observer.outline(trajectory.states)) + change
+    # With no force, no solve is refined, which would bring back the pressures that were set aside.
+    change = _integrals(fine, transposed, trajectory, measure, _Residual(fine, transposed.multiplier), before)[:, 0]
+    return measure.readings(fine.outputs().outline(trajectory.states)) + change
 
 
 class _Residual:
-    """In a variation's place, it gives λ·g itself."""
+    """The integrand λ·g."""
 
     count = 1
+    neighbours: Sequence[PerturbedCase] = ()
 
-    def __init__(self, adjoint: Adjoint) -> None:
-        self._equations, self._multiplier = adjoint.model.factors.equations, adjoint.reverse.multiplier
+    def __init__(self, model: Model, multiplier: np.ndarray) -> None:
+        self._equations, self._multiplier = model.factors.equations, multiplier
 
-    def of_step(self, power: float) -> float:
+    def of_step(self, dJ_dpower: float) -> float:
         return float(self._equations.residual() @ self._multiplier[: self._equations.size])
 
 
-def _sweep(
-    adjoint: Adjoint, trajectory: Trajectory, measure: Measure, variation: Any, listen: Listener, tolerance: float
+def _integrals(
+    model: Model,
+    transposed: TransposedStep,
+    trajectory: Trajectory,
+    measure: Measure,
+    integrand: StepIntegrand,
+    listen: Listener,
 ) -> np.ndarray:
-    """Readings × variables. They share each step's tangent."""
-    model, motion = adjoint.model, adjoint.observer.outline(trajectory.states)
-    slopes, readings = measure.reading_derivatives(motion), np.abs(measure.readings(motion))
-    stirred = np.flatnonzero(readings > UNSTIRRED * readings.max())
-    costate, found = Costate(trajectory, len(stirred)), np.zeros((len(readings), variation.count))
-    commands = CommandAdjoint(model, trajectory, len(stirred))  # a controller acts on the error too
-    for n in range(trajectory.solved, 0, -1):
-        costate.rows += np.dot(*commands.sensed(n))
-        for row, reading in zip(costate.displacements[:, 0], stirred, strict=True):
-            row += adjoint.seen(slopes[reading], trajectory, n)
-        if costate.rows.any() or model.comm.size > 1:  # after a peak, no step matters
+    """Returns the integrand's sums over the steps, as readings × count. The readings share each step's tangent."""
+    motion = (outputs := model.outputs()).outline(trajectory.states)
+    partials, readings = measure.reading_derivatives(motion), np.abs(measure.readings(motion))
+    nonzero = np.flatnonzero(readings > NEGLIGIBLE * readings.max())
+    functionals = GivenFunctionals(outputs, trajectory, [partials[index] for index in nonzero])
+
+    def is_wanted(n: int) -> bool:
+        if wanted := bool(functionals.costate.rows.any()) or model.comm.size > 1:  # after a peak, no step matters
             listen(n)
-            by_activation, own = adjoint.reverse.step(trajectory, n, costate, None, tolerance, variation=variation)
-            commands.adjoint_step(n, total(model.comm, by_activation))
-            found[stirred] += own
+        return wanted
+
+    tolerance = TOLERANCE if model.forces else 1  # a tangent holds all of the forms, but only part of a force
+    for _ in sweep_back(transposed, functionals, lambda n: None, tolerance, integrand, is_wanted):
+        pass
+    found = np.zeros((len(readings), integrand.count))
+    found[nonzero] = functionals.integrals
     return total(model.comm, found)

@@ -5,12 +5,14 @@ field's roughness is how far its gradient lies from the mean of the neighbours' 
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 
 import basix
 import numpy as np
 from scipy import sparse
 
 from fem_locomotion.body.refine import CHILDREN, bisected
+from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.model.model import Model
 
@@ -18,15 +20,16 @@ WHOLE, LEFT = 0.35, 0.5  # the share of a cell's error that splitting it in eigh
 
 
 class ErrorIndicator:
-    """In a variation's place in a reverse sweep, it sums `shares` over the steps and seeds."""
+    """A reverse sweep's integrand, which sums `shares` over the steps and functionals."""
 
-    count, neighbours = 0, ()
+    count = 0
+    neighbours: Sequence[PerturbedCase] = ()
 
     def __init__(self, model: Model, multiplier: np.ndarray) -> None:
         self._model, self._multiplier, body = model, multiplier, model.body
         mesh, corners = body.mesh, basix.geometry(basix.CellType.tetrahedron)
-        slopes = lagrange_element(mesh.cell_type, body.degree).tabulate(1, corners)[1:, :, :, 0]
-        self._gradients = np.einsum("jpn,cpji->cpin", slopes, np.linalg.inv(mesh.jacobians(corners)))
+        derivatives = lagrange_element(mesh.cell_type, body.degree).tabulate(1, corners)[1:, :, :, 0]
+        self._gradients = np.einsum("jpn,cpji->cpin", derivatives, np.linalg.inv(mesh.jacobians(corners)))
         material, self._weights = np.zeros(len(mesh.cells), dtype=int), mesh.volumes.copy()
         for index, part in enumerate(body.parts):
             material[part.cells] = index
@@ -40,14 +43,16 @@ class ErrorIndicator:
         )
         self.shares = np.zeros(len(mesh.cells))
 
-    def _of(self, field: np.ndarray) -> np.ndarray:
+    def _roughness(self, field: np.ndarray) -> np.ndarray:
         space = self._model.space
         values = space.gather_nodes(field[: space.size])[space.cell_nodes]
         gradients = (self._gradients @ values[:, None]).reshape(-1, 9)
         return np.linalg.norm((gradients - (self._mean @ gradients)[self._patch]).reshape(len(values), -1), axis=1)
 
-    def of_step(self, power: float) -> float:
-        self.shares += self._weights * self._of(self._model.fields.state.x.array) * self._of(self._multiplier)
+    def of_step(self, dJ_dpower: float) -> float:
+        self.shares += (
+            self._weights * self._roughness(self._model.fields.state.x.array) * self._roughness(self._multiplier)
+        )
         return 0.0
 
 

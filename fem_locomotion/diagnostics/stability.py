@@ -4,7 +4,7 @@ import numpy as np
 
 from fem_locomotion.body.build import Body
 from fem_locomotion.case.schema import Case
-from fem_locomotion.solver.step import Stability
+from fem_locomotion.solver.status import Stability
 from fem_locomotion.support.cautions import Caution
 
 

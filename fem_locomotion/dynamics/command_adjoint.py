@@ -1,11 +1,14 @@
 """The transpose of the way from a trajectory's gait and readings to its activations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fem_locomotion.dynamics.reverse import Costate
-from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.dynamics.variation import Variation
-from fem_locomotion.model.model import Model
+from fem_locomotion.body.variants import PerturbedCase
+from fem_locomotion.dynamics.lag import Lag
+from fem_locomotion.dynamics.loop import sense
+from fem_locomotion.dynamics.trajectory import Costate, Trajectory
+from fem_locomotion.model.protocol import DiscreteModel, difference_quotients
 
 
 class CommandAdjoint:
@@ -14,45 +17,63 @@ class CommandAdjoint:
     A reading acts on later commands only, so its derivative is whole by the time that the sweep reaches it.
     """
 
-    def __init__(self, model: Model, trajectory: Trajectory, rows: int) -> None:
+    def __init__(self, model: DiscreteModel, trajectory: Trajectory, rows: int) -> None:
         self._model, self._trajectory, self._loop = model, trajectory, trajectory.loop
         steps, controls = trajectory.control.shape
-        self.by_activation, self.by_control = np.zeros((2, rows, steps, controls))
-        self.by_readings = np.zeros((rows, steps + 1, model.sensors.count if self._loop else 0))
-        self.by_weights = np.zeros((rows, self._loop.controller.weight_count if self._loop else 0))
-        self._by_level, self._nothing = np.zeros((rows, controls)), Costate(trajectory, 1).rows[:0]
+        self.dJ_dactivation, self.dJ_dcontrol = np.zeros((2, rows, steps, controls))
+        self.dJ_dreadings = np.zeros((rows, steps + 1, model.sensors.count if self._loop else 0))
+        self.dJ_dweights = np.zeros((rows, self._loop.controller.weight_count if self._loop else 0))
+        self._dJ_dlevel, self._nothing = np.zeros((rows, controls)), Costate(trajectory, 1).rows[:0]
 
     def sensed(self, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """The derivatives by the readings after step n, and those of the readings by the state, as a costate's rows."""
-        if not (by_readings := self.by_readings[:, n]).any():
-            return by_readings[:, :0], self._nothing
-        slopes = Costate(self._trajectory, by_readings.shape[1])
-        slopes.displacements[:, 0], by_activation, by_parts = self._model.sensors.slopes(self._trajectory.states[n])
-        for name, by_last in by_parts.items():
-            slopes.parts[name][:, -1] = by_last
+        """Returns the derivatives by the readings after step n, and the readings' by the state, as a costate's rows."""
+        if not (dJ_dreadings := self.dJ_dreadings[:, n]).any():
+            return dJ_dreadings[:, :0], self._nothing
+        dr_dstate = Costate(self._trajectory, dJ_dreadings.shape[1])
+        dr_dstate.displacements[:, 0], dr_da, dr_dparts = self._model.sensors.derivatives(self._trajectory.states[n])
+        for name, dr_dlast in dr_dparts.items():
+            dr_dstate.parts[name][:, -1] = dr_dlast
         if n:
-            self.by_activation[:, n - 1] += by_readings @ by_activation
-        return by_readings, slopes.rows
+            self.dJ_dactivation[:, n - 1] += dJ_dreadings @ dr_da
+        return dJ_dreadings, dr_dstate.rows
 
-    def adjoint_step(self, n: int, by_activation: np.ndarray, by_commands: np.ndarray | float = 0.0) -> None:
-        """From the derivatives through step n's balance, and any direct ones by its commands."""
-        self.by_activation[:, n - 1] += by_activation
-        own, self._by_level = self._trajectory.lag.adjoint_step(self.by_activation[:, n - 1], self._by_level)
-        self.by_control[:, n - 1] = own + by_commands
+    def adjoint_step(self, n: int, dJ_dactivation: np.ndarray, dJ_dcommands: np.ndarray | float) -> None:
+        """Takes the derivatives through step n's balance, and the direct ones by its commands."""
+        self.dJ_dactivation[:, n - 1] += dJ_dactivation
+        own, self._dJ_dlevel = self._trajectory.lag.adjoint_step(self.dJ_dactivation[:, n - 1], self._dJ_dlevel)
+        self.dJ_dcontrol[:, n - 1] = own + dJ_dcommands
         if (loop := self._loop) is None:
             return
-        self.by_control[:, n - 1] *= loop.within[n - 1]
+        self.dJ_dcontrol[:, n - 1] *= loop.within[n - 1]
         if (start := n - 1) % loop.controller.hold == 0:
             steps = slice(start, start + loop.controller.hold)
-            by_commands, factor = self.by_control[:, steps], loop.factors[start, 0]
-            by_factor = np.tensordot(by_commands, self._trajectory.control[steps]) * (factor > 0)
-            by_output = np.c_[by_commands.sum(axis=1), by_factor]
-            self.by_control[:, steps] *= factor
-            by_readings, by_weights = loop.controller.pull_back(loop.received(start), by_output)
-            self.by_readings[:, loop.controller.sources(start), np.arange(by_readings.shape[1])] += by_readings
-            self.by_weights += by_weights
+            dJ_dheld, factor = self.dJ_dcontrol[:, steps], loop.factors[start, 0]
+            dJ_dfactor = np.tensordot(dJ_dheld, self._trajectory.control[steps]) * (factor > 0)
+            dJ_doutput = np.c_[dJ_dheld.sum(axis=1), dJ_dfactor]
+            self.dJ_dcontrol[:, steps] *= factor
+            dJ_dreadings, dJ_dweights = loop.controller.pull_back(loop.received(start), dJ_doutput)
+            self.dJ_dreadings[:, loop.controller.sources(start), np.arange(dJ_dreadings.shape[1])] += dJ_dreadings
+            self.dJ_dweights += dJ_dweights
 
-    def by_variables(self, variation: Variation) -> np.ndarray:
-        """Through the activations and the readings, once the sweep has ended."""
-        by_lag = np.tensordot(self.by_activation, variation.activation, ((1, 2), (1, 2)))
-        return by_lag + np.tensordot(self.by_readings, variation.readings, ((1, 2), (1, 2)))
+    def towards(self, neighbours: Sequence[PerturbedCase]) -> np.ndarray:
+        """Returns the derivatives through the activations and the readings, (rows, neighbours), after the sweep.
+
+        With the states held, both are formulas, which the neighbours difference.
+        """
+        model, trajectory = self._model, self._trajectory
+        activations = [
+            Lag(each.body.controls.response_times, trajectory.scheme).apply(trajectory.commands_under(each.control))
+            for each in neighbours
+        ]
+        da_dp = difference_quotients(activations, trajectory.activation[1:], neighbours)
+        dJ_dp = np.tensordot(self.dJ_dactivation, da_dp, ((1, 2), (1, 2)))
+        if (loop := self._loop) is None:
+            return dJ_dp
+        read = list(filter(loop.controller.reads_at, range(len(trajectory.states))))
+        here, readings = (model.case, model.body), np.zeros((len(neighbours), *loop.readings.shape))
+        for own, each in zip(readings, neighbours, strict=True):
+            model.retune(each.case, each.body)
+            own[read] = [sense(model, trajectory.state(n)) for n in read]
+        model.retune(*here)
+        dr_dp = difference_quotients(list(readings), loop.readings, neighbours)
+        return dJ_dp + np.tensordot(self.dJ_dreadings, dr_dp, ((1, 2), (1, 2)))

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem_locomotion.dynamics.predictor import first_repeated, solutions
-from fem_locomotion.dynamics.step import Hint, TimeStepper
+from fem_locomotion.dynamics.step import TimeStepper
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.model.model import Model
+from fem_locomotion.model.protocol import DiscreteModel, Hint
 from fem_locomotion.solver import policy
 
 LONGEST_PERIOD = 400  # steps
 
 
 def sweep_forward(
-    model: Model,
+    model: DiscreteModel,
     trajectory: Trajectory,
     near: Trajectory | None = None,
     keep: bool = False,
@@ -27,17 +27,17 @@ def sweep_forward(
     """
     stepping = TimeStepper(model, allowance)
     period = None if near or trajectory.solved else repeat_length(trajectory.control)
-    pool, state = model.step_solver.newton.pool, trajectory.state(trajectory.solved)
+    state = trajectory.state(trajectory.solved)
     for n in range(trajectory.solved + 1, len(trajectory.states)):
         key = tangent_key(n, period)
         hint = Hint(
             like=_like(trajectory, n, near, period),
-            factor=pool.find(key) if near or (period and n > period) else None,
+            start_key=key if near or (period and n > period) else None,
             key=key if (keep or period) and not near else None,
             trial=near is not None,
         )
         trajectory.record(model, state := stepping.step(state, trajectory.commands[n - 1], hint))
-        trajectory.effort = max(trajectory.effort, allowance - model.step_solver.newton.allowance)
+        trajectory.effort = max(trajectory.effort, stepping.effort)
         yield n
 
 
@@ -50,27 +50,20 @@ def _like(trajectory: Trajectory, n: int, near: Trajectory | None, period: int |
     return None
 
 
-def solve_forward(model: Model, control: np.ndarray, near: Trajectory | None = None, keep: bool = False) -> Trajectory:
+def solve_forward(
+    model: DiscreteModel, control: np.ndarray, near: Trajectory | None = None, keep: bool = False
+) -> Trajectory:
     trajectory = Trajectory.start(model, control)
     for _ in sweep_forward(model, trajectory, near, keep):
         pass
     return trajectory
 
 
-def renew_tangents(model: Model, trajectory: Trajectory) -> None:
+def renew_tangents(model: DiscreteModel, trajectory: Trajectory) -> None:
     """Store each step's tangent at its solution, as far as the memory budget allows."""
-    for n in range(1, trajectory.solved + 1):
-        if not renew_tangent(model, trajectory, n):
+    for n in trajectory.replay(model):
+        if not model.store_tangent(n):
             return
-
-
-def renew_tangent(model: Model, trajectory: Trajectory, n: int) -> bool:
-    """False where there is no room for it."""
-    if (factor := model.factors.slot(n)) is model.factors.scratch:
-        return False
-    trajectory.load(model, n)
-    model.factors.refresh(factor)
-    return True
 
 
 def tangent_key(n: int, period: int | None) -> int:

@@ -4,10 +4,10 @@ import numpy as np
 
 from fem_locomotion.dynamics.controller import Controller
 from fem_locomotion.dynamics.state import State
-from fem_locomotion.model.model import Model
+from fem_locomotion.model.protocol import DiscreteModel
 
 
-def sense(model: Model, state: State) -> np.ndarray:
+def sense(model: DiscreteModel, state: State) -> np.ndarray:
     return model.sensors.read(
         state.displacements[-1], state.activations[-1], state.parts, state.n * model.case.time.step
     )
@@ -16,7 +16,7 @@ def sense(model: Model, state: State) -> np.ndarray:
 class Loop:
     """What the sensors read, and what the controller made of it. It is filled in as the steps are solved."""
 
-    def __init__(self, model: Model, control: np.ndarray) -> None:
+    def __init__(self, model: DiscreteModel, control: np.ndarray) -> None:
         self.controller = Controller(model.case, model.body)
         self.readings = np.zeros((len(control) + 1, model.sensors.count))  # by time, where they are needed
         self.commands, self.within = control.copy(), np.ones(control.shape, dtype=bool)  # by step

@@ -4,14 +4,16 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fem_locomotion.dynamics.forward import renew_tangent, sweep_forward
+from fem_locomotion.dynamics.forward import sweep_forward
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.model.model import Model
+from fem_locomotion.model.protocol import DiscreteModel
 
 LEADER, FOLLOWER, TAG = 0, 1, 7001
 
 
-def lead(model: Model, control: np.ndarray, near: Trajectory | None, allowance: int, team: MPI.Comm) -> Trajectory:
+def lead(
+    model: DiscreteModel, control: np.ndarray, near: Trajectory | None, allowance: int, team: MPI.Comm
+) -> Trajectory:
     """A forward sweep that passes each state on."""
     sent = []
     try:
@@ -25,14 +27,16 @@ def lead(model: Model, control: np.ndarray, near: Trajectory | None, allowance: 
             MPI.Request.waitall([*sent, team.isend(None, FOLLOWER, TAG)])
 
 
-def follow(model: Model, control: np.ndarray, team: MPI.Comm) -> None:
+def follow(model: DiscreteModel, control: np.ndarray, team: MPI.Comm) -> None:
     """Leaves the model as `renew_tangents` would."""
     ended = False
     try:
         trajectory, room = Trajectory.start(model, control), True
         while not (ended := (state := team.recv(source=LEADER, tag=TAG)) is None):
             trajectory.adopt(model, state[None])
-            room = room and renew_tangent(model, trajectory, trajectory.solved)
+            if room:
+                trajectory.load(model, trajectory.solved)
+                room = model.store_tangent(trajectory.solved)
     finally:
         while not ended:  # or the leader would wait for ever
             ended = team.recv(source=LEADER, tag=TAG) is None

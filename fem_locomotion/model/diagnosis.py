@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from fem_locomotion.model.discretization import Discretization
 from fem_locomotion.model.forces import Failing
-from fem_locomotion.model.model import Model
 from fem_locomotion.solver import options
 from fem_locomotion.solver.newton import Failure
+from fem_locomotion.solver.step import StepSolver
 
 LOST = 1e-13  # of a cell's stiffness: a drag that rounding swamps
 SUDDEN = 0.1  # a change of activation in one step
@@ -17,21 +18,21 @@ SYMPTOMS = {
 }
 
 
-def diagnose(model: Model, before: np.ndarray, after: np.ndarray) -> str:
-    """From the activations before and after the step."""
-    step_solver, change = model.step_solver, after - before
+def diagnose(model: Discretization, step_solver: StepSolver, before: np.ndarray, after: np.ndarray) -> str:
+    """Returns the cause and its remedies, given the activations before and after the step."""
+    change = after - before
     symptom = SYMPTOMS[step_solver.newton.failure]
     failing = Failing(
         model.case, model.body, symptom, step_solver.ran_away, before + step_solver.reached * change, after
     )
-    cause = _cause(model, symptom, change)
+    cause = _cause(model, step_solver.newton.failure, change)
     for callback in reversed(model.callbacks):  # an actuator has the last word
         cause = callback.explain(cause, failing)
     return cause
 
 
-def _cause(model: Model, symptom: str, change: np.ndarray) -> str:
-    case, scales, newton = model.case, model.scales, model.step_solver.newton
+def _cause(model: Discretization, failure: Failure, change: np.ndarray) -> str:
+    case, scales, symptom = model.case, model.scales, SYMPTOMS[failure]
     ground, rate = case.substrate, float(model.fields.rate.value)
     unresisted = LOST * scales.stress / (rate * scales.cell**2)
     if case.immersed or case.time.inertia:
@@ -46,7 +47,7 @@ def _cause(model: Model, symptom: str, change: np.ndarray) -> str:
     remedies = ["a weaker gait", "a finer mesh"]
     if np.abs(change).max() > SUDDEN:
         remedies.insert(0, "a shorter time.step")
-    if newton.failure is not Failure.INADMISSIBLE:
+    if failure is not Failure.INADMISSIBLE:
         if ground.contact == "free" and case.material.viscosity < 1e3 * unresisted:
             remedies.insert(0, f"a material.viscosity of {1e5 * unresisted:.1g}, to hold the body as it tips or falls")
         if ground.contact != "none" and ground.smoothing / rate < SHARP * scales.thickness:

@@ -11,6 +11,7 @@ from fem_locomotion.forms import balance
 from fem_locomotion.forms.balance import Conservative, Elastic, PathDependent, Relaxing
 from fem_locomotion.forms.inertia import Inertia
 from fem_locomotion.model.gauges import Stroke
+from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.support.parallel import largest, total
@@ -29,7 +30,7 @@ class Energies(NamedTuple):
 
 
 class EnergyMeter:
-    def __init__(self, observer: Observer) -> None:
+    def __init__(self, observer: Observer[Model]) -> None:
         self._observer, self._model = observer, (model := observer.model)
         d, v = motion = model.motion
         self._strokes = [gauge for gauge in model.gauges if isinstance(gauge, Stroke) and gauge.conjugate]

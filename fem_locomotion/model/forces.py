@@ -14,20 +14,10 @@ import ufl
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
+from fem_locomotion.model.protocol import Start
 from fem_locomotion.solver.equations import Links
 from fem_locomotion.solver.kernels.assembler import Pattern
 from fem_locomotion.solver.mixed import CondensedVariable
-
-
-class Start(NamedTuple):
-    """What a step starts from. The model's fields already hold its rate and its past."""
-
-    displacement: np.ndarray
-    parts: dict[str, np.ndarray]
-    dt: float  # 0 for the body at rest, before the first step
-    past: tuple[float, ...] = (1.0,)  # the scheme's weights on the last steps' ends, for the past of a rate
-    tau: float = 0.0  # the share of the step that is left after its solution
-    span: float = 1.0  # a rate is the excess over its past, over this share of dt
 
 
 @dataclass(frozen=True)

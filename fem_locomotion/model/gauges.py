@@ -2,14 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem_locomotion.body.build import Body
-
-if TYPE_CHECKING:
-    from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.observe import Observer
 
 
 class Gauge:
@@ -18,7 +15,7 @@ class Gauge:
     width = 1
     reported = True  # whether a run states its work. Otherwise only the energy balance uses that
 
-    def read(self, observer: "Observer", activation: np.ndarray, n: int) -> list[float]:
+    def read(self, observer: Observer, activation: np.ndarray, n: int) -> list[float]:
         """Of step n, which the model's fields hold."""
         raise NotImplementedError
 
@@ -46,7 +43,7 @@ class Stroke(Gauge):
     def __post_init__(self) -> None:
         self.width = 2 if self.actual else 1
 
-    def read(self, observer: "Observer", activation: np.ndarray, n: int) -> list[float]:
+    def read(self, observer: Observer, activation: np.ndarray, n: int) -> list[float]:
         return [self.measure(), self.actual()] if self.actual else [self.measure()]
 
     def columns(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:

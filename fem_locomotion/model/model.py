@@ -2,8 +2,6 @@
 
 import gc
 import weakref
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 
 from mpi4py import MPI
@@ -12,23 +10,23 @@ import numpy as np
 from petsc4py import PETSc
 
 from fem_locomotion.body.build import Body
-from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.friction import Friction
 from fem_locomotion.model.actuators import Actuator
+from fem_locomotion.model.adjoint import TransposedStep
 from fem_locomotion.model.binding import Binder, Bound, Rebinder
-from fem_locomotion.model.fields import Fields
+from fem_locomotion.model.discretization import Discretization
 from fem_locomotion.model.forces import Force, IterateCallback
 from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.observe import Observer
 from fem_locomotion.model.sensors import Sensors
 from fem_locomotion.model.slipping import SlipSteering
-from fem_locomotion.model.space import Space
+from fem_locomotion.model.stepping import MotionSolver
 from fem_locomotion.model.system import System, TwoFieldSystem
 from fem_locomotion.model.tissues import bind_inertia, bind_tissues, penalties
 from fem_locomotion.solver import policy
 from fem_locomotion.solver.equations import ProblemScales
 from fem_locomotion.solver.factors import FactorPool
-from fem_locomotion.solver.kernels import Assembler
 from fem_locomotion.solver.newton import Newton
 from fem_locomotion.solver.step import StepSolver
 from fem_locomotion.support.clock import off_clock
@@ -39,19 +37,16 @@ MULTIGRID_RATIO = 0.4  # the greatest Poisson's ratio at which it converges well
 _alive: weakref.WeakSet["Model"] = weakref.WeakSet()
 
 
-class Model:
+class Model(Discretization):
+    """The finite-element model, which implements `protocol.DiscreteModel`."""
+
     def __init__(self, case: Case, body: Body, comm: MPI.Comm, tunable: bool = False) -> None:
         """Only a `tunable` one can be retuned. One with a controller always is, to see how its readings change."""
         tunable = tunable or case.controller is not None
         _release_old_models(comm)
         _alive.add(self)
-        self.case, self.body, self.comm = case, body, comm
-        self.scales, self.tolerance = Scales.of(case, body), case.solver.tolerance
-        self.space = space = Space(body, comm)
-        self.assembler = Assembler(space.mesh, case.solver.assembler == "auto", tunable and body.unshaped is not None)
-        self.fields = Fields.on(space, case.time.inertia)
-        self.motion = self.fields.motion(self.fields.state)
-        self.binder = Binder(space, self.assembler, self.fields, body, tunable)
+        super().__init__(case, body, comm, tunable)
+        self.binder = Binder(self.space, self.assembler, self.fields, body, tunable)
         bound = self._bind(case, self.binder)
         self.terms = [each for each in bound if not isinstance(each, IterateCallback | Gauge)]
         self.callbacks = [each for each in bound if isinstance(each, IterateCallback)]
@@ -89,9 +84,6 @@ class Model:
     @cached_property
     def sensors(self) -> Sensors:
         return Sensors(self)
-
-    def terms_of[T](self, kind: type[T]) -> list[T]:
-        return [term for term in self.terms if isinstance(term, kind)]
 
     @cached_property
     def _problem_scales(self) -> ProblemScales:
@@ -133,37 +125,20 @@ class Model:
                 return StepSolver(Newton(self.factors))
             return StepSolver(Newton(FactorPool(self.system.equations, self.case.solver.linear, 0)))
 
-    @contextmanager
-    def at_tolerance(self, tolerance: float) -> Iterator[None]:
-        usual, self.tolerance = self.tolerance, tolerance
-        try:
-            yield
-        finally:
-            self.tolerance = usual
+    def solver(self, allowance: int) -> MotionSolver:
+        return MotionSolver(self, self.system, self.step_solver, allowance)
 
-    def runs_away(self, unknown: np.ndarray, crept_from: np.ndarray | None) -> bool:
-        """Whether a watcher finds this solution of the step's equations beyond a limit of the load."""
-        before = None if crept_from is None else self.system.contract(crept_from)
-        return any(callback.runs_away(self.system.contract(unknown), before) for callback in self.callbacks)
+    def store_tangent(self, key: int) -> bool:
+        if (factor := self.factors.slot(key)) is self.factors.scratch:
+            return False
+        self.factors.refresh(factor)
+        return True
 
-    def gap(self, state: np.ndarray) -> float:
-        """The height of the lowest node over the ground, or the skin's least distance from an obstacle."""
-        gaps = [callback.gap(state) for callback in self.callbacks]
-        if self.case.substrate.ground or not self.case.solids:
-            heights = self.space.nodes[self.space.owned_nodes, 2] + state[2::3]
-            gaps.append(heights.min(initial=np.inf) - self.body.ground)
-        return float(min(self.comm.allgather(min(gaps))))
+    def adjoint(self, by_commands: bool = True) -> TransposedStep:
+        return TransposedStep(self, self.factors, self.binder, self.values_for, by_commands)
 
-    def actuate(self, activation: np.ndarray) -> None:
-        for actuator in self.actuators:
-            actuator.apply(activation)
-        for force in self.forces:
-            force.actuate(activation)
-
-    def move_to(self, state: np.ndarray) -> None:
-        self.space.assign(self.fields.state, state)
-        for callback in self.callbacks:
-            callback.follow(self.fields.state.x.array)
+    def outputs(self) -> Observer:
+        return Observer(self)
 
 
 def section(body: Body) -> float:

@@ -1,39 +1,36 @@
 """What is measured on a motion: the centroid, the midline, energies and fields."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from fem_locomotion.body.measures import Outline
+from fem_locomotion.body.measures import Derivatives, Outline
 from fem_locomotion.body.midline import midline_operator, pose
 from fem_locomotion.forms import balance, kinematics, materials
 from fem_locomotion.forms.balance import Elastic, Rubbing
 from fem_locomotion.forms.contact import Support
 from fem_locomotion.forms.inertia import Inertia
 from fem_locomotion.forms.tissue import Elasticity
+from fem_locomotion.model.discretization import Discretization
 from fem_locomotion.model.markers import Markers
 from fem_locomotion.solver.kernels import ScalarKernel, VectorKernel
 from fem_locomotion.support.parallel import total
-
-if TYPE_CHECKING:
-    from fem_locomotion.model.model import Model
 
 # The order in which ParaView reads a symmetric tensor.
 STRESS_COMPONENTS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
 
 
-class Observer:
-    """Its kernels measure the step that the model's fields hold."""
+class Observer[M: Discretization]:
+    """Implements `protocol.Outputs`. Its kernels measure the step that the model's fields hold."""
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: M) -> None:
         self.model, self.space = model, model.space
         self._tissues, self._d = model.terms_of(Elasticity), model.motion.d
         self._springs = [term for term in model.terms if isinstance(term, Elastic)]
-        self._weighed: tuple[np.ndarray, np.ndarray] | None = None  # the nodes, and their masses
+        self._weighed: tuple[np.ndarray, np.ndarray] | None = None  # the nodes, and their volume weights
         self._posed: tuple[np.ndarray, np.ndarray] | None = None  # the nodes, and their displacement at the start
 
     @cached_property
@@ -89,8 +86,19 @@ class Observer:
         squares = total(self.space.comm, self.volume_weights @ self._about_centroid(state) ** 2)
         return float(np.sqrt(max(squares.sum(), 0)))
 
-    def deformation_derivative(self, state: np.ndarray) -> np.ndarray:
-        return (self.volume_weights[:, None] * self._about_centroid(state)).ravel() / self.deformation(state)
+    def centroid_derivative(self, state: np.ndarray) -> np.ndarray:
+        return (self.volume_weights[:, None] * np.eye(3)[:, None]).reshape(3, -1)
+
+    def pull_back(self, dJ: Derivatives, n: int, state: np.ndarray) -> np.ndarray:
+        dJ_dx = np.zeros((self.space.size // 3, 3))
+        if dJ.centroids is not None:
+            dJ_dx += np.outer(self.volume_weights, dJ.centroids[n])
+        if dJ.midlines is not None:
+            dJ_dx += self.midline_weights.T @ dJ.midlines[n]
+        if dJ.deformations is not None and dJ.deformations[n]:
+            weighted = self.volume_weights[:, None] * self._about_centroid(state)
+            dJ_dx += dJ.deformations[n] * (weighted / self.deformation(state))
+        return dJ_dx.ravel()
 
     def outline(self, states: np.ndarray) -> Outline:
         return Outline(self.centroids(states), self.midlines(states), np.array([self.deformation(x) for x in states]))

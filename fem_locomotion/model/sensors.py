@@ -1,7 +1,6 @@
 """What a case's sensors read of a state, and the derivatives of that."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import ufl
@@ -12,13 +11,11 @@ from fem_locomotion.case.sections.feedback import Sensor
 from fem_locomotion.forms import balance
 from fem_locomotion.forms.contact import Support
 from fem_locomotion.model.closures import Sensed
+from fem_locomotion.model.discretization import Discretization
 from fem_locomotion.model.forces import Force, Start
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.model.scalar_unknown import ScalarUnknown
 from fem_locomotion.solver.kernels import ScalarKernel, VectorKernel
-
-if TYPE_CHECKING:
-    from fem_locomotion.model.model import Model
 
 UP, IMAGINARY = np.array([0.0, 0, 1]), 1e-30
 GEOMETRIC = ("target", "heading", "curvature")
@@ -27,7 +24,7 @@ GEOMETRIC = ("target", "heading", "curvature")
 class Sensors:
     """Their readings stand side by side, in the order of the case, before any noise or delay."""
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: Discretization) -> None:
         self._model, self.observer = model, Observer(model)
         parts = [parts_of(model.case, sensor) for sensor in model.case.sensors.values()]
         ends = np.cumsum([0, *map(len, parts)]).tolist()
@@ -60,7 +57,7 @@ class Sensors:
                 )
         return readings
 
-    def slopes(self, displacement: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    def derivatives(self, displacement: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         """Of each reading: by this rank's displacements, by the activation, and by the last entries of named parts."""
         model, points = self._model, self._points(displacement)
         by_points, by_state = np.zeros((self.count, points.size)), np.zeros((self.count, model.space.size))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fem_locomotion.model.model import Model
+from fem_locomotion.model.discretization import Discretization
+from fem_locomotion.model.system import System
 from fem_locomotion.support.parallel import largest, total
 
 FEW_NODES, FEW_SHARE = 8, 0.01  # that a mode moves: one node and its mirror images, and little of the body
@@ -11,23 +12,25 @@ REACH = 0.5  # of the thickness: the top of a round body moves so far as it roll
 STOPPED = 0.01  # of the thickness: a depth beyond what contact allows
 
 
-def is_spurious(model: Model, solution: np.ndarray, mode: np.ndarray) -> bool:
+def is_spurious(model: Discretization, system: System, solution: np.ndarray, mode: np.ndarray) -> bool:
     """Whether an unstable mode of a step's solution comes from contact that acts at nodes."""
-    state, shape = model.system.contract(solution), model.system.contract(mode)
+    state, shape = system.contract(solution), system.contract(mode)
     if not (size := largest(model.comm, shape)):
         return True
-    return _slips_off(model, shape / size) or (model.case.substrate.is_rough and _rocks(model, state, shape / size))
+    return _slips_off(model, shape / size) or (
+        model.case.substrate.is_rough and _rocks(model, system, state, shape / size)
+    )
 
 
-def _slips_off(model: Model, shape: np.ndarray) -> bool:
+def _slips_off(model: Discretization, shape: np.ndarray) -> bool:
     """Whether single nodes move, as one does that is pressed onto an edge."""
     moved = total(model.comm, np.array([shape @ shape]))[0]
     return bool(moved < min(FEW_NODES, FEW_SHARE * model.space.unknowns / 3))
 
 
-def _rocks(model: Model, state: np.ndarray, shape: np.ndarray) -> bool:
+def _rocks(model: Discretization, system: System, state: np.ndarray, shape: np.ndarray) -> bool:
     """Whether the body moves as a whole and is soon stopped both ways, as a round one is on a row of nodes."""
-    rows = np.vstack([*model.system.equations.soft_modes(state), shape])
+    rows = np.vstack([*system.equations.soft_modes(state), shape])
     products = total(model.comm, rows @ rows.T)
     if products[-1, :-1] @ np.linalg.solve(products[:-1, :-1], products[:-1, -1]) < RIGID * products[-1, -1]:
         return False

@@ -7,10 +7,9 @@ import numpy as np
 from fem_locomotion.body.build import Body
 from fem_locomotion.body.variants import PerturbedCase, Variant
 from fem_locomotion.case.schema import Case
-from fem_locomotion.dynamics.variation import NUDGE
 from fem_locomotion.optimization.band_qp import banded_step, fourier_basis
 from fem_locomotion.optimization.box_qp import bounded_step
-from fem_locomotion.optimization.parameters import Parameters
+from fem_locomotion.optimization.parameters import NUDGE, Parameters
 from fem_locomotion.optimization.weights import Weights
 
 INSET = 0.05  # of a command's range

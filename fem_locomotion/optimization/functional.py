@@ -16,9 +16,7 @@ from fem_locomotion.dynamics import relay
 from fem_locomotion.dynamics.adjoint import Adjoint, Gradient
 from fem_locomotion.dynamics.forward import renew_tangents
 from fem_locomotion.dynamics.trajectory import Trajectory
-from fem_locomotion.dynamics.variation import Variation
-from fem_locomotion.model.model import Model
-from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.protocol import DiscreteModel, Outputs
 from fem_locomotion.optimization.design import Commands, Design
 from fem_locomotion.optimization.objective import Cost, build_cost
 from fem_locomotion.optimization.parameters import Parameters
@@ -43,18 +41,18 @@ def objective_for(objective: Cost, variant: Variant) -> Cost:
 
 
 @dataclass
-class Point:
+class Point[O: Outputs]:
     """Variables, and the motion and cost that they give."""
 
     variables: np.ndarray
     variant: Variant
     trajectory: Trajectory
-    _observer: Observer
+    _observer: O
     objective: Cost
     neighbours: list[PerturbedCase] = field(default_factory=list)  # by its parameters, once they are needed
 
     @property
-    def observer(self) -> Observer:
+    def observer(self) -> O:
         """Of the model, tuned to this point again."""
         self._observer.model.retune(self.variant.case, self.variant.body)
         return self._observer
@@ -85,19 +83,19 @@ class Point:
         return self.trajectory.effort
 
 
-class ReducedFunctional:
+class ReducedFunctional[M: DiscreteModel]:
     """Where each rank of `team` holds a whole model, they share the work that can be done side by side."""
 
     def __init__(
         self,
-        model: Model,
+        model: M,
         objective: Cost,
         team: MPI.Comm = MPI.COMM_SELF,
         fixed: np.ndarray | None = None,
         weights: Weights | None = None,
     ) -> None:
         """`fixed` is the control, where only the case's design is to vary. `weights` scale a controller's."""
-        self.model, self.objective, self.team, self.observer = model, objective, team, Observer(model)
+        self.model, self.objective, self.team, self.observer = model, objective, team, model.outputs()
         commands = Commands(model.case, model.body, objective.free_steps)
         self.design = Design(
             commands, Parameters(model.case, model.body), weights or Weights(model.case, model.body), fixed
@@ -121,12 +119,12 @@ class ReducedFunctional:
 
     def saved(self, point: Point) -> dict[str, np.ndarray]:
         trajectory = point.trajectory
-        return {"states": self.model.space.gather_nodes(trajectory.states), "stability": trajectory.stability}
+        return {"states": self.model.gather(trajectory.states), "stability": trajectory.stability}
 
     def restored(self, variables: np.ndarray, saved: dict[str, np.ndarray]) -> Point:
         variant = self.tune(variables)
         trajectory = Trajectory.start(self.model, variant.control)
-        trajectory.adopt(self.model, self.model.space.restrict(saved["states"][1:]))
+        trajectory.adopt(self.model, self.model.restrict(saved["states"][1:]))
         trajectory.stability[:] = saved.get("stability", 0)
         return self.point(variables, trajectory, variant)
 
@@ -156,17 +154,17 @@ class ReducedFunctional:
         point.cost = cost  # rank 0's, so that all ranks decide alike
         return point
 
-    def _settle_on(self, point: Point, neighbours: Sequence[PerturbedCase]) -> Variation | None:
+    def _settle_on(self, point: Point) -> None:
         """Store this point's tangents. All that follows then depends on it alone, so a resumed run is exact."""
         model = point.observer.model
         if self.base is not point.trajectory:
             renew_tangents(model, point.trajectory)
             self.base = point.trajectory
-        return Variation(self.adjoint.input_kernels, point.trajectory, neighbours) if neighbours else None
 
     def sweep(self, point: Point, slopes: Derivatives, neighbours: Sequence[PerturbedCase] = ()) -> Gradient:
         """Of any function of the point's motion: by the control, and towards each neighbour."""
-        return self.adjoint.sweep(point.trajectory, slopes, self._settle_on(point, neighbours), renewed=True)
+        self._settle_on(point)
+        return self.adjoint.sweep(point.trajectory, slopes, neighbours, renewed=True)
 
     def derivatives(self, point: Point, neighbours: Sequence[PerturbedCase] = ()) -> Gradient:
         """The same, of the cost."""
@@ -182,7 +180,7 @@ class ReducedFunctional:
 
     def gradient(self, point: Point) -> np.ndarray:
         """A second rank has the tangents already, while the first needs them for its next solve."""
-        tasks: list = [partial(self._settle_on, point, ()), partial(self._gradient, point)]
+        tasks: list = [partial(self._settle_on, point), partial(self._gradient, point)]
         return share(self.team, tasks)[1]
 
     def linearise(self, point: Point) -> list[np.ndarray]:
@@ -199,6 +197,6 @@ class ReducedFunctional:
     def _jacobian(self, point: Point) -> np.ndarray:
         if not self.objective.squares:
             return np.zeros((0, len(point.variables)))
-        variation = self._settle_on(point, self._neighbours(point))
+        self._settle_on(point)
         rows = sparse.vstack([term.rows for term in self.objective.squares.values()]).toarray()
-        return self.design.pull_back(*self.adjoint.centroid_jacobian(point.trajectory, rows, variation))
+        return self.design.pull_back(*self.adjoint.centroid_jacobian(point.trajectory, rows, self._neighbours(point)))

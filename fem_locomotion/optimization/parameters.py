@@ -12,6 +12,7 @@ from fem_locomotion.case.sections.body import Profiles
 from fem_locomotion.dynamics.gaits import check_growth, prescribed_control
 from fem_locomotion.support.errors import InputError, SolveError
 
+NUDGE = 1e-7  # of a variable's size, in a forward difference: near the root of the rounding error
 WIDE = 4  # bounds in a greater ratio are spanned by the logarithm
 MARGIN = 1e-3  # of the way, kept from each bound by the factors that hold the volume, so that some can always move
 

@@ -8,9 +8,8 @@ import numpy as np
 from fem_locomotion.body.measures import leading
 from fem_locomotion.body.variants import PerturbedCase, Variant
 from fem_locomotion.case.parameters import parameter, parameters, stated, with_values
-from fem_locomotion.dynamics.variation import NUDGE
 from fem_locomotion.optimization.functional import Point, ReducedFunctional
-from fem_locomotion.optimization.parameters import variant_of
+from fem_locomotion.optimization.parameters import NUDGE, variant_of
 from fem_locomotion.support.errors import InputError
 
 ERROR = 0.1  # in a key, for the ranking

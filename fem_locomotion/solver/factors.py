@@ -79,8 +79,8 @@ class FactorPool:
             low_rank.correct(transposed)
         return self._largest()
 
-    def find(self, key: int) -> Factor | None:
-        return self._stored.get(key)
+    def find(self, key: int | None) -> Factor | None:
+        return None if key is None else self._stored.get(key)
 
     def slot(self, key: int | None) -> Factor:
         """The factor to write for `key`: its own, if there is room for it, or else the scratch one."""

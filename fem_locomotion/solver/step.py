@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
@@ -10,14 +9,8 @@ from fem_locomotion.solver import policy
 from fem_locomotion.solver.linear import Factor
 from fem_locomotion.solver.newton import Failure, Newton, NewtonOptions
 from fem_locomotion.solver.stability import Mode, unstable_modes
+from fem_locomotion.solver.status import Stability
 from fem_locomotion.support.parallel import largest
-
-
-class Stability(IntEnum):
-    STABLE = 0
-    SNAPPED = 1  # the step left an unstable balance, and was followed to a stable one
-    SYMMETRIC = 2  # it is unstable, and nothing pushes it either way
-    LOST = 3  # it is unstable and pushed, but no stable balance was found
 
 
 @dataclass(slots=True)

@@ -7,8 +7,9 @@ import numpy as np
 from fem_locomotion.dynamics.forward import tangent_key
 from fem_locomotion.dynamics.predictor import first_repeated
 from fem_locomotion.dynamics.state import KEPT, State
-from fem_locomotion.dynamics.step import NO_HINT, Hint, TimeStepper
+from fem_locomotion.dynamics.step import NO_HINT, TimeStepper
 from fem_locomotion.model.model import Model
+from fem_locomotion.model.protocol import Hint
 
 ALIKE = 1e-6  # of the largest command
 
@@ -41,8 +42,8 @@ class RepeatingSteps:
             return Hint(key=key)
         if np.abs(past[-period][0] - commands).max() > ALIKE * np.abs(commands).max():
             return NO_HINT
-        factor = self._model.step_solver.newton.pool.find(key) if key in self._stored else None
+        start_key = key if key in self._stored else None
         count = n - first_repeated(n, period)
         if n <= period + 2 or len(past) < period + count:
-            return Hint(None, factor, key)
-        return Hint(np.array([past[-period - back][1] for back in range(count, -1, -1)]), factor, key)
+            return Hint(None, start_key, key)
+        return Hint(np.array([past[-period - back][1] for back in range(count, -1, -1)]), start_key, key)

@@ -11,8 +11,6 @@ from support import FREE, small
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.dynamics.reverse import Reverse
-from fem_locomotion.dynamics.variation import InputKernels
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.solver.kernels import MatrixKernel, ScalarKernel, VectorKernel
@@ -53,12 +51,11 @@ def dense(kernel):
 
 
 def every_form(model):
-    equations, observer, reverse = model.system.equations, Observer(model), Reverse(model)
+    equations, observer, reverse = model.system.equations, Observer(model), model.adjoint()
     reverse.multiplier[:] = np.cos(np.arange(model.space.size))
-    inputs = InputKernels(observer, reverse.work, reverse.power)
     constants = tuple(n for n, value in enumerate(model.binder.values) if not value.ndim)
     vectors = [equations.residual, reverse.solver.operator, *reverse.by_past.values(), *reverse.by_actuator]
-    vectors.append(inputs.kernel("work", constants))
+    vectors.append(reverse.input_kernels.kernel("work", constants))
     scalars = [observer.power, observer.stored_energy]
     values = [np.copy(kernel()) for kernel in (*vectors, *scalars, *filter(None, [observer.contact_force]))]
     return [*values, dense(equations.tangent), *observer.cell_fields()]

@@ -17,13 +17,13 @@ from fem_locomotion.body.build import Body
 from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.case.schema import Case
-from fem_locomotion.dynamics.state import first_state
 from fem_locomotion.forms.chambers import Hydrostatic
 from fem_locomotion.io.mesh import without
 from fem_locomotion.mechanisms.chambers.lids import LiddedClosure, Lids, hollow_volume
 from fem_locomotion.mechanisms.chambers.walls import find_wall
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.closures import Given
+from fem_locomotion.model.discretization import first_state
 from fem_locomotion.model.forces import Start
 from fem_locomotion.model.meter import Meter
 from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning

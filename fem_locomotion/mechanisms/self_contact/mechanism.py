@@ -11,13 +11,13 @@ from fem_locomotion.body.build import Body
 from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
-from fem_locomotion.dynamics.state import first_state
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.mechanisms.self_contact.barrier import Barrier
 from fem_locomotion.mechanisms.self_contact.defaults import numbers_of
 from fem_locomotion.mechanisms.self_contact.search import Search
 from fem_locomotion.mechanisms.self_contact.surface import Surface
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.discretization import first_state
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.support.errors import InputError
 

@@ -1,10 +1,10 @@
-"""How a motion's equations change with some variables of its case, such as a modulus or a profile's factor.
+"""How the finite-element equations change with some variables of its case, such as a modulus or a profile's factor.
 
 A variable reaches the forms through their constants, cell fields and nodes. UFL gives the derivatives by those.
 How they follow from the variable is a cheap formula with no solve in it, which a neighbouring case differences.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,36 +12,39 @@ import ufl
 from dolfinx import fem
 from ufl.algorithms import extract_coefficients
 
+from fem_locomotion.body.build import Body
 from fem_locomotion.body.variants import PerturbedCase
-from fem_locomotion.dynamics.lag import Lag
-from fem_locomotion.dynamics.loop import sense
-from fem_locomotion.dynamics.state import first_state
-from fem_locomotion.dynamics.trajectory import Trajectory
+from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.adjoint import constant_derivatives
 from fem_locomotion.forms.shape import shape_derivative
+from fem_locomotion.model.binding import Binder
+from fem_locomotion.model.discretization import Discretization, first_state
 from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.protocol import difference_quotients
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.support.parallel import total
 
-NUDGE = 1e-7  # of a variable's size
-ROUNDING = 1e-13
+type ValuesFor = Callable[[Case, Body], list[np.ndarray]]  # gives the values of the binder's inputs in another case
 
 
 class InputKernels:
     """The derivatives of λ·g and of the dissipated power by a model's inputs, each compiled when first needed."""
 
-    def __init__(self, observer: Observer, work: ufl.Form, power: ufl.Form) -> None:
-        self.observer, self.model, self._forms = observer, observer.model, {"work": work, "power": power}
+    def __init__(
+        self, model: Discretization, binder: Binder, values_for: ValuesFor, work: ufl.Form, power: ufl.Form
+    ) -> None:
+        self.model, self.binder, self.values_for, self.observer = model, binder, values_for, Observer(model)
+        self._forms = {"work": work, "power": power}
         self._kernels: dict[tuple, VectorKernel | None] = {}
 
     def kernel(self, of: str, inputs: tuple[int, ...]) -> VectorKernel | None:
-        """By some constants, by one field, or with no inputs by the nodes. None stands for zero."""
+        """Differentiates by some constants, by one field, or with no inputs by the nodes. None stands for zero."""
         if (of, inputs) not in self._kernels:
-            slope = self._slope(self._forms[of], [self.model.binder.inputs[index] for index in inputs])
-            self._kernels[of, inputs] = None if slope is None else VectorKernel(self.model.assembler, slope)
+            derivative = self._derivative(self._forms[of], [self.binder.inputs[index] for index in inputs])
+            self._kernels[of, inputs] = None if derivative is None else VectorKernel(self.model.assembler, derivative)
         return self._kernels[of, inputs]
 
-    def _slope(self, form: ufl.Form, inputs: list) -> ufl.Form | None:
+    def _derivative(self, form: ufl.Form, inputs: list) -> ufl.Form | None:
         space = self.model.space
         if not inputs:
             return shape_derivative(form, ufl.TestFunction(space.V))
@@ -65,7 +68,7 @@ class InputKernels:
         return W, VectorKernel(self.model.assembler, shape_derivative(self.observer.volume_form, W))
 
     def weight_derivatives(self, moves: np.ndarray) -> np.ndarray:
-        """Of the centroid's weights, along each row of nodal moves."""
+        """Returns the derivatives of the centroid's weights, along each row of nodal moves."""
         (W, kernel), model, volumes = self._swelling, self.model, []
         for move in moves:
             model.space.assign(W, move)
@@ -73,36 +76,27 @@ class InputKernels:
         return np.array(volumes) - np.outer(total(model.comm, np.sum(volumes, axis=1)), self.observer.volume_weights)
 
 
-class Variation:
-    """Of the trajectory that the model is tuned to. Each array has a first axis of variables."""
+class InputSensitivity:
+    """Implements `protocol.Sensitivity`, at the case that the model is tuned to."""
 
-    def __init__(self, kernels: InputKernels, trajectory: Trajectory, neighbours: Sequence[PerturbedCase]) -> None:
-        self._kernels, self._trajectory, self.count = kernels, trajectory, len(neighbours)
-        self.neighbours = neighbours
-        self._steps = np.array([each.step for each in neighbours])
+    def __init__(self, kernels: InputKernels, neighbours: Sequence[PerturbedCase]) -> None:
+        self._kernels, self.neighbours, self.count = kernels, neighbours, len(neighbours)
         model, space = kernels.model, kernels.model.space
         nodes = [space.nodes_of(each.body) if each.body.unshaped else space.nodes for each in neighbours]
         moves = self._rates(nodes, space.nodes)
         self._moves = space.restrict(moves) if moves.any() else None
-        self._chains = dict(self._input_rates([model.values_for(each.case, each.body) for each in neighbours]))
+        self._chains = dict(self._input_rates([kernels.values_for(each.case, each.body) for each in neighbours]))
         if self._moves is not None:
             self._chains[()] = self._moves
-        lags = [
-            Lag(each.body.controls.response_times, trajectory.scheme).apply(trajectory.commands_under(each.control))
-            for each in neighbours
-        ]
-        self.activation = self._rates(lags, trajectory.activation[1:])
         starts = [first_state(each.case, each.body, x) for each, x in zip(neighbours, nodes, strict=True)]
         self.first_state = space.restrict(self._rates(starts, first_state(model.case, model.body, space.nodes)))
 
     def _rates(self, values: list[np.ndarray], here: np.ndarray) -> np.ndarray:
-        changes = (np.array(values) - here).reshape(self.count, -1)
-        changes[np.abs(changes).max(axis=1, initial=0) <= ROUNDING * np.abs(here).max(initial=0)] = 0
-        return (changes / self._steps[:, None]).reshape(self.count, *here.shape)
+        return difference_quotients(values, here, self.neighbours)
 
     def _input_rates(self, values: list[list[np.ndarray]]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-        """For each kernel that is needed, its inputs, and the rates of this rank's entries of its result."""
-        binder, space, constants = self._kernels.model.binder, self._kernels.model.space, {}
+        """Yields the inputs of each kernel that is needed, and the rates of this rank's entries of its result."""
+        binder, space, constants = self._kernels.binder, self._kernels.model.space, {}
         for index, (each, here) in enumerate(zip(binder.inputs, binder.values, strict=True)):
             if not (rates := self._rates([own[index] for own in values], here)).any():
                 continue
@@ -116,33 +110,17 @@ class Variation:
                 np.tile(np.hstack([*constants.values(), np.zeros((self.count, 1))]), len(space.cells)),
             )
 
-    def of_step(self, power: float) -> np.ndarray:
-        """This rank's share of the derivatives of λ·g + `power` × the dissipated power, at the model's fields."""
-        slopes = np.zeros(self.count)
+    def of_step(self, dJ_dpower: float) -> np.ndarray:
+        """Returns this rank's share of the derivatives of λ·g + `dJ_dpower` × the dissipated power."""
+        dJ_dp = np.zeros(self.count)
         for inputs, rates in self._chains.items():
-            for of, weight in (("work", 1), ("power", power)):
+            for of, weight in (("work", 1), ("power", dJ_dpower)):
                 if weight and (kernel := self._kernels.kernel(of, inputs)):
-                    slopes += weight * (rates @ kernel())
-        return slopes
+                    dJ_dp += weight * (rates @ kernel())
+        return dJ_dp
 
-    @cached_property
-    def readings(self) -> np.ndarray:
-        """By time and reading, with the states held. Each is a formula, which the neighbours difference."""
-        model, trajectory = self._kernels.model, self._trajectory
-        if (loop := trajectory.loop) is None:
-            return np.zeros((self.count, len(trajectory.states), 0))
-        read = list(filter(loop.controller.reads_at, range(len(trajectory.states))))
-        here, readings = (model.case, model.body), np.zeros((self.count, *loop.readings.shape))
-        for own, each in zip(readings, self.neighbours, strict=True):
-            model.retune(each.case, each.body)
-            own[read] = [sense(model, trajectory.state(n)) for n in read]
-        model.retune(*here)
-        return self._rates(list(readings), loop.readings)
-
-    @cached_property
-    def centroids(self) -> np.ndarray:
-        """By time and axis, with the displacements held."""
-        states, observer = self._trajectory.states, self._kernels.observer
+    def centroids(self, states: np.ndarray) -> np.ndarray:
+        observer = self._kernels.observer
         if self._moves is None:
             return np.zeros((self.count, len(states), 3))
         reweighed = np.einsum("kn,tni->kti", self._kernels.weight_derivatives(self._moves), observer.positions(states))
