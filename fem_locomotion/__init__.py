@@ -13,12 +13,16 @@ from fem_locomotion.support.installation import check_dolfinx
 if TYPE_CHECKING:
     from fem_locomotion.api import calibrate, check_gradient, gradient, optimize, simulate, verify
     from fem_locomotion.case.load import load_case
+    from fem_locomotion.case.plugins import Key, register
+    from fem_locomotion.model.mechanism import Mechanism
     from fem_locomotion.runs.store import load_run
     from fem_locomotion.stepwise.simulator import Simulator
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "Key",
+    "Mechanism",
     "Simulator",
     "SolveError",
     "calibrate",
@@ -27,11 +31,13 @@ __all__ = [
     "load_case",
     "load_run",
     "optimize",
+    "register",
     "simulate",
     "verify",
 ]
 
-_HOMES = {"load_case": "case.load", "load_run": "runs.store"}
+_HOMES = {"load_case": "case.load", "load_run": "runs.store", "Key": "case.plugins", "register": "case.plugins"}
+_SOLVING_HOMES = {"Simulator": "stepwise.simulator", "Mechanism": "model.mechanism"}
 
 register_environment()
 
@@ -42,7 +48,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name not in _HOMES:
         check_dolfinx()
-    home = "stepwise.simulator" if name == "Simulator" else _HOMES.get(name, "api")
+    home = (_HOMES | _SOLVING_HOMES).get(name, "api")
     return getattr(import_module(f"{__name__}.{home}"), name)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Approximating, Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.model.model import Model, section
 
@@ -41,7 +41,9 @@ class Counts(NamedTuple):
 
     def seconds(self, body: Body) -> float:
         tangent = body.unknowns * (ASSEMBLING + FACTORISING[body.mesh.cell_type] * (section(body) / SECTION) ** 2)
-        iteration = OVERHEAD + ITERATING * body.unknowns + sum(each.iteration_seconds for each in body.mechanisms)
+        iteration = (
+            OVERHEAD + ITERATING * body.unknowns + sum(each.iteration_seconds for each in body.having(Approximating))
+        )
         return self.tangents * tangent + self.iterations * iteration
 
 

@@ -9,6 +9,7 @@ from fem_locomotion.adaptivity.cost import OverBudget
 from fem_locomotion.adaptivity.sequence import DEAR, DEGREE, DIVERGES, LevelErrors, RefinementSequence, too_dear
 from fem_locomotion.adaptivity.sources import LOCAL, PARTS, sources
 from fem_locomotion.adaptivity.trials import Trials
+from fem_locomotion.body.body import Approximating
 from fem_locomotion.case.schema import Case
 from fem_locomotion.diagnostics.time_scales import TimeScale
 from fem_locomotion.runs.identity import dotted_keys
@@ -157,7 +158,9 @@ def begin(case: Case, trials: Trials) -> Estimate:
     """With the figure that suits the case's motion, and no ladder yet."""
     lead, problem = trials.judge_by(case), trials.problem_at(case)
     causes = [
-        cause for each in problem.body.mechanisms for cause in each.hard_spots(case, problem.body, problem.control)
+        cause
+        for each in problem.body.having(Approximating)
+        for cause in each.hard_spots(case, problem.body, problem.control)
     ]
     value = lead.scale(trials.outline(case)) if lead else 0.0
     return Estimate(case, trials.figure, value, causes=causes, missed=trials.missed(case))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from fem_locomotion.body import defaults
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Actuating, Approximating, Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed, lowering
 
@@ -19,7 +19,7 @@ def sources(case: Case, body: Body, jumps: bool, split: Callable[[Case], Case] |
 
     `jumps` says that the activation changes in steps. `split` refines the tetrahedra that matter most.
     """
-    own = {source.name: source for each in body.mechanisms for source in each.sources(case, body)}
+    own = {source.name: source for each in body.having(Approximating) for source in each.sources(case, body)}
     yield from (source for source in own.values() if source.hides)
     # With nothing else to push on, the viscosity is the surroundings. Far below its default, rounding would take over.
     if (body.surfaces or case.immersed) and case.material.viscosity > defaults.viscosity(case, body) / 100:
@@ -71,7 +71,7 @@ def longer_steps(case: Case, shortest: float) -> Iterator[tuple[int, Case]]:
 
 def _more_cells(body: Body, axis: int, case: Case) -> Case:
     """Each mechanism states what it took from these cells, so that the commands stay the same."""
-    for each in body.mechanisms:
+    for each in body.having(Actuating):
         case = each.on_finer_cells(case)
     cells = tuple(count * (2 if each == axis else 1) for each, count in enumerate(case.body.cells))
     return changed(case, "body", cells=cells)

@@ -14,7 +14,7 @@ from fem_locomotion.adaptivity.cost import DEAR, Budget, Counts, OverBudget
 from fem_locomotion.adaptivity.indicator import worst_cells
 from fem_locomotion.adaptivity.levels import Level
 from fem_locomotion.adaptivity.sources import shorter_step
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.measures import MEASURES, Measure, Outline, leading
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed

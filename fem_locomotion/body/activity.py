@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.sketches import Line, Wall, sketches_of
+from fem_locomotion.body.body import Body
+from fem_locomotion.body.sketches import Line, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.mesh import without
 
@@ -21,7 +21,7 @@ def activity_matrix(case: Case, body: Body) -> sparse.csr_array:
         return mesh.points[mesh.facet_corners(facets)].mean(axis=1)
 
     places, columns, outside = [], [], mesh.skin
-    for sketch in sketches_of(case, body):
+    for sketch in body.sketches(case):
         if isinstance(sketch, Wall) and sketch.channel:
             places.append(middles(sketch.facets))
             outside = without(outside, sketch.facets)

@@ -1,27 +1,26 @@
 """Builds a case's body, and checks all that needs the mesh."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fem_locomotion.body import frame, marking
+from fem_locomotion.body.body import Body, Geometric, Part
 from fem_locomotion.body.clamp import clamped
-from fem_locomotion.body.controls import Controls
 from fem_locomotion.body.locate import GRAZING, locate
-from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.plausibility import scale_warnings
 from fem_locomotion.body.profiles import Shaper, factors
 from fem_locomotion.body.refine import CHILDREN, split, split_some
 from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.needs import idle_keys
+from fem_locomotion.case.plugins import plugins_of
+from fem_locomotion.case.registry import offered
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
 from fem_locomotion.io.mesh import Mesh, box_mesh
-from fem_locomotion.mechanisms import offered
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.limits import MAX_CELLS
@@ -29,109 +28,6 @@ from fem_locomotion.support.progress import Progress
 
 # The Poisson's ratio above which elements of each degree stiffen noticeably.
 LOCKING_RATIO = {1: 0.4, 2: 0.49}
-
-
-@dataclass(frozen=True)
-class Part:
-    """The cells of one material."""
-
-    key: str  # its table in the case
-    solid: Solid
-    density: float
-    cells: np.ndarray
-    fibres: np.ndarray  # the direction of any straight reinforcement, in each cell of the body
-
-
-@dataclass(frozen=True)
-class ContactSurface:
-    name: str | None  # of its table in substrate.surfaces, if it has one
-    facets: np.ndarray
-
-
-class Towing(NamedTuple):
-    """The drag on the straight body, pulled along its axis at unit speed."""
-
-    per_length: float
-    length: float
-    exponent: int = 1  # of the speed, in that drag
-
-    def power(self, speed: float) -> float:
-        return self.per_length * self.length * abs(speed) ** (self.exponent + 1)
-
-
-@dataclass(frozen=True)
-class Body:
-    mesh: Mesh
-    orientation: dict[str, frame.Axis]  # the axis and up of a mesh from a file
-    degree: int
-    parts: list[Part]
-    locking_free: bool
-    axes: np.ndarray  # head to tail in each cell, for friction and drag
-    steps: int
-    notes: list[str]
-    warnings: list[str]
-    clamped: np.ndarray  # facets
-    held: np.ndarray  # facets whose nodes keep their height
-    mechanisms: list[Mechanism] = field(default_factory=list)
-    surfaces: list[ContactSurface] = field(default_factory=list)  # that rub on whatever they touch
-    clamped_cells: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))  # whose insides are held too
-    braced: bool = False  # whether something can press it onto the ground
-    stiffening: np.ndarray | None = None  # the factor on each cell's moduli
-    rhythm: tuple[float, float] | None = None  # of a gait from a table: its period, and its stroke in body lengths
-    unshaped: "Body | None" = None  # before its profiles
-    resumed: dict[str, Any] = field(default_factory=dict)  # the dotted keys of the stored run that it goes on from
-
-    def find[M: Mechanism](self, kind: type[M]) -> M | None:
-        return next((each for each in self.mechanisms if isinstance(each, kind)), None)
-
-    @cached_property
-    def controls(self) -> Controls:
-        channels = [channel for each in self.mechanisms for channel in each.channels]
-        return Controls(channels, self.steps, len(self.mesh.cells))
-
-    @property
-    def towing(self) -> Towing | None:
-        """Where the body is immersed."""
-        return next(filter(None, (each.towing for each in self.mechanisms)), None)
-
-    def implied(self, key: str) -> float | None:
-        """The value of a tunable key that the case leaves to a mechanism."""
-        return next((values[key] for each in self.mechanisms if key in (values := each.implied())), None)
-
-    @property
-    def plain(self) -> "Body":
-        """Numerical defaults follow this one, so that they stay as they are while a shape is designed."""
-        return self.unshaped or self
-
-    @property
-    def length(self) -> float:
-        return float(self.mesh.extent[0])
-
-    @property
-    def volume(self) -> float:
-        return float(self.mesh.volumes.sum())
-
-    @property
-    def thickness(self) -> float:
-        return self.plain.mesh.thickness
-
-    @property
-    def ground(self) -> float:
-        return float(self.mesh.points[:, 2].min())
-
-    @property
-    def mass(self) -> float:
-        """With all that it carries."""
-        return self.own_mass + sum(each.mass for each in self.mechanisms)
-
-    @property
-    def own_mass(self) -> float:
-        return float(sum(part.density * self.mesh.volumes[part.cells].sum() for part in self.parts))
-
-    @property
-    def unknowns(self) -> int:
-        """Exact for a mesh of the body's own degree, and an estimate otherwise."""
-        return round(3 * len(self.mesh.points) * 5.5 ** (self.degree - self.mesh.order))
 
 
 def build_body(case: Case, progress: Progress | None = None, resumed: Path | None = None) -> Body:
@@ -180,7 +76,9 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
     body = replace(body, stiffening=frame.stiffening_of(mesh, notes), resumed=stored_inputs(resumed) if resumed else {})
     for build in offered("mechanism", "build"):
         if (mechanism := build(case, body)) is not None:
-            body = mechanism.applied(case, replace(body, mechanisms=[*body.mechanisms, mechanism]))
+            body = replace(body, mechanisms=[*body.mechanisms, mechanism])
+            body = mechanism.applied(case, body) if isinstance(mechanism, Geometric) else body
+    body = replace(body, mechanisms=[*body.mechanisms, *(plugin() for plugin in plugins_of(case).values())])
     facets, cells = clamped(body.mesh, spec.clamp)
     return _finished(replace(body, clamped=facets, clamped_cells=cells), case)
 
@@ -198,7 +96,12 @@ def _split_at(mesh: Mesh, points: np.ndarray) -> Mesh:
 def retuned(body: Body, case: Case) -> Body:
     """The body of a case that differs from its own only in tunable numbers and profiles. It keeps its cells."""
     plain = replace(body.plain, parts=_parts(body.plain.mesh, case))
-    return _finished(replace(plain, mechanisms=[each.retuned(case, plain) for each in plain.mechanisms]), case)
+    return _finished(_with_each(plain, lambda each: each.retuned(case, plain)), case)
+
+
+def _with_each(body: Body, change: Callable[[Geometric], Any]) -> Body:
+    """The body, with each of its `Geometric` mechanisms changed."""
+    return replace(body, mechanisms=[change(m) if isinstance(m, Geometric) else m for m in body.mechanisms])
 
 
 def _finished(plain: Body, case: Case) -> Body:
@@ -210,8 +113,8 @@ def _finished(plain: Body, case: Case) -> Body:
         if profiles.stiffness:
             along = factors(profiles.stiffness, plain.mesh.centres[:, 0], plain.length)
             stiffening = along if stiffening is None else along * stiffening
-        body = replace(plain, mesh=mesh, stiffening=stiffening, unshaped=plain)
-        body = replace(body, mechanisms=[each.shaped(case, body, shaper) for each in plain.mechanisms])
+        shaped = replace(plain, mesh=mesh, stiffening=stiffening, unshaped=plain)
+        body = _with_each(shaped, lambda each: each.shaped(case, shaped, shaper))
     for each in body.mechanisms:
         each.check(case, body)
     body.controls  # noqa: B018  It refuses too many

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.scales import Scales, rhythm_of
 from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.fields import Section

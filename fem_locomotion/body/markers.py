@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import basix
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.locate import locate
 
 TALLEST = 1.0  # of the thickness: how far a marker may stand off the skin

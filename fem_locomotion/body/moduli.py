@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
 
 NEAR = 2.0  # in the logarithm: a modulus this close to another serves as well for a rough scale

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body, Loading
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.case.schema import Case
 
@@ -28,13 +28,13 @@ class Scales:
     def of(cls, case: Case, body: Body) -> "Scales":
         cells = len(body.mesh.cells)
         cell, stress = (body.volume / cells) ** (1 / 3), max(part.solid.shear_modulus for part in body.parts)
-        buoyed = body.mass - case.medium_density * (body.volume + sum(m.displaced_volume for m in body.mechanisms))
+        buoyed = body.mass - case.medium_density * (body.volume + sum(m.displaced_volume for m in body.having(Loading)))
         weight = max(0.0, -buoyed * (case.substrate.gravity or (0, 0, 0))[2])
         if case.solids:  # they may face any way
             weight = abs(buoyed) * math.hypot(*case.substrate.gravity or (0,))
         if weight < WEIGHTLESS * body.mass * math.hypot(*case.substrate.gravity or (0,)):
             weight = 0.0
-        for pull in (pull for each in body.mechanisms for pull in each.forces):
+        for pull in (pull for each in body.having(Loading) for pull in each.forces):
             weight += math.hypot(*pull) if case.solids else max(0.0, -pull[2])
         force = stress * cell * body.thickness
         if case.substrate.contact == "free" and weight:  # however stiff it is, a body slides by its weight

@@ -1,15 +1,10 @@
 """The marks by which a mechanism is drawn in the body at rest."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem_locomotion.body.controls import Channel
-from fem_locomotion.case.schema import Case
-
-if TYPE_CHECKING:
-    from fem_locomotion.body.build import Body
 
 
 @dataclass(frozen=True)
@@ -68,11 +63,3 @@ class Field:
 
 
 type Sketch = Region | Wall | Line | Directions | Layer | Spot | Field
-
-
-def sketches_of(case: Case, body: "Body") -> list[Sketch]:
-    """Those of its mechanisms, its named contact surfaces and its clamp."""
-    layers = [Layer(f"contact: {each.name}", each.facets) for each in body.surfaces if each.name]
-    if len(body.clamped):
-        layers.append(Layer("clamp", body.clamped))
-    return [*(sketch for each in body.mechanisms for sketch in each.sketches(case, body)), *layers]

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from fem_locomotion.case.feedback import with_weights_read
 from fem_locomotion.case.fields import InputFile, Section
 from fem_locomotion.case.messages import describe, plain_tables, suggestion
+from fem_locomotion.case.plugins import schema_for
 from fem_locomotion.case.rules import objections
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import ELASTIC_KEYS, KEY_SETS
@@ -69,9 +70,10 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
         _assign(data, key, value)
     _anchor_files(data, Path.cwd())
     try:
+        schema = schema_for(data)
         if to_si(data) or any({"name", "tensile_test"} & set(solid) for solid in _solids(data).values()):
             data["units"] = "SI"
-        case = with_weights_read(Case.model_validate(data))
+        case = with_weights_read(schema.model_validate(data))
     except InputError as error:
         raise InputError(f"{label}{error}") from None
     except ValidationError as error:

@@ -7,7 +7,9 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from fem_locomotion.case.fields import Section, section_in
-from fem_locomotion.case.schema import Case
+from fem_locomotion.case.plugins import widest_schema
+
+MISSING_PLUGIN = " If [{:.120}] is a plug-in's table, install that mechanism, or give it to fl.register first."
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
@@ -21,9 +23,9 @@ def _holds_many(annotation: Any) -> bool:
     return any(get_origin(each) in (dict, list) for each in (annotation, *get_args(annotation)))
 
 
-def sections(model: type[Section] = Case, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def sections(model: type[Section] | None = None, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Every table of a case with its path, where * stands for a name or an index."""
-    yield path, model
+    yield path, (model := model or widest_schema())
     for name, field in model.model_fields.items():
         if inner := section_in(field.annotation):
             many = _holds_many(field.annotation)
@@ -31,10 +33,10 @@ def sections(model: type[Section] = Case, path: tuple[str, ...] = ()) -> Iterato
 
 
 def plain_tables(
-    data: dict[str, Any], model: type[Section] = Case, prefix: str = ""
+    data: dict[str, Any], model: type[Section] | None = None, prefix: str = ""
 ) -> Iterator[tuple[str, type[Section], dict[str, Any]]]:
     """Every table of a case that is not yet checked, after the start of its dotted keys and its schema."""
-    yield prefix, model, data
+    yield prefix, (model := model or widest_schema()), data
     for name, field in model.model_fields.items():
         if (value := data.get(name)) is None or not (inner := section_in(field.annotation)):
             continue
@@ -58,7 +60,7 @@ def _keys(model: type[Section]) -> list[str]:
 
 def _unknown_key(place: list[str]) -> str:
     *parents, word = place
-    here = section_at(parents) or Case
+    here = section_at(parents) or widest_schema()
     elsewhere = [".".join((*path, word)) for path, model in sections() if word in _keys(model) and "*" not in path]
     if close := get_close_matches(word.lower(), _keys(here), n=1, cutoff=0.8 if elsewhere else 0.6):
         hint = f"Did you mean {'.'.join([*parents, close[0]])}?"
@@ -72,7 +74,8 @@ def describe(error: ValidationError) -> str:
     problem = problems[0]
     kind, value = problem["type"], problem["input"]
     if kind == "extra_forbidden":
-        return _unknown_key([str(part) for part in problem["loc"]])
+        is_table = len(problem["loc"]) == 1 and isinstance(value, dict)
+        return _unknown_key([str(part) for part in problem["loc"]]) + MISSING_PLUGIN.format(*problem["loc"]) * is_table
     # A union adds the name of the alternative that failed.
     place = [part for part in problem["loc"] if "[" not in str(part) and part not in ("str", "bool")]
     if kind == "missing" and isinstance(place[-1], int):

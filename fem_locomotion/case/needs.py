@@ -9,20 +9,17 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from fem_locomotion.case.fields import Section
 from fem_locomotion.support.cautions import Caution
-
-if TYPE_CHECKING:
-    from fem_locomotion.case.schema import Case
 
 
 @dataclass(frozen=True)
 class Place:
     """Where a key stands."""
 
-    case: "Case"
+    case: Any  # the whole of it, whose class is made of sections that have needs
     table: Any  # the section that holds it
     name: str
     meshed: bool  # whether the body's cells were made from a shape, which only its file's content tells
@@ -39,7 +36,7 @@ def when(key: str, *values: object) -> Needs:
     return Needs(f"{key} = {' or '.join(map(json.dumps, values))}", lambda at: attrgetter(key)(at.case) in values)
 
 
-def idle_keys(case: "Case", meshed: bool) -> list[Caution]:
+def idle_keys(case: Section, meshed: bool) -> list[Caution]:
     """A warning for each unmet need, with the keys that have it."""
 
     def unmet(table: Section, prefix: str) -> Iterator[tuple[str, str]]:

@@ -6,6 +6,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from fem_locomotion.case.dimensions import LENGTH, OF_NAME, PURE
 from fem_locomotion.case.fields import Number, Positive, Range, Vector, section_in, with_default
+from fem_locomotion.case.registry import offered
 from fem_locomotion.case.sections.actuator import PLAIN_NAMES, Actuator
 from fem_locomotion.case.sections.body import Body
 from fem_locomotion.case.sections.design import DesignEntry
@@ -21,7 +22,6 @@ from fem_locomotion.case.sections.solver import Solver
 from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.case.sections.time import Time
 from fem_locomotion.case.traits import Traits
-from fem_locomotion.mechanisms import offered
 
 
 class _Common(Traits):

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.body import marking
+from fem_locomotion.body.body import Described
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.io.text.quantities import place_in_words
 from fem_locomotion.report.headlines import in_words
@@ -53,7 +54,7 @@ def _describe(problem: Problem) -> dict[str, str]:
         "Controls": f"{controls.count}: " + listed({channel.name: len(channel.s) for channel in controls.channels}),
         "Steps": str(problem.case.time.steps),
     }
-    for mechanism in body.mechanisms:
+    for mechanism in body.having(Described):
         facts |= mechanism.facts(problem.case, body)
     if folder is not None:
         summary = {"command": problem.command, "name": problem.case.name, "status": "ok", "volume": body.volume}

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.midline import settled, sizes_along
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.text.quantities import place_in_words

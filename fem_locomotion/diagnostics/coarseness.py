@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.defaults import has_smoothing
 from fem_locomotion.body.midline import curvature
 from fem_locomotion.case.schema import Case

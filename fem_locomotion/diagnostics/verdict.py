@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.optimization.methods.stall import Ending
 from fem_locomotion.optimization.objective import ARRIVED, Cost, Record, misses

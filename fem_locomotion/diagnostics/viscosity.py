@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body, Loading
+from fem_locomotion.case.plugins import plugins_of
 from fem_locomotion.case.schema import Case
 from fem_locomotion.diagnostics.energy import EnergyBalance
 from fem_locomotion.support.cautions import Caution
@@ -16,9 +17,11 @@ def check_held(case: Case, body: Body) -> None:
     """Refuses a steady force that only the default viscosity would resist, since it alone would set the speed."""
     if _is_given(case) or len(body.clamped) or case.time.inertia or case.immersed or case.solids:
         return
+    if plugins_of(case):  # which may hold it
+        return
     ground = case.substrate
     weight = body.mass * np.array(ground.gravity or (0, 0, 0))
-    forces = np.array([weight, *(force for each in body.mechanisms for force in each.forces)])
+    forces = np.array([weight, *(force for each in body.having(Loading) for force in each.forces)])
     net, least = forces.sum(axis=0), BALANCED * np.linalg.norm(forces, axis=1).sum()
     tables = [ground, *ground.surfaces.values(), *ground.patches.values()]
     friction = max(getattr(each, way) or 0 for each in tables for way in ("forward", "backward", "lateral"))

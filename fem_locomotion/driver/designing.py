@@ -9,7 +9,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fem_locomotion.body import marking
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.schema import Case

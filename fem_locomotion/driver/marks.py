@@ -7,9 +7,9 @@ from typing import Any
 import basix
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.locate import GRAZING, locate
-from fem_locomotion.body.sketches import Directions, Field, Layer, Line, Region, Sketch, Spot, Wall, sketches_of
+from fem_locomotion.body.sketches import Directions, Field, Layer, Line, Region, Sketch, Spot, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.mesh import lagrange_element
 from fem_locomotion.runs.marks import Mark
@@ -25,7 +25,7 @@ type Tie = dict[str, Any]  # a mark's nodes and weights
 
 def tied_marks(case: Case, body: Body, cell_nodes: np.ndarray) -> list[Mark]:
     tier = _Tier(body, cell_nodes)
-    return [mark for sketch in sketches_of(case, body) if (mark := tier.mark(sketch))]
+    return [mark for sketch in body.sketches(case) if (mark := tier.mark(sketch))]
 
 
 class _Tier:

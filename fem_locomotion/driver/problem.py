@@ -13,7 +13,8 @@ from mpi4py import MPI
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fem_locomotion.body.build import Body, build_body, check_bounds
+from fem_locomotion.body.body import Approximating, Body, Defaulting
+from fem_locomotion.body.build import build_body, check_bounds
 from fem_locomotion.body.defaults import with_rhythm, with_scaled_defaults
 from fem_locomotion.body.profiles import check_stations
 from fem_locomotion.body.stored import stored_inputs
@@ -225,7 +226,9 @@ def prepare(
     problem = Problem(command, full, body, gait, setting, pulse)
     # The ranks that hold the states: a part each of a split mesh, a copy each in an optimisation, or rank 0 alone.
     part = 1 / setting.comm.size if problem.distributed else float(command == "optimize" or setting.comm.rank == 0)
-    size = problem.body.unknowns + sum(each.state_size(problem.case, problem.body) for each in problem.body.mechanisms)
+    size = problem.body.unknowns + sum(
+        each.state_size(problem.case, problem.body) for each in problem.body.having(Approximating)
+    )
     check_memory(setting.comm, full.time.steps, size, part)
     return problem
 
@@ -261,6 +264,6 @@ def _filled_in(case: Case, body: Body) -> Case:
     """The case with the defaults that came from its mesh, so that case.toml states them."""
     spec = case.body.filled(degree=body.degree, **body.orientation)
     case = case.filled(body=spec.filled(locking_free=True) if body.locking_free else spec)
-    for mechanism in body.mechanisms:
+    for mechanism in body.having(Defaulting):
         case = mechanism.filled(case, body)
     return case

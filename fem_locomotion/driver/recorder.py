@@ -33,6 +33,7 @@ from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.objective import Record, build_cost, goal_entries
 from fem_locomotion.report.scene import surroundings
 from fem_locomotion.runs import paraview, store
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import FORMAT, Frame, Run
 from fem_locomotion.solver.options import unused_warnings
 from fem_locomotion.support.cautions import Caution
@@ -148,7 +149,7 @@ class Recorder:
             for force in self.model.forces:
                 run.tables |= force.tables()
         self._gauges.add_to(run, gauged, trajectory.activation)
-        for mechanism in self.problem.body.mechanisms:
+        for mechanism in self.problem.body.having(Reviewing):
             mechanism.review(self.problem.case, self.problem.body, run)
         history["deformation"] = np.array(self.deformations)
         if lead := leading(run.case, run.outline, self.problem.body.length):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fem_locomotion.body.build import Body, check_bounds
+from fem_locomotion.body.body import Body
+from fem_locomotion.body.build import check_bounds
 from fem_locomotion.body.scales import usual_load
 from fem_locomotion.case.feedback import parts_of
 from fem_locomotion.case.schema import Case

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_locomotion.body import midline
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.schemes import Scheme, combine
 from fem_locomotion.model.forces import Start

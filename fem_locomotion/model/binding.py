@@ -10,14 +10,16 @@ from dolfinx import fem
 from scipy import sparse
 from ufl.core.expr import Expr
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.forms.balance import Term
-from fem_locomotion.forms.kinematics import NO_GROWTH
+from fem_locomotion.forms.generic import Potential, Resistance
+from fem_locomotion.forms.kinematics import NO_GROWTH, deformation_gradient, position
+from fem_locomotion.model import quadrature
 from fem_locomotion.model.actuators import Actuator
 from fem_locomotion.model.fields import Fields
 from fem_locomotion.model.forces import IterateCallback
-from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.gauges import Gauge, Integral
 from fem_locomotion.model.space import Space
 from fem_locomotion.solver.kernels import Assembler, ScalarKernel
 
@@ -54,6 +56,7 @@ class Binder:
         return ufl.Measure(kind, self.space.mesh, len(known) - 1, rule, known)
 
     def constant(self, value: Any) -> fem.Constant:
+        """A number or a vector for the forms, which can be differentiated by, and changed with no new compilation."""
         return self._input(np.array(value, dtype=float), None)
 
     def parameter(self, key: str, value: float) -> fem.Constant:
@@ -93,6 +96,30 @@ class Binder:
     def load(self, channel: Channel, cells: np.ndarray) -> Expr:
         """The quantity that it sets there."""
         return self.constant(channel.strength) * self.activation(channel, cells)
+
+    def surface(self, name: str | None = None) -> ufl.Measure:
+        """The measure of area at rest over a named surface, or over the whole skin."""
+        mesh = self.body.mesh
+        return self.ds(mesh.skin if name is None else mesh.surfaces[name], quadrature.exact_rule(self.body))
+
+    def region(self, name: str | None = None) -> ufl.Measure:
+        """The measure of volume at rest over a named region, or over the whole body."""
+        mesh = self.body.mesh
+        cells = np.arange(len(mesh.cells)) if name is None else mesh.regions[name]
+        return self.dx(cells, quadrature.exact_rule(self.body))
+
+    def potential(self, energy: Callable[[Expr, Expr], Expr], measure: ufl.Measure) -> Term:
+        """A conservative force, from its `energy(x, F)` per unit of the measure."""
+        return Potential(measure, energy)
+
+    def resistance(self, force: Callable[[Expr, Expr, Expr], Expr], measure: ufl.Measure) -> Term:
+        """A force whose work is lost, from the vector `force(x, F, v)` per unit of the measure."""
+        return Resistance(measure, force)
+
+    def record(self, name: str, density: Callable[[Expr, Expr, Expr], Expr], measure: ufl.Measure) -> Gauge:
+        """A column of the history: the integral of the scalar `density(x, F, v)` at each time."""
+        d, v = self.fields.motion(self.fields.state)
+        return Integral(name, self.scalar(density(position(d), deformation_gradient(d), v) * measure))
 
     def scalar(self, form: ufl.Form) -> Callable[[], float]:
         """Gives the form's value, and compiles it only if that is ever asked for."""

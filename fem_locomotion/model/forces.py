@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import ufl
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.solver.equations import Links

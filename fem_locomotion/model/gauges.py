@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 
 if TYPE_CHECKING:
     from fem_locomotion.model.observe import Observer
@@ -29,6 +29,20 @@ class Gauge:
     def works(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:
         """That each of its actuators does in each step, by name."""
         return {}
+
+
+@dataclass
+class Integral(Gauge):
+    """One number at each step, which becomes a column of the history."""
+
+    name: str
+    measure: Callable[[], float]
+
+    def read(self, observer: "Observer", activation: np.ndarray, n: int) -> list[float]:
+        return [self.measure()]
+
+    def columns(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:
+        return {self.name: rows[:, 0]}
 
 
 @dataclass

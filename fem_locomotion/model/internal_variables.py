@@ -14,7 +14,7 @@ from dolfinx import fem
 from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.forms.adjoint import transposed_action
 from fem_locomotion.model import quadrature

@@ -11,7 +11,7 @@ from mpi4py import MPI
 import numpy as np
 from petsc4py import PETSc
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.friction import Friction
@@ -20,6 +20,7 @@ from fem_locomotion.model.binding import Binder, Bound, Rebinder
 from fem_locomotion.model.fields import Fields
 from fem_locomotion.model.forces import Force, IterateCallback
 from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.sensors import Sensors
 from fem_locomotion.model.slipping import SlipSteering
 from fem_locomotion.model.space import Space
@@ -61,7 +62,7 @@ class Model:
 
     def _bind(self, case: Case, bind: Binder) -> list[Bound]:
         """The tissue comes last, to take the growth, and its terms stand first."""
-        own = [each for mechanism in bind.body.mechanisms for each in mechanism.bind(case, bind)]
+        own = [each for mechanism in bind.body.having(Mechanism) for each in mechanism.bind(case, bind)]
         return [*bind_tissues(case, bind), *bind_inertia(case, bind), *own]
 
     def values_for(self, case: Case, body: Body) -> list[np.ndarray]:

@@ -3,7 +3,7 @@
 import basix
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.io.mesh import lagrange_element
 
 

@@ -13,7 +13,7 @@ import ufl
 from dolfinx import fem
 from scipy import sparse
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.body.scales import usual_load
 from fem_locomotion.body.variants import PerturbedCase

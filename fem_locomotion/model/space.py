@@ -10,7 +10,7 @@ import ufl
 from dolfinx import fem
 from dolfinx.mesh import create_mesh
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.io.mesh import lagrange_element
 
 

@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from fem_locomotion.body.build import Part
+from fem_locomotion.body.body import Part
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Fibres
 from fem_locomotion.forms import inertia, materials, tissue

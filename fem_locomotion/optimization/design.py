@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import PerturbedCase, Variant
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.variation import NUDGE

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.measures import Derivatives, Travel
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.objective import Objective

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fem_locomotion.body.build import Body, retuned
+from fem_locomotion.body.body import Body
+from fem_locomotion.body.build import retuned
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.design import design_values, frees_commands

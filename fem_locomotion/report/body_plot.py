@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.patches import Circle, Patch
 
 from fem_locomotion.body import marking
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.sketches import Directions, Field, Layer, Line, Region, Sketch, Spot, Wall, sketches_of
+from fem_locomotion.body.body import Body
+from fem_locomotion.body.sketches import Directions, Field, Layer, Line, Region, Sketch, Spot, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.report.parts import FORCE, inks
 from fem_locomotion.report.plots import COLOURS, panels, save, show_units, styled
@@ -28,7 +28,7 @@ def plot_body(body: Body, path: Path, case: Case) -> None:
     height = float(np.clip(8 * mesh.extent[1:].max() / body.length + 1.3, 2, 5))
     figure, (above, beside, below) = panels(3, 1, width=11, height=height, legend=2.4)
     colours, legend = _muscle_colours(body)
-    sketches = sketches_of(case, body)
+    sketches = body.sketches(case)
     for axes, axis, towards, title in ((above, 1, [0, 0, 1], "above"), (beside, 2, [0, -1, 0], "the side")):
         visible = _draw(axes, body, axis, np.array(towards), colours[mesh.skin[:, 0]])
         _draw_obstacles(axes, body, axis, case)

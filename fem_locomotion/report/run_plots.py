@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from fem_locomotion.body.measures import STILL
+from fem_locomotion.case.plugins import plugins_of
 from fem_locomotion.report.actuator_plots import actuator_panels
 from fem_locomotion.report.bend import bend_plot, bends
 from fem_locomotion.report.calibration_plots import calibration_panels
@@ -61,6 +63,7 @@ def sections(run: Run) -> list[Section]:
     moves = lasts and ranges[2] > STILL * length
     sideways = np.ptp(run.midlines[..., 1] - run.midlines[0, :, 1]) > 0.01 * length
     searched = run.iterations is not None and len(run.iterations["cost"]) > 1
+    recorded = [name for name in history for table in plugins_of(run.case) if name.startswith(f"{table}_")]
 
     def varies(name: str, least: float = 0) -> bool:
         return lasts and name in history and np.ptp(history[name][1:]) > least
@@ -76,6 +79,7 @@ def sections(run: Run) -> list[Section]:
         Section("The body, before and after", design_panels(run), design_table(run)),
         Section("The material", tensile_panels(run)),
         Section("Actuators", actuator_panels(run)),
+        Section("Registered mechanisms", [Panel(partial(_recorded, name), True) for name in recorded]),
         Section(
             "Motion and energy",
             [
@@ -120,6 +124,12 @@ def _progress(axes: Axes, run: Run) -> None:
         axes.plot(guess.time, guess.progress()[1], **GUESS)
         legend(axes)
     show_units(axes, run.case.length_unit == "m", y="m")
+
+
+def _recorded(name: str, axes: Axes, run: Run) -> None:
+    axes.plot(run.time, run.history[name])
+    axes.set(title=name, xlabel="time", ylabel="in SI" if run.case.units else "")
+    show_units(axes, run.case.length_unit == "m")
 
 
 def _cost(axes: Axes, run: Run) -> None:

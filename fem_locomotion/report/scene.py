@@ -7,8 +7,8 @@ import numpy as np
 from PIL import ImageColor
 from scipy import sparse
 
+from fem_locomotion.case.registry import offered
 from fem_locomotion.case.schema import Case
-from fem_locomotion.mechanisms import offered
 from fem_locomotion.report.parts import Part, build_parts
 from fem_locomotion.runs.run import Frame, Run
 from fem_locomotion.runs.skin import skin, spread, triangles

@@ -30,7 +30,7 @@ def test_a_free_fall_gets_no_drag_and_has_no_error():
 def test_a_stiffer_contact_softens_no_obstacle(name):
     body = build_body(case := fl.load_case(name))
     stiffer = next(each for each in sources(case, body, False) if each.part == "stiffness").finer(case)
-    for each in body.find(Obstacles).sets:
+    for each in body.having(Obstacles)[0].sets:
         before, after = (_pressure_law(one, body, each.solids) for one in (case, stiffer))
         assert after[0] >= 16 * before[0] * (1 - 1e-9) and after[1:] == before[1:]
 
@@ -48,5 +48,5 @@ def test_split_cells_keep_their_drag():
         "muscles": {"layout": "together"},
         "fluid": {"viscosity": 1},
     }
-    coarse, fine = (build_body(fl.load_case(worm, {"body.refine": n})).find(Drag).resistance for n in (0, 1))
+    coarse, fine = (build_body(fl.load_case(worm, {"body.refine": n})).having(Drag)[0].resistance for n in (0, 1))
     assert [fine.tangential, fine.ratio] == pytest.approx([coarse.tangential, coarse.ratio], rel=0.005)

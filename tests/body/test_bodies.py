@@ -101,7 +101,7 @@ def test_passive_regions_and_group_bounds():
 def test_fibres_from_cell_data_turn_with_the_mesh():
     turned = replace(BOX, points=BOX.points[:, [2, 0, 1]], cell_data={"f": np.tile([0.0, 3, 4], (32, 1))})
     body = build_body(from_file(turned, {"muscles.fibre": "f", "body.up": "x"}, format="vtu"))
-    assert body.find(Muscles).fibres == pytest.approx(np.tile([0.6, 0.8, 0], (32, 1)))
+    assert body.having(Muscles)[0].fibres == pytest.approx(np.tile([0.6, 0.8, 0], (32, 1)))
     assert body.axes == pytest.approx(np.tile([1, 0, 0], (32, 1)))
 
 

@@ -10,12 +10,12 @@ from support import small
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.dynamics.forward import solve_forward, sweep_forward
 from fem_locomotion.dynamics.state import State
 from fem_locomotion.dynamics.step import TimeStepper
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.model.forces import Force, Passed
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.functional import ReducedFunctional
 from fem_locomotion.optimization.objective import build_cost

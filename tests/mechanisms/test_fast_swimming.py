@@ -32,7 +32,7 @@ def test_a_rod_far_lighter_than_water_rises_by_its_added_mass_and_drag():
 
 def test_a_sphere_has_half_its_volume_as_added_mass():
     case = fl.load_case(ROD | {"body": saved(ellipsoid(1)), "muscles": {"layout": "none"}})
-    shape = build_body(case).find(Inertial).bluntness
+    shape = build_body(case).having(Inertial)[0].bluntness
     assert shape.masses == pytest.approx(0.5, rel=0.01) and shape.frontal == pytest.approx(np.pi, rel=0.01)
 
 

@@ -47,7 +47,9 @@ def test_a_round_worms_drags_are_those_of_boyle():
     body = build_body(fl.load_case(worm, {"fluid.viscosity": 1}))
     radius = np.sqrt(body.volume / body.length / np.pi)
     resistance = (
-        build_body(fl.load_case(worm, {"fluid.viscosity": 1, "fluid.wavelength": 37.5 * radius})).find(Drag).resistance
+        build_body(fl.load_case(worm, {"fluid.viscosity": 1, "fluid.wavelength": 37.5 * radius}))
+        .having(Drag)[0]
+        .resistance
     )
     assert [resistance.tangential, resistance.tangential * resistance.ratio] == pytest.approx([3.3, 5.2], rel=0.02)
 

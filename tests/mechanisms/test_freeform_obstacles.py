@@ -49,7 +49,7 @@ def earthworm(pipe):
 
 
 def field_of(case):
-    return build_body(case).find(Obstacles).sets[0].solids
+    return build_body(case).having(Obstacles)[0].sets[0].solids
 
 
 def test_a_worm_goes_as_far_in_one_pipe_given_in_three_ways():

@@ -173,7 +173,7 @@ def test_bad_obstacles_are_refused(obstacle, message):
 def test_a_height_map_may_give_its_unit():
     Path("map.csv").write_text("x (mm),y (mm),z (cm)\n0,0,-70\n0,900,-70\n900,0,-70\n900,900,-70\n")
     case = among({"map": {"shape": "heights", "file": "map.csv"}}, {"time.step": "100 ms"})
-    assert build_body(case).find(Obstacles).sets[0].solids.gap(np.array([[[0.5, 0.5, 0]]])) == pytest.approx(0.7)
+    assert build_body(case).having(Obstacles)[0].sets[0].solids.gap(np.array([[[0.5, 0.5, 0]]])) == pytest.approx(0.7)
 
 
 def test_obstacles_need_free_contact():

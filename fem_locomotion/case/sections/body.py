@@ -21,7 +21,7 @@ from fem_locomotion.case.fields import (
     Vector,
 )
 from fem_locomotion.case.needs import Needs
-from fem_locomotion.mechanisms import offered
+from fem_locomotion.case.registry import offered
 
 Axis = Annotated[
     Literal["x", "y", "z", "-x", "-y", "-z"],

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from fem_locomotion.case.dimensions import ANGLE, DENSITY, LENGTH, PURE, STRESS, TIME, Dimension
 from fem_locomotion.case.fields import TUNABLE, Direction, NonNegative, Number, Positive, Section
 from fem_locomotion.case.needs import Needs
+from fem_locomotion.case.registry import offered
 from fem_locomotion.case.sections.silicones import SILICONES
-from fem_locomotion.mechanisms import offered
 
 # For each law, the sets of keys that describe it; the first is the law's own parameters.
 KEY_SETS: dict[str, list[tuple[str, ...]]] = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from fem_locomotion.body import marking
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.markers import Place, anchor
 from fem_locomotion.case.schema import Case
 from fem_locomotion.inference.calibration.frame import best_turn

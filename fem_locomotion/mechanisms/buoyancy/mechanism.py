@@ -13,8 +13,7 @@ import ufl
 from ufl.core.expr import Expr
 
 from fem_locomotion.body import marking
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Body, Geometric, Loading
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.case.schema import Case
 from fem_locomotion.dynamics.state import first_state
@@ -25,6 +24,7 @@ from fem_locomotion.mechanisms.chambers.walls import find_wall
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.closures import Given
 from fem_locomotion.model.forces import Start
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.meter import Meter
 from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
 
@@ -44,7 +44,7 @@ def build(case: Case, body: Body) -> "Buoyancy | None":
 
 
 @dataclass(frozen=True)
-class Buoyancy(Mechanism):
+class Buoyancy(Mechanism, Loading, Geometric):
     walls: list[np.ndarray]
     volume: float  # within them, at rest
 

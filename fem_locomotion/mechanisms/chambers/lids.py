@@ -18,7 +18,7 @@ from basix.finite_element import FiniteElement
 from scipy import sparse
 
 from fem_locomotion.body import marking
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.io.mesh import Mesh, lagrange_element, without
 from fem_locomotion.model.closures import Closure, Given, vectors
 from fem_locomotion.model.forces import Start

@@ -8,9 +8,8 @@ import numpy as np
 import ufl
 
 from fem_locomotion.body import marking
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Actuating, Body, Described, Geometric
 from fem_locomotion.body.controls import Channel
-from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.moduli import rough_modulus
 from fem_locomotion.body.sketches import Sketch, Wall
 from fem_locomotion.case.schema import Case
@@ -22,6 +21,7 @@ from fem_locomotion.mechanisms.chambers.walls import find_wall
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
@@ -61,7 +61,7 @@ def build(case: Case, body: Body) -> "Chambers | None":
 
 
 @dataclass(frozen=True)
-class Chambers(Mechanism):
+class Chambers(Mechanism, Actuating, Geometric, Described):
     chambers: list[Chamber]
 
     @property

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.moduli import greatest_modulus
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.chambers.lids import LiddedClosure, Lids

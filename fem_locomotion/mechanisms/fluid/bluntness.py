@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import elliprd
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.sections import section_sizes
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.points import SkinPoints

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.body.build import Body, Towing
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Body, Defaulting, Described, Geometric, Loading, Towing
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sections import section_sizes
 from fem_locomotion.case.schema import Case
@@ -15,6 +14,8 @@ from fem_locomotion.mechanisms.fluid.resistance import Resistance
 from fem_locomotion.mechanisms.fluid.reynolds import review_reynolds
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.mechanism import Mechanism
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 
 BIAS = (
@@ -24,7 +25,7 @@ BIAS = (
 
 
 @dataclass(frozen=True)
-class Drag(Mechanism):
+class Drag(Mechanism, Loading, Geometric, Defaulting, Described, Reviewing):
     viscosity: float
     resistance: Resistance
 

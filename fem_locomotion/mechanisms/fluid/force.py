@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.fluid.flow import Flow

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fem_locomotion.body.build import Body, Towing
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Body, Described, Geometric, Loading, Towing
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
@@ -16,6 +15,8 @@ from fem_locomotion.mechanisms.fluid.reynolds import review_reynolds
 from fem_locomotion.mechanisms.fluid.schema import Fluid
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.mechanism import Mechanism
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 
@@ -27,7 +28,7 @@ BY_FACET = (
 
 
 @dataclass(frozen=True)
-class Inertial(Mechanism):
+class Inertial(Mechanism, Loading, Geometric, Described, Reviewing):
     fluid: Fluid
     tail: np.ndarray | None  # of a slender body
     bluntness: Bluntness

@@ -1,12 +1,12 @@
 """Chooses the model of the fluid."""
 
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.sections import section_sizes
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.fluid.drag import Drag
 from fem_locomotion.mechanisms.fluid.inertial import Inertial
 from fem_locomotion.mechanisms.fluid.stokes import Stokes
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.support.cautions import Caution
 
 

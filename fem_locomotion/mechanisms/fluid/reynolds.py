@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.midline import settled_speeds
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.fluid.schema import WATER

@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fem_locomotion.body.build import Body, Towing
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Approximating, Body, Described, Geometric, Loading, Towing
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
@@ -18,6 +17,8 @@ from fem_locomotion.mechanisms.fluid.panels import Panels, check_size, fits, flo
 from fem_locomotion.mechanisms.fluid.reynolds import review_reynolds
 from fem_locomotion.mechanisms.fluid.schema import Fluid
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.mechanism import Mechanism
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 
@@ -26,7 +27,7 @@ PAIR, FACTORISING = 1.5e-9, 4e-10  # seconds: for the square of the points, and 
 
 
 @dataclass(frozen=True)
-class Stokes(Mechanism):
+class Stokes(Mechanism, Loading, Geometric, Approximating, Described, Reviewing):
     fluid: Fluid
     plain: Mesh  # which decides the points and panels
     nodes: np.ndarray  # of that mesh, after any profiles

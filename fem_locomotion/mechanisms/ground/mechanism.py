@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from fem_locomotion.body import defaults
-from fem_locomotion.body.build import Body, ContactSurface
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Approximating, Body, ContactSurface, Defaulting, Described, Geometric
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed, lowering
 from fem_locomotion.mechanisms.ground.surfaces import contact_surfaces
 from fem_locomotion.mechanisms.ground.terms import bind_ground, contact_stiffness
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.mechanism import Mechanism
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 
@@ -34,7 +35,7 @@ def _stiffer(default: float, case: Case) -> Case:
 
 
 @dataclass(frozen=True)
-class Ground(Mechanism):
+class Ground(Mechanism, Geometric, Defaulting, Approximating, Described, Reviewing):
     surfaces: list[ContactSurface]
 
     def applied(self, case: Case, body: Body) -> Body:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_locomotion.body import frame
-from fem_locomotion.body.build import ContactSurface
+from fem_locomotion.body.body import ContactSurface
 from fem_locomotion.body.clamp import FLAT
 from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.io.mesh import Mesh, without

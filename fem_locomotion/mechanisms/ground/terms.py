@@ -6,7 +6,7 @@ from typing import assert_never
 import numpy as np
 import ufl
 
-from fem_locomotion.body.build import Body, ContactSurface
+from fem_locomotion.body.body import Body, ContactSurface
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.substrate import Patch, Substrate

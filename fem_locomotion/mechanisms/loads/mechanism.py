@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem_locomotion.body import frame, marking
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Body, Described, Geometric, Loading
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sketches import Layer, Sketch, Spot
 from fem_locomotion.case.schema import Case
@@ -17,6 +16,7 @@ from fem_locomotion.mechanisms.loads.schema import LoadKeys
 from fem_locomotion.mechanisms.loads.spread import Spread
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.mechanism import Mechanism
 
 
 def build(case: Case, body: Body) -> "Loads | None":
@@ -47,7 +47,7 @@ def _amount(load: LoadKeys, case: Case) -> str:
 
 
 @dataclass(frozen=True)
-class Loads(Mechanism):
+class Loads(Mechanism, Loading, Geometric, Described):
     loads: dict[str, LoadKeys]
     spreads: dict[str, Spread]  # of those at points
     surfaces: dict[str, np.ndarray]  # of the others

@@ -7,9 +7,8 @@ import numpy as np
 import ufl
 
 from fem_locomotion.body import frame
-from fem_locomotion.body.build import Body, Part
+from fem_locomotion.body.body import Actuating, Body, Described, Geometric, Part
 from fem_locomotion.body.controls import Channel
-from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.profiles import factors
 from fem_locomotion.body.sketches import Directions, Field, Sketch
 from fem_locomotion.case.schema import Case
@@ -18,6 +17,7 @@ from fem_locomotion.forms.magnets import Magnetism, turned
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
@@ -53,7 +53,7 @@ def _remanence(case: Case, body: Body, part: Part) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Magnets(Mechanism):
+class Magnets(Mechanism, Actuating, Geometric, Described):
     coils: list[Channel]
 
     @property

@@ -11,8 +11,7 @@ import numpy as np
 import ufl
 
 from fem_locomotion.body import frame, marking
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Body, Described
 from fem_locomotion.body.sketches import Layer, Sketch
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.membranes import StiffStretching, Stretching, shortening, surface_strain
@@ -20,7 +19,9 @@ from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.observe import Observer
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 
@@ -64,7 +65,7 @@ class Compression(Gauge):
 
 
 @dataclass(frozen=True)
-class Membranes(Mechanism):
+class Membranes(Mechanism, Described, Reviewing):
     surfaces: dict[str, np.ndarray]
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import ufl
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Actuating, Body, Defaulting, Described, Geometric
 from fem_locomotion.body.controls import Channel
-from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.sketches import Directions, Sketch
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.objective import Objective
@@ -19,6 +18,7 @@ from fem_locomotion.mechanisms.muscles.groups import Group, muscle_groups
 from fem_locomotion.model.actuators import Actuator
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.support.parallel import total
@@ -30,7 +30,7 @@ def build(case: Case, body: Body) -> "Muscles | None":
 
 
 @dataclass(frozen=True)
-class Muscles(Mechanism):
+class Muscles(Mechanism, Actuating, Geometric, Defaulting, Described):
     groups: list[Group]
     fibres: np.ndarray
     commands: list[Channel]  # of the groups
@@ -77,7 +77,7 @@ class GrowthWork(Gauge):
             self._by_growth = VectorKernel(model.assembler, slope)
         forces = total(model.comm, self._actuator.pull_back(self._by_growth()))
         shares = np.diff(activation[np.clip([n - 1, n, n + 1], 0, len(activation) - 1)], axis=0) * forces / 2
-        own = model.body.controls.columns[: len(self._channels)]
+        own = [model.body.controls.named(channel.name)[1] for channel in self._channels]
         return [share for columns in own for share in shares[:, columns].sum(axis=1)]
 
     def works(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:

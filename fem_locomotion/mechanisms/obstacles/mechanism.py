@@ -4,8 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Approximating, Body, Described, Geometric
 from fem_locomotion.body.profiles import Shaper, widest
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source
@@ -15,6 +14,7 @@ from fem_locomotion.mechanisms.obstacles.nearby import Nearby
 from fem_locomotion.mechanisms.obstacles.placing import ObstacleSet, check_start, place_obstacles, starting_gap
 from fem_locomotion.mechanisms.obstacles.terms import bind_obstacles, greatest_stiffness
 from fem_locomotion.model.binding import Binder, Bound
+from fem_locomotion.model.mechanism import Mechanism
 
 ROUNDING = 1e-9  # of the length
 
@@ -27,7 +27,7 @@ def build(case: Case, body: Body) -> "Obstacles | None":
 
 
 @dataclass(frozen=True)
-class Obstacles(Mechanism):
+class Obstacles(Mechanism, Geometric, Approximating, Described):
     sets: list[ObstacleSet]
 
     def applied(self, case: Case, body: Body) -> Body:

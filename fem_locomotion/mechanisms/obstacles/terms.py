@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import ufl
 from ufl.core.expr import Expr
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms import contact, friction, obstacles
 from fem_locomotion.forms.balance import Term

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fem_locomotion.body.build import Body, Part
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Approximating, Body, Described, Part
 from fem_locomotion.body.sketches import Region, Sketch
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms import relaxation
@@ -14,6 +13,7 @@ from fem_locomotion.mechanisms.relaxation.schema import Branch
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.internal_variables import InternalVariables, numbers_in_cell, point_field
+from fem_locomotion.model.mechanism import Mechanism
 
 
 def build(case: Case, body: Body) -> "Relaxation | None":
@@ -31,7 +31,7 @@ def _described(branches: list[Branch], case: Case) -> str:
 
 
 @dataclass(frozen=True)
-class Relaxation(Mechanism):
+class Relaxation(Mechanism, Approximating, Described):
     def state_size(self, case: Case, body: Body) -> int:
         each = numbers_in_cell(body, len(relaxation.ENTRIES))
         return sum(each * len(part.cells) * len(branches) for part, branches in _relaxing(case, body))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.self_contact.defaults import numbers_of

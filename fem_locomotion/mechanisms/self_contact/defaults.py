@@ -1,7 +1,7 @@
 """The barrier's numbers. Those that a case leaves out follow from the body."""
 
 from fem_locomotion.body import defaults
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.self_contact.law import Numbers
 

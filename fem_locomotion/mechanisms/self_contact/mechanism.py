@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Approximating, Body, Described
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source, changed
 from fem_locomotion.dynamics.state import first_state
@@ -19,6 +18,7 @@ from fem_locomotion.mechanisms.self_contact.search import Search
 from fem_locomotion.mechanisms.self_contact.surface import Surface
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def build(case: Case, body: Body) -> Mechanism | None:
 
 
 @dataclass(frozen=True)
-class SelfContact(Mechanism):
+class SelfContact(Mechanism, Approximating, Described):
     def check(self, case: Case, body: Body) -> None:
         mesh = body.mesh
         surface = Surface.of(mesh, mesh.order, mesh.cells, mesh.points)

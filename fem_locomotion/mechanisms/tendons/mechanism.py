@@ -11,9 +11,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Actuating, Approximating, Body, Defaulting, Described, Geometric
 from fem_locomotion.body.controls import Channel
-from fem_locomotion.body.mechanism import Mechanism
 from fem_locomotion.body.moduli import greatest_modulus, rough_modulus
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sketches import Line, Sketch, Spot
@@ -29,8 +28,10 @@ from fem_locomotion.mechanisms.tendons.strands import Bundle
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Stroke
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.meter import Meter
 from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
@@ -83,7 +84,7 @@ def _tendon(case: Case, body: Body, name: str) -> Tendon:
 
 
 @dataclass(frozen=True)
-class Tendons(Mechanism):
+class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Described, Reviewing):
     tendons: list[Tendon]
 
     @property

@@ -8,8 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fem_locomotion.body.build import Body, Part
-from fem_locomotion.body.mechanism import Mechanism
+from fem_locomotion.body.body import Body, Described, Geometric, Part
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
 from fem_locomotion.forms.kinematics import deformation_gradient
@@ -18,7 +17,9 @@ from fem_locomotion.io.text.tensile import Curve
 from fem_locomotion.mechanisms.tensile import laws
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.observe import Observer
+from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.parallel import largest
@@ -65,7 +66,7 @@ class Strain(Gauge):
 
 
 @dataclass(frozen=True)
-class Tested(Mechanism):
+class Tested(Mechanism, Geometric, Described, Reviewing):
     curves: dict[str, Curve]  # by the material's key
 
     def applied(self, case: Case, body: Body) -> Body:
