@@ -8,7 +8,7 @@ from fem_locomotion import stopping
 from fem_locomotion.solver.anderson import largest_of
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.frontal import Frontal
-from fem_locomotion.solver.linear import Factor, choose_methods, factory
+from fem_locomotion.solver.linear import Factor, PetscFactor, choose_methods, factory
 from fem_locomotion.solver.links import Linked
 from fem_locomotion.solver.woodbury import LowRank
 
@@ -68,6 +68,13 @@ class FactorPool:
         self._low_ranks.pop(factor, None)
         if (rows := equations.outer_products()) is not None:
             self._low_ranks[factor] = LowRank(equations, factor, self.solution, *rows)
+        return factor
+
+    def precise(self) -> Factor:
+        """A factor at the present state. Unlike those for Newton's method, an iterative one solves closely."""
+        factor = self.refresh(self._new() if self.method == "gamg" else self.scratch)
+        if self.method == "gamg" and isinstance(factor, PetscFactor) and factor.ksp is not None:
+            factor.ksp.setTolerances(rtol=1e-5, max_it=2000)
         return factor
 
     def solve(self, factor: Factor, right: np.ndarray, transposed: bool = False) -> float:

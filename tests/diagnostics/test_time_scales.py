@@ -167,6 +167,10 @@ def test_a_beam_that_is_let_go_rings_through_twice_its_sag():
     assert (coarse(draft), coarse(given)) == ([], ["time.step"])
 
 
+def test_multigrid_finds_the_same_period():
+    assert periods(LET_GO, {"solver.linear": "gamg"}) == pytest.approx([PERIOD], rel=0.01)
+
+
 def test_steps_that_damp_a_long_ringing_away_are_not_trusted():
     job = job_of(LET_GO, {"time.duration": 4, "time.step": 0.002})
     assert 9 < JobTrials(job).missed(job.case).steps(job.case) < 10
