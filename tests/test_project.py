@@ -14,7 +14,7 @@ import fem_locomotion as fl
 from fem_locomotion.case.schema import Case
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml \S+|text \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|toml \S+|text \S+|py \S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def test_the_case_reference_is_the_schema():

@@ -158,10 +158,10 @@ class _Linearised:
         if len(loads):
             fields.rate.value, fields.velocity_rate.value = SMALL**2 * self._shift, self._shift / SMALL**2
             self._equations.move_to(self._start)
-            factor = pool.precise()
+            factor = pool.refresh(pool.scratch)
         for load in loads:
             for _ in range(VECTORS):
-                if not 0 < pool.solve(factor, load) < np.inf:
+                if not 0 < pool.solve_closely(factor, load) < np.inf:
                     break
                 new = np.array([vector := pool.solution.copy(), self._mass(vector), load])
                 whole = self._products(new[:1], new[1])[0]

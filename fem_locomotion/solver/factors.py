@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from fem_locomotion.solver import policy
 from fem_locomotion.solver.anderson import largest_of
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.frontal import Frontal
@@ -70,12 +71,15 @@ class FactorPool:
             self._low_ranks[factor] = LowRank(equations, factor, self.solution, *rows)
         return factor
 
-    def precise(self) -> Factor:
-        """A factor at the present state. Unlike those for Newton's method, an iterative one solves closely."""
-        factor = self.refresh(self._new() if self.method == "gamg" else self.scratch)
-        if self.method == "gamg" and isinstance(factor, PetscFactor) and factor.ksp is not None:
-            factor.ksp.setTolerances(rtol=1e-5, max_it=2000)
-        return factor
+    def solve_closely(self, factor: Factor, right: np.ndarray) -> float:
+        """Solve as `solve` does, but tighten an iterative solver, whose usual tolerance hides the eigenvalues."""
+        if (ksp := factor.ksp if isinstance(factor, PetscFactor) else None) is None:
+            return self.solve(factor, right)
+        rtol, max_it = ksp.rtol, ksp.max_it
+        ksp.setTolerances(rtol=min(rtol, policy.CLOSE_SOLVE), max_it=10 * max_it)
+        size = self.solve(factor, right)
+        ksp.setTolerances(rtol=rtol, max_it=max_it)
+        return size
 
     def solve(self, factor: Factor, right: np.ndarray, transposed: bool = False) -> float:
         """Fills `solution`, and returns its largest measured entry, which is infinite if the solve failed."""

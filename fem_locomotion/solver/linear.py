@@ -1,7 +1,6 @@
 """The linear solvers. Each factorises the values of one tangent, and solves in place in a buffer that all share."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -60,20 +59,6 @@ def factory(method: str, equations: Equations, buffer: np.ndarray) -> Callable[[
         method = "mumps"
     shared = PetscTangent(equations, buffer)
     return lambda: PetscFactor(shared, method)
-
-
-@contextmanager
-def solving_closely(factor: Factor) -> Iterator[None]:
-    """Tightens an iterative solver, whose usual tolerance is too loose to show an eigenvalue."""
-    if (ksp := factor.ksp if isinstance(factor, PetscFactor) else None) is None:
-        yield
-        return
-    usual = ksp.rtol
-    ksp.rtol = min(usual, policy.CLOSE_SOLVE)
-    try:
-        yield
-    finally:
-        ksp.rtol = usual
 
 
 class PetscTangent:

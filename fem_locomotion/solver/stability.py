@@ -10,7 +10,7 @@ import numpy as np
 
 from fem_locomotion.solver import policy
 from fem_locomotion.solver.factors import FactorPool
-from fem_locomotion.solver.linear import Factor, solving_closely
+from fem_locomotion.solver.linear import Factor
 from fem_locomotion.support.parallel import total
 
 
@@ -36,9 +36,8 @@ def unstable_modes(pool: FactorPool, factor: Factor, vector: np.ndarray | None =
     modes: list[Mode] = []
     for k in range(most if size else 0):
         basis[k] = image / rest
-        with solving_closely(factor):
-            if pool.solve(factor, basis[k]) == np.inf:
-                break
+        if pool.solve_closely(factor, basis[k]) == np.inf:
+            break
         image = pool.solution * equations.measured
         for _ in range(2):  # in one pass, a nearly free motion swamps the others
             parts = total(comm, basis[: k + 1] @ image)
