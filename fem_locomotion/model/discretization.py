@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from fem_locomotion.body import midline
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.balance import Term

@@ -14,7 +14,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.measures import Derivatives, Outline
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case

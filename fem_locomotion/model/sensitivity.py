@@ -12,7 +12,7 @@ import ufl
 from dolfinx import fem
 from ufl.algorithms import extract_coefficients
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.adjoint import constant_derivatives

@@ -4,10 +4,11 @@ from collections import Counter
 
 import numpy as np
 
+from fem_locomotion.solver import policy
 from fem_locomotion.solver.anderson import largest_of
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.frontal import Frontal
-from fem_locomotion.solver.linear import Factor, choose_methods, factory
+from fem_locomotion.solver.linear import Factor, PetscFactor, choose_methods, factory
 from fem_locomotion.solver.links import Linked
 from fem_locomotion.solver.woodbury import LowRank
 from fem_locomotion.support import stopping
@@ -69,6 +70,16 @@ class FactorPool:
         if (rows := equations.outer_products()) is not None:
             self._low_ranks[factor] = LowRank(equations, factor, self.solution, *rows)
         return factor
+
+    def solve_closely(self, factor: Factor, right: np.ndarray) -> float:
+        """Solve as `solve` does, but tighten an iterative solver, whose usual tolerance hides the eigenvalues."""
+        if (ksp := factor.ksp if isinstance(factor, PetscFactor) else None) is None:
+            return self.solve(factor, right)
+        rtol, max_it = ksp.rtol, ksp.max_it
+        ksp.setTolerances(rtol=min(rtol, policy.CLOSE_SOLVE), max_it=10 * max_it)
+        size = self.solve(factor, right)
+        ksp.setTolerances(rtol=rtol, max_it=max_it)
+        return size
 
     def solve(self, factor: Factor, right: np.ndarray, transposed: bool = False) -> float:
         """Fills `solution`, and returns its largest measured entry, which is infinite if the solve failed."""
