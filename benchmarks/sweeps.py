@@ -60,7 +60,7 @@ def main(name: str, *words: str) -> None:
         point = Point(
             problem.control.ravel(), Variant(problem.case, problem.body, problem.control), trajectory, observer, cost
         )
-        slopes = cost.slopes(point)
+        slopes = cost.derivatives(point)
         pool.counts.clear()
         start = solve_clock()
         gradient = adjoint.sweep(trajectory, slopes).control

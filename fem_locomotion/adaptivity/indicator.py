@@ -37,11 +37,8 @@ class ErrorIndicator:
         # Where two materials meet, the gradient truly jumps.
         patch = np.unique(mesh.corners * len(body.parts) + material[:, None], return_inverse=True)[1].ravel()
         volumes = np.repeat(mesh.volumes, len(corners))
-        self._patch, self._mean = (
-            patch,
-            sparse.csr_array((volumes / np.bincount(patch, volumes)[patch], (patch, np.arange(len(patch))))),
-        )
-        self.shares = np.zeros(len(mesh.cells))
+        self._mean = sparse.csr_array((volumes / np.bincount(patch, volumes)[patch], (patch, np.arange(len(patch)))))
+        self._patch, self.shares = patch, np.zeros(len(mesh.cells))
 
     def _roughness(self, field: np.ndarray) -> np.ndarray:
         space = self._model.space
@@ -57,7 +54,7 @@ class ErrorIndicator:
 
 
 def worst_cells(mesh: Mesh, shares: np.ndarray) -> np.ndarray:
-    """The fewest whose splitting, with that of their neighbours, leaves no more than LEFT of the error."""
+    """Returns the fewest cells whose splitting, with their neighbours', leaves no more than LEFT of the error."""
     # Rounded, so that the number of ranks does not decide between cells that are alike.
     worst = np.argsort(-np.log(shares / shares.max() + 1e-12).round(1), kind="stable")
 

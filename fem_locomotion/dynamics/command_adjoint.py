@@ -61,10 +61,9 @@ class CommandAdjoint:
         With the states held, both are formulas, which the neighbours difference.
         """
         model, trajectory = self._model, self._trajectory
-        activations = [
-            Lag(each.body.controls.response_times, trajectory.scheme).apply(trajectory.commands_under(each.control))
-            for each in neighbours
-        ]
+        lags = [Lag(each.body.controls.response_times, trajectory.scheme) for each in neighbours]
+        commands = [trajectory.commands_under(each.control) for each in neighbours]
+        activations = [lag.course(own)[0][1:] for lag, own in zip(lags, commands, strict=True)]
         da_dp = difference_quotients(activations, trajectory.activation[1:], neighbours)
         dJ_dp = np.tensordot(self.dJ_dactivation, da_dp, ((1, 2), (1, 2)))
         if (loop := self._loop) is None:

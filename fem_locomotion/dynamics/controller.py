@@ -12,8 +12,8 @@ from fem_locomotion.support.errors import InputError
 NEAREST = 0.25  # body lengths: the least scale of a target's readings
 
 
-class Controller:
-    """Plain arrays. It has an output to add to each command, and a last one by which the gait grows or fades.
+class FeedbackLaw:
+    """A controller as plain arrays. It adds an output to each command, and a last one scales the gait.
 
     Without weights it changes nothing, and without a [controller] it does not bound the commands.
     """
@@ -36,11 +36,11 @@ class Controller:
         return bool(self._phases) and (n == 0 or n % self.hold in self._phases)
 
     def sources(self, n: int) -> np.ndarray:
-        """For each reading that arrives after so many steps, the step after which it was taken."""
+        """Returns the step after which each reading was taken, of those that arrive after n steps."""
         return np.maximum(n - self.delays, 0)
 
     def noise(self, n: int) -> np.ndarray:
-        """It is drawn for the interval, and so is the same on any steps and ranks, and after a resume."""
+        """Draws the interval's noise, which is the same on any steps and ranks, and after a resume."""
         drawn = [
             np.random.default_rng([seed, index, n // self.hold]).normal(0, noise, size) if noise else np.zeros(size)
             for index, ((noise, seed), size) in enumerate(zip(self._noises, self._sizes, strict=True))
@@ -48,14 +48,14 @@ class Controller:
         return np.concatenate([np.zeros(0), *drawn])
 
     def _signals(self, readings: np.ndarray) -> list[np.ndarray]:
-        """What enters each layer."""
+        """Returns what enters each layer."""
         signals = [readings]
         for weights, bias in self._layers[:-1]:
             signals.append(np.tanh(weights @ signals[-1] + bias))
         return signals
 
     def commands(self, planned: np.ndarray, readings: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The commands, whether each is within its bounds as it stands, and the factor on the planned ones."""
+        """Returns the commands, whether each is within its bounds as it stands, and the factor on the planned ones."""
         weights, bias = self._layers[-1]
         outputs = weights @ self._signals(readings)[-1] + bias
         factor = max(0.0, 1 + float(outputs[-1]))
@@ -63,13 +63,13 @@ class Controller:
         commands = wanted.clip(*self._bounds)
         return commands, commands == wanted, factor
 
-    def pull_back(self, readings: np.ndarray, by_output: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of derivatives by the readings, and by each layer's weights and then its bias."""
-        by_weights: list[np.ndarray] = []
+    def pull_back(self, readings: np.ndarray, dJ_doutput: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Returns rows of derivatives by the readings, and by each layer's weights and then its bias."""
+        dJ_dweights: list[np.ndarray] = []
         for index, signal in reversed(list(enumerate(self._signals(readings)))):
-            by_weights = [(by_output[:, :, None] * signal).reshape(len(by_output), -1), by_output, *by_weights]
-            by_output = by_output @ self._layers[index][0] * (1 - signal**2 if index else 1)
-        return by_output, np.hstack(by_weights)
+            dJ_dweights = [(dJ_doutput[:, :, None] * signal).reshape(len(dJ_doutput), -1), dJ_doutput, *dJ_dweights]
+            dJ_doutput = dJ_doutput @ self._layers[index][0] * (1 - signal**2 if index else 1)
+        return dJ_doutput, np.hstack(dJ_dweights)
 
 
 def check_controller(case: Case, body: Body) -> None:
@@ -84,7 +84,7 @@ def check_controller(case: Case, body: Body) -> None:
 
 
 def reading_scales(case: Case, body: Body) -> np.ndarray:
-    """The size that each reading may be expected to have."""
+    """Returns the size that each reading may be expected to have."""
     scales: list[float] = []
     for sensor in case.sensors.values():
         parts, scale = parts_of(case, sensor), 1.0

@@ -25,7 +25,7 @@ def sweep_forward(
     `near` is a solved trajectory of a similar control, whose states and stored tangents give a warm start.
     `keep` stores the tangents, for an adjoint sweep to follow. A step is given up after `allowance` tangents.
     """
-    stepping = TimeStepper(model, allowance)
+    stepper = TimeStepper(model, allowance)
     period = None if near or trajectory.solved else repeat_length(trajectory.control)
     state = trajectory.state(trajectory.solved)
     for n in range(trajectory.solved + 1, len(trajectory.states)):
@@ -36,13 +36,13 @@ def sweep_forward(
             key=key if (keep or period) and not near else None,
             trial=near is not None,
         )
-        trajectory.record(model, state := stepping.step(state, trajectory.commands[n - 1], hint))
-        trajectory.effort = max(trajectory.effort, stepping.effort)
+        trajectory.record(model, state := stepper.step(state, trajectory.commands[n - 1], hint))
+        trajectory.effort = max(trajectory.effort, stepper.effort)
         yield n
 
 
 def _like(trajectory: Trajectory, n: int, near: Trajectory | None, period: int | None) -> np.ndarray | None:
-    """The near motion, or this one a period ago."""
+    """Returns the solutions of the near motion, or of this one a period ago."""
     if near:
         return solutions(near.scheme, near.states, first_repeated(n), n + 1)
     if period and n > period + 2:
@@ -67,12 +67,12 @@ def renew_tangents(model: DiscreteModel, trajectory: Trajectory) -> None:
 
 
 def tangent_key(n: int, period: int | None) -> int:
-    """Steps a period apart share a stored tangent."""
+    """Returns the key of step n's stored tangent, which steps a period apart share."""
     return (n - 1) % period + 1 if period else n
 
 
 def repeat_length(control: np.ndarray) -> int | None:
-    """The number of steps after which a varying control repeats, if it does."""
+    """Returns the number of steps after which a varying control repeats, if it does."""
     tolerance = 1e-9 * np.abs(control).max()
     candidates = np.flatnonzero(np.abs(control[1 : LONGEST_PERIOD + 1] - control[0]).max(axis=1) <= tolerance) + 1
     for period in candidates[candidates <= len(control) // 2][:4]:

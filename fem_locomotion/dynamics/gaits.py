@@ -19,9 +19,8 @@ def prescribed_control(case: Case, controls: Controls) -> np.ndarray:
     steps, hold = min(case.cycle_steps or scheme.steps, scheme.steps), case.hold_steps
     ends = scheme.times[np.minimum(np.arange(hold, steps + hold, hold), steps)]
     if case.gait.kind == "table":
-        cycle = read_gait_table(
-            Path(str(case.gait.file)), ends, controls.count, case.gait.interpolation, steps < scheme.steps
-        )
+        path = Path(str(case.gait.file))
+        cycle = read_gait_table(path, ends, controls.count, case.gait.interpolation, steps < scheme.steps)
     else:
         # Sampled where the scheme balances the forces, or the midpoint rule would lose its order.
         t = ends[:, None] - scheme.tau * scheme.dt * (case.muscles.interval is None)
@@ -30,7 +29,7 @@ def prescribed_control(case: Case, controls: Controls) -> np.ndarray:
 
 
 def held(control: np.ndarray, hold: int) -> np.ndarray:
-    """Each interval's mean, throughout it. The map is its own transpose, and leaves a held control as it is."""
+    """Spreads each interval's mean over it. The map is its own transpose, and leaves a held control as it is."""
     starts, interval = np.arange(0, len(control), hold), np.arange(len(control)) // hold
     first = control[starts][interval]
     return first + (np.add.reduceat(control - first, starts) / np.bincount(interval)[:, None])[interval]
@@ -48,7 +47,7 @@ def check_growth(control: np.ndarray, controls: Controls, dt: float, key: str) -
 
 
 def bound_warnings(case: Case, controls: Controls, control: np.ndarray) -> Iterator[Caution]:
-    """A formula is cut off at the bounds of an actuator that saturates, and a table is played as it is."""
+    """Warns of commands beyond an actuator's bounds. A formula is cut off there, and a table is not."""
     for channel, columns in controls.items():
         if not channel.saturates:
             continue

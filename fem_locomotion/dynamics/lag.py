@@ -14,13 +14,13 @@ class Lag:
             self._decay, self._within = np.exp(-np.outer([1, 1 - scheme.tau], scheme.dt / response_times))
 
     def advance(self, level: np.ndarray, command: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A step's activation, and the level at its end."""
+        """Returns a step's activation, and the level at its end."""
         if self._instant:
             return command, command
         return command + (level - command) * self._within, command + (level - command) * self._decay
 
     def course(self, control: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Those of every time, from the start."""
+        """Returns the activation and the level at every time, from the start."""
         activation = np.pad(control, ((1, 0), (0, 0)))
         if self._instant:
             return activation, activation
@@ -29,10 +29,7 @@ class Lag:
             activation[n + 1], levels[n + 1] = self.advance(levels[n], command)
         return activation, levels
 
-    def apply(self, control: np.ndarray) -> np.ndarray:
-        return self.course(control)[0][1:]
-
-    def adjoint_step(self, by_activation: np.ndarray, by_level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The transpose of `advance`: the derivatives by the step's command, and by the level at its start."""
-        by_command = (1 - self._within) * by_activation + (1 - self._decay) * by_level
-        return by_command, self._within * by_activation + self._decay * by_level
+    def adjoint_step(self, dJ_dactivation: np.ndarray, dJ_dlevel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Transposes `advance`: returns the derivatives by the step's command, and by the level at its start."""
+        dJ_dcommand = (1 - self._within) * dJ_dactivation + (1 - self._decay) * dJ_dlevel
+        return dJ_dcommand, self._within * dJ_dactivation + self._decay * dJ_dlevel

@@ -27,12 +27,12 @@ def predict(
         known, guess = known - like[:-1], like[-1]
     weights = change_weights(known, comm)
     if like is None and n > 2:
-        weights = _following(weights, state.activations[-count:], activation)
+        weights = _checked_weights(weights, state.activations[-count:], activation)
     return guess + known[-1] + weights @ known
 
 
 def first_repeated(n: int, shift: int = 0) -> int:
-    """The first step from which step n is predicted. The very first is a jump from rest, which no other repeats."""
+    """Returns the first step that predicts step n. Step 1 is a jump from rest, which no other repeats."""
     return max(n - REMEMBERED, min(shift + 1, n - 1))
 
 
@@ -42,8 +42,8 @@ def solutions(scheme: Scheme, states: np.ndarray, first: int, end: int) -> np.nd
     return np.array([scheme.solved_state(states, n) for n in range(first, end)])
 
 
-def _following(weights: np.ndarray, earlier: np.ndarray, coming: np.ndarray) -> np.ndarray:
-    """Those weights, if they foresee the activation. Otherwise the body carries on only as far as that does."""
+def _checked_weights(weights: np.ndarray, earlier: np.ndarray, coming: np.ndarray) -> np.ndarray:
+    """Keeps the weights if they foresee the activation. Otherwise the body goes on only as far as that does."""
     before, now = earlier[-1] - earlier[-2], coming - earlier[-1]
     miss, square = now - weights @ earlier, before @ before
     if miss @ miss <= FORESEEN**2 * (now @ now) + STEADY**2:

@@ -14,7 +14,7 @@ LEADER, FOLLOWER, TAG = 0, 1, 7001
 def lead(
     model: DiscreteModel, control: np.ndarray, near: Trajectory | None, allowance: int, team: MPI.Comm
 ) -> Trajectory:
-    """A forward sweep that passes each state on."""
+    """Solves the motion, and sends each state to the follower."""
     sent = []
     try:
         trajectory = Trajectory.start(model, control)

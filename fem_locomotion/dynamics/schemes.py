@@ -36,14 +36,14 @@ class Scheme:
 
     @property
     def depth(self) -> int:
-        """How many past states a step looks at."""
+        """The number of past states that a step looks at."""
         return (1 + self.bdf2) * (1 + self.inertia)
 
     def rate(self, n: int) -> float:
         return (1.5 if self._looks_back(n) else 1 / (1 - self.tau)) / self.dt
 
     def pasts(self, n: int) -> dict[str, Weights]:
-        """For each of the model's past fields."""
+        """Returns step n's weights on the earlier states, for each of the model's past fields."""
         weights = self._weights(n)
         if not self.inertia:
             return {"position": weights}
@@ -61,14 +61,14 @@ class Scheme:
         return self.bdf2 and n > 1 and not (self.stride and (n - 1) % self.stride == 0)
 
     def speed_up(self, n: int) -> float:
-        """The velocity that inertia carries on from step n, over that step's v.
+        """Returns the velocity that inertia carries on from step n, over that step's v.
 
         The first step's v is its mean, and a body that starts from rest ends it twice as fast.
         """
         return 2.0 if self.bdf2 and n == 1 else 1.0
 
     def velocity_rate(self, n: int) -> float:
-        """v̇ is this times the excess of v over the past field of velocity."""
+        """Returns the factor from the excess of v over the past field of velocity to v̇."""
         return self.rate(n) * (2 if n == 1 else 1)
 
     def solved_state(self, states: np.ndarray, n: int) -> np.ndarray:
@@ -82,7 +82,7 @@ class Scheme:
 
 
 def combine(weights: Weights, states: np.ndarray, n: int) -> np.ndarray:
-    """Before the start, the body was at rest."""
+    """Returns the weighted sum of the states before step n. Before the start, the body was at rest."""
     if weights == (1.0,):
         return states[max(n - 1, 0)]
     return np.dot(weights, states[np.maximum(n - 1 - np.arange(len(weights)), 0)])

@@ -28,7 +28,7 @@ class State:
         return cls(0, start[None], rest[None], rest, parts)
 
     def solved(self, scheme: Scheme) -> np.ndarray:
-        """The displacement at which the last step balanced its forces."""
+        """Returns the displacement at which the last step balanced its forces."""
         return scheme.solved_state(self.displacements, len(self.displacements) - 1)
 
 

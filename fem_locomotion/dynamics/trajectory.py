@@ -31,7 +31,7 @@ class Trajectory:
 
     @classmethod
     def start(cls, model: DiscreteModel, control: np.ndarray) -> "Trajectory":
-        """Only its first state is known."""
+        """Returns a trajectory of which only the first state is known."""
         first, scheme, times = State.first(model), Scheme.of(model.case), len(control) + 1
         lag = Lag(model.body.controls.response_times, scheme)
         parts = {name: np.zeros((times, len(part))) for name, part in first.parts.items()}
@@ -43,11 +43,11 @@ class Trajectory:
 
     @property
     def commands(self) -> np.ndarray:
-        """Under a controller, they are known only up to the interval that comes next."""
+        """The commands of each step. Under a controller, they are known only up to the next interval."""
         return self.loop.commands if self.loop else self.control
 
     def commands_under(self, control: np.ndarray) -> np.ndarray:
-        """What they would be for a control very near this one, if the readings stayed the same."""
+        """Returns the commands for a control very near this one, if the readings stayed the same."""
         if (loop := self.loop) is None:
             return control
         return self.commands + loop.within * loop.factors * (control - self.control)
@@ -85,7 +85,7 @@ class Trajectory:
             self._close_loop(model)
 
     def ending(self, model: DiscreteModel) -> dict[str, np.ndarray]:
-        """What `resume` needs, on any number of ranks."""
+        """Returns what `resume` needs, on any number of ranks."""
         last = self.state(self.solved)
         parts = {PART + name: model.gather(part, name) for name, part in last.parts.items()}
         readings = {"readings": self.loop.readings} if self.loop else {}
@@ -93,7 +93,7 @@ class Trajectory:
         return own | parts | readings
 
     def resume(self, model: DiscreteModel, solved: int, ending: dict[str, np.ndarray]) -> None:
-        """Earlier states stay unknown."""
+        """Goes on from what `ending` gave after `solved` steps. Earlier states stay unknown."""
         self.solved, self.stability[: solved + 1] = solved, ending.get("stability", 0)
         self.states[: solved + 1][-len(ending["states"]) :] = model.restrict(ending["states"])
         for name, part in self.parts.items():

@@ -9,7 +9,7 @@ from scipy import sparse
 
 
 @dataclass(frozen=True)
-class Actuator:
+class ActuationMap:
     coefficient: fem.Function  # constant on each cell
     matrix: sparse.csr_array  # this rank's cells × all the body's controls
 
@@ -24,6 +24,6 @@ class Actuator:
     def apply(self, activation: np.ndarray) -> None:
         self._values[:] = self.matrix @ activation
 
-    def pull_back(self, by_coefficient: np.ndarray) -> np.ndarray:
-        """From derivatives by the coefficient, one to a row, to this rank's share of those by the activations."""
-        return (self._transpose @ by_coefficient.T).T
+    def pull_back(self, dJ_dcoefficient: np.ndarray) -> np.ndarray:
+        """Turns rows of derivatives by the coefficient into this rank's share of those by the activations."""
+        return (self._transpose @ dJ_dcoefficient.T).T

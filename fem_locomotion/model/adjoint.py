@@ -89,7 +89,7 @@ class TransposedStep:
         for row, source in enumerate(dJ_dy):
             seeds = [(f, Seed(dJ_dparts[f.name][row] if f.name else NO_PART, dJ_dpower)) for f in model.forces]
             for force, seed in seeds:
-                source += force.by_state(seed)
+                source += force.state_derivative(seed)
             if (factor := self.solver.solve(source, factor, tolerance, n)) is None:
                 return None
             for name, kernel in self.by_past.items():
@@ -102,7 +102,7 @@ class TransposedStep:
                 if force.name:
                     parts[force.name][row] = passed.part
                 if integrand and integrand.neighbours:
-                    variables[row] += force.by_variables(self.multiplier, seed, integrand.neighbours)
+                    variables[row] += force.case_derivatives(self.multiplier, seed, integrand.neighbours)
             for dJ_dc, kernel in zip(coefficients, self.by_actuator, strict=True):
                 dJ_dc[row] = kernel()
             if integrand:

@@ -16,7 +16,7 @@ from fem_locomotion.forms.balance import Term
 from fem_locomotion.forms.generic import Potential, Resistance
 from fem_locomotion.forms.kinematics import NO_GROWTH, deformation_gradient, position
 from fem_locomotion.model import quadrature
-from fem_locomotion.model.actuators import Actuator
+from fem_locomotion.model.actuators import ActuationMap
 from fem_locomotion.model.fields import Fields
 from fem_locomotion.model.forces import IterateCallback
 from fem_locomotion.model.gauges import Gauge, Integral
@@ -82,10 +82,10 @@ class Binder:
             self.kept[name] = make()
         return self.kept[name]
 
-    def actuator(self, name: str, matrix: sparse.csr_array) -> Actuator:
+    def actuator(self, name: str, matrix: sparse.csr_array) -> ActuationMap:
         """A cellwise coefficient that follows the activation, by a matrix of cells × controls."""
         space = self.space
-        return self.once(name, lambda: Actuator(space.cell_field(np.zeros(matrix.shape[0])), matrix[space.cells]))
+        return self.once(name, lambda: ActuationMap(space.cell_field(np.zeros(matrix.shape[0])), matrix[space.cells]))
 
     def activation(self, channel: Channel, cells: np.ndarray) -> Expr:
         """Of an actuator with one command, in these cells."""

@@ -15,7 +15,7 @@ STEP = 1e-100  # it takes no difference, so it can be far below any rounding
 
 
 class Given(NamedTuple):
-    """All that a law may depend on, and be differentiated by. Each is flat."""
+    """The flat arrays that a closure may depend on, and be differentiated by."""
 
     integrals: np.ndarray
     points: np.ndarray
@@ -35,23 +35,23 @@ class Closure:
         raise NotImplementedError
 
     def improved(self, given: Given, start: Start) -> np.ndarray:
-        """A better guess, which is the same only if it was the load. A law that switches does so by both."""
+        """Returns a better guess, which is the same only if it was the load. A law that switches uses both."""
         return self.load(given, start)
 
     def pulls(self, given: Given, start: Start) -> np.ndarray:
-        """The residual at each point, for a load of 1."""
+        """Returns the residual at each point, for a load of 1."""
         return np.zeros_like(given.points)
 
     def stiffness(self, given: Given, start: Start, whole: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Rows U and V, for which UᵀV is the pulls' derivative by the points, or else enough of it to precondition."""
+        """Returns rows U and V, where UᵀV is the pulls' derivative by the points, or enough to precondition."""
         return given.points[None][:0], given.points[None][:0]
 
-    def carry(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
-        """Its part at the step's end."""
+    def next_part(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
+        """Returns its part of the state at the step's end, (…, part_size)."""
         return given.part
 
     def power(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
-        """That it dissipates."""
+        """Returns the power that it dissipates, in the shape of `load`."""
         return 0 * load
 
 
@@ -73,8 +73,10 @@ class Sensed(Closure):
     def stiffness(self, given: Given, start: Start, whole: bool) -> tuple[np.ndarray, np.ndarray]:
         return self._law.stiffness(_unsensed(given), start, whole)
 
-    def carry(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._law.carry(_unsensed(given), start, load), load[..., None] / self.size], axis=-1)
+    def next_part(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
+        return np.concatenate(
+            [self._law.next_part(_unsensed(given), start, load), load[..., None] / self.size], axis=-1
+        )
 
     def power(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
         return self._law.power(_unsensed(given), start, load)
@@ -84,17 +86,21 @@ def _unsensed(given: Given) -> Given:
     return given._replace(part=given.part[..., :-1])
 
 
-def slopes(function: Callable[[Given], np.ndarray], given: Given, directions: dict[str, np.ndarray]) -> np.ndarray:
-    """A row for each row of the directions, in which these entries of what is given change together."""
+def directional_derivatives(
+    function: Callable[[Given], np.ndarray], given: Given, directions: dict[str, np.ndarray]
+) -> np.ndarray:
+    """Returns a row of derivatives for each row of the directions, whose entries change together."""
     rows = np.zeros((count := len(next(iter(directions.values()))), 1))
     batch = (values + 1j * STEP * directions.get(name, rows) for name, values in given._asdict().items())
     return function(Given(*batch)).imag.reshape(count, -1) / STEP
 
 
 def jacobians(function: Callable[[Given], np.ndarray], given: Given, names: Sequence[str]) -> dict[str, np.ndarray]:
-    """By each of these entries of what is given, as output × input."""
+    """Returns the function's Jacobian by each named entry of what is given, as output × input."""
     ends = np.cumsum([len(getattr(given, name)) for name in names])
-    whole = slopes(function, given, dict(zip(names, np.hsplit(np.eye(ends[-1]), ends[:-1]), strict=True)))
+    whole = directional_derivatives(
+        function, given, dict(zip(names, np.hsplit(np.eye(ends[-1]), ends[:-1]), strict=True))
+    )
     return dict(zip(names, np.hsplit(whole.T, ends[:-1]), strict=True))
 
 

@@ -5,16 +5,16 @@ import numpy as np
 from fem_locomotion.model.discretization import Discretization
 from fem_locomotion.model.forces import Failing
 from fem_locomotion.solver import options
-from fem_locomotion.solver.newton import Failure
+from fem_locomotion.solver.newton import NewtonFailure
 from fem_locomotion.solver.step import StepSolver
 
 LOST = 1e-13  # of a cell's stiffness: a drag that rounding swamps
 SUDDEN = 0.1  # a change of activation in one step
 SHARP = 1e-7  # of the thickness: the slip in one step over which friction turns
 SYMPTOMS = {
-    Failure.DIVERGED: "Newton's method did not converge",
-    Failure.INADMISSIBLE: "a cell turns inside out",
-    Failure.LINEAR_SOLVE: "its tangent is singular",
+    NewtonFailure.DIVERGED: "Newton's method did not converge",
+    NewtonFailure.INADMISSIBLE: "a cell turns inside out",
+    NewtonFailure.LINEAR_SOLVE: "its tangent is singular",
 }
 
 
@@ -31,7 +31,7 @@ def diagnose(model: Discretization, step_solver: StepSolver, before: np.ndarray,
     return cause
 
 
-def _cause(model: Discretization, failure: Failure, change: np.ndarray) -> str:
+def _cause(model: Discretization, failure: NewtonFailure, change: np.ndarray) -> str:
     case, scales, symptom = model.case, model.scales, SYMPTOMS[failure]
     ground, rate = case.substrate, float(model.fields.rate.value)
     unresisted = LOST * scales.stress / (rate * scales.cell**2)
@@ -47,7 +47,7 @@ def _cause(model: Discretization, failure: Failure, change: np.ndarray) -> str:
     remedies = ["a weaker gait", "a finer mesh"]
     if np.abs(change).max() > SUDDEN:
         remedies.insert(0, "a shorter time.step")
-    if failure is not Failure.INADMISSIBLE:
+    if failure is not NewtonFailure.INADMISSIBLE:
         if ground.contact == "free" and case.material.viscosity < 1e3 * unresisted:
             remedies.insert(0, f"a material.viscosity of {1e5 * unresisted:.1g}, to hold the body as it tips or falls")
         if ground.contact != "none" and ground.smoothing / rate < SHARP * scales.thickness:

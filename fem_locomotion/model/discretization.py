@@ -12,7 +12,7 @@ from fem_locomotion.body.body import Body
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.balance import Term
-from fem_locomotion.model.actuators import Actuator
+from fem_locomotion.model.actuators import ActuationMap
 from fem_locomotion.model.fields import Fields
 from fem_locomotion.model.forces import Force, IterateCallback
 from fem_locomotion.model.protocol import Arrays, Start
@@ -21,12 +21,12 @@ from fem_locomotion.solver.kernels import Assembler
 
 
 class Discretization:
-    """What a model's solver, adjoint and outputs work on. `Model` binds these lists, and adds those three."""
+    """The terms and fields of a model. `Model` binds these lists, and adds the solver and the adjoint."""
 
     terms: list[Term]
     callbacks: list[IterateCallback]
     forces: list[Force]
-    actuators: list[Actuator]
+    actuators: list[ActuationMap]
 
     def __init__(self, case: Case, body: Body, comm: MPI.Comm, tunable: bool) -> None:
         self.case, self.body, self.comm = case, body, comm
@@ -62,7 +62,7 @@ class Discretization:
         self.actuate(activation)
 
     def parts(self) -> Arrays:
-        return {force.name: force.carry() for force in self.forces if force.name}
+        return {force.name: force.next_part() for force in self.forces if force.name}
 
     def gather(self, values: np.ndarray, part: str | None = None) -> np.ndarray:
         return self._keeper(part).gather(values) if part else self.space.gather_nodes(values)
@@ -74,7 +74,7 @@ class Discretization:
         return next(force for force in self.forces if force.name == part)
 
     def gap(self, state: np.ndarray) -> float:
-        """The height of the lowest node over the ground, or the skin's least distance from an obstacle."""
+        """Returns the height of the lowest node over the ground, or the skin's least distance from an obstacle."""
         gaps = [callback.gap(state) for callback in self.callbacks]
         if self.case.substrate.ground or not self.case.solids:
             heights = self.space.nodes[self.space.owned_nodes, 2] + state[2::3]

@@ -20,7 +20,7 @@ DIFFERENCE_STEP = 1e-6  # of the thickness: far less than the depth of a contact
 
 
 class Energies(NamedTuple):
-    """What the history of a run does not already hold."""
+    """The terms of a step's energy balance that the history of a run does not already hold."""
 
     contact: float  # stored in the ground and in obstacles
     potential: float  # of the weight and of dead loads
@@ -87,7 +87,7 @@ class EnergyMeter:
         return whole
 
     def _potential_rate(self, state: np.ndarray, velocity: np.ndarray, activation: np.ndarray) -> float:
-        """The rate of the total potential energy under fixed loads, by a central difference along the velocity."""
+        """Returns the rate of the total potential energy under fixed loads, by a central difference."""
         model = self._model
         if not (speed := largest(model.comm, velocity)):
             return 0.0

@@ -10,21 +10,21 @@ from fem_locomotion.model.observe import Observer
 
 
 class Gauge:
-    """It reads `width` numbers at each step. Its `rows` and the `activation` have one row per time, from the start."""
+    """A reader of `width` numbers at each step. Its `rows` and the `activation` have a row per time, from 0."""
 
     width = 1
     reported = True  # whether a run states its work. Otherwise only the energy balance uses that
 
     def read(self, observer: Observer, activation: np.ndarray, n: int) -> list[float]:
-        """Of step n, which the model's fields hold."""
+        """Returns the `width` numbers of step n, which the model's fields hold."""
         raise NotImplementedError
 
     def columns(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:
-        """For history.csv."""
+        """Returns its columns of history.csv by name, each with a value per time."""
         return {}
 
     def works(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:
-        """That each of its actuators does in each step, by name."""
+        """Returns the work that each of its actuators does in each step, by the actuator's name."""
         return {}
 
 
@@ -44,7 +44,7 @@ class Integral(Gauge):
 
 @dataclass
 class Stroke(Gauge):
-    """What an actuator's load works through, such as a volume or a length. The trapezoidal rule sums that work."""
+    """The volume or length that an actuator's load works through. The trapezoidal rule sums that work."""
 
     name: str  # of the actuator
     quantity: str
@@ -73,7 +73,7 @@ class Stroke(Gauge):
         return channel.strength * activation[:, columns.start]
 
     def present_load(self, body: Body, activation: np.ndarray) -> float:
-        """The load in the step that the model's fields hold, which has this activation."""
+        """Returns the load in the step that the model's fields hold, which has this activation."""
         return self.actual() if self.actual else self.loads(body, np.zeros(0), activation[None]).item()
 
     def works(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:

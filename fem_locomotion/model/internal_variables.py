@@ -33,7 +33,7 @@ def numbers_in_cell(body: Body, size: int) -> int:
 
 
 def point_field(bind: Binder, name: str, size: int) -> fem.Function:
-    """So many numbers at each point of the lean rule."""
+    """Returns a field with `size` numbers at each point of the lean rule."""
     return bind.once(name, lambda: fem.Function(fem.functionspace(bind.space.mesh, _element(bind.body, size))))
 
 
@@ -57,7 +57,7 @@ class InternalVariables(Force):
 
     @cached_property
     def _entries(self) -> np.ndarray:
-        """Where its part stands in a field's array, with a row for each of this rank's cells."""
+        """The places of its part in a field's array, with a row for each of this rank's cells."""
         dofmap = self._past.function_space.dofmap
         points = dofmap.list[self._space.local_cells(self._cells)]
         return (dofmap.bs * points[..., None] + np.arange(dofmap.bs)).reshape(-1, dofmap.bs * points.shape[1])
@@ -79,7 +79,7 @@ class InternalVariables(Force):
         self._past.x.array[self._entries.ravel()] = start.parts[self.name]
 
     def _integrals(self, values: Expr) -> Callable[[], np.ndarray]:
-        """Gives them at each point, times the volume that it stands for."""
+        """Returns what gives the values at each point, times the volume that the point stands for."""
         form = ufl.dot(values, ufl.TestFunction(self._past.function_space)) * self._dx
         kernel, entries = VectorKernel(self._assembler, form), self._entries.ravel()
         return lambda: kernel()[entries]
@@ -99,7 +99,7 @@ class InternalVariables(Force):
     def _updated(self) -> Callable[[], np.ndarray]:
         return self._integrals(self._update(self._state))
 
-    def carry(self) -> np.ndarray:
+    def next_part(self) -> np.ndarray:
         return self._updated() / self._volumes
 
     @cached_property
@@ -115,24 +115,24 @@ class InternalVariables(Force):
         return self._past.copy()
 
     def transpose(self, work: ufl.Form, power: ufl.Form) -> None:
-        def slope(form: ufl.Form, field: fem.Function) -> Callable[[], np.ndarray]:
+        def derivative(form: ufl.Form, field: fem.Function) -> Callable[[], np.ndarray]:
             own = ufl.Form([each for each in form.integrals() if field in extract_coefficients(each)])
             kernel = cache(partial(VectorKernel, self._assembler, transposed_action(own, field)))
             return lambda: kernel()()
 
-        self._by_state = slope(self.weighted, self._state)
-        self._by_past, self._power_by_past = slope(work, self._past), slope(power, self._past)
+        self._dL_dy = derivative(self.weighted, self._state)
+        self._dL_dpast, self._dpower_dpast = derivative(work, self._past), derivative(power, self._past)
 
-    def by_state(self, seed: Seed) -> np.ndarray:
+    def state_derivative(self, seed: Seed) -> np.ndarray:
         self._mu.x.array[self._entries.ravel()] = seed.part / self._volumes
-        return self._by_state()
+        return self._dL_dy()
 
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
-        slopes = self._by_past() + seed.power * self._power_by_past() if seed.power else self._by_past()
-        return Passed(part=slopes[self._entries.ravel()])
+        dL_dpart = self._dL_dpast() + seed.power * self._dpower_dpast() if seed.power else self._dL_dpast()
+        return Passed(part=dL_dpart[self._entries.ravel()])
 
-    def by_variables(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]) -> float:
-        """The forms give it all. Only their derivative by the shape reads the new part."""
+    def case_derivatives(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]) -> float:
+        """Adds nothing to what the forms give, but sets the new part for their derivative by the shape."""
         if neighbours[0].body.unshaped:
-            self._new.x.array[self._entries.ravel()] = self.carry()
+            self._new.x.array[self._entries.ravel()] = self.next_part()
         return 0.0

@@ -13,7 +13,7 @@ from fem_locomotion.support.parallel import total
 
 class Markers:
     def __init__(self, space: Space, places: Mapping[str, Place]) -> None:
-        """Those that are too far from the body are left out of `names`."""
+        """Markers that are too far from the body are left out of `names`."""
         anchors = {name: found for name, place in places.items() if (found := anchor(space.body, place))}
         self.names, self._comm = list(anchors), space.comm
         self._rest = np.array([places[name] for name in anchors]).reshape(-1, 3)
@@ -29,7 +29,7 @@ class Markers:
         self._weights = weights.tocsr()[:, space.owned_nodes]
 
     def at(self, states: np.ndarray) -> np.ndarray:
-        """Time × marker × 3."""
+        """Returns the markers' positions, as time × marker × 3."""
         values = total(self._comm, np.array([self._weights @ state.reshape(-1, 3) for state in states]))
         values = values.reshape(len(states), len(self.names), 4, 3)
         left, _, right = np.linalg.svd(np.eye(3) + values[:, :, 1:].mT)

@@ -22,7 +22,7 @@ class Reading(NamedTuple):
 
 
 class Meter:
-    """Of the displacement that the model's fields hold. It compiles only what is asked for."""
+    """Measures the displacement that the model's fields hold. It compiles only what is asked for."""
 
     def __init__(self, bind: Binder, integrals: Callable[[Expr], Sequence[ufl.Form]], shares: sparse.csr_array) -> None:
         """`shares` gives each point as a mean of the whole body's nodes."""
@@ -32,7 +32,7 @@ class Meter:
         self.place(shares)
 
     def place(self, shares: sparse.csr_array) -> None:
-        """Again, whenever the body at rest changes."""
+        """Places the points, which must be done again whenever the body at rest changes."""
         self.shares, self._own = shares, shares[:, self.space.owned_nodes]
         self._spread, self._places = self._own.T.tocsr(), shares @ self.space.nodes
         vars(self).pop("at_rest", None)
@@ -50,7 +50,7 @@ class Meter:
         return [ScalarKernel(self._assembler, form) for form in self._forms_at_rest]
 
     @cached_property
-    def _slopes(self) -> list[VectorKernel]:
+    def _gradients(self) -> list[VectorKernel]:
         return [VectorKernel(self._assembler, ufl.derivative(form, self._state)) for form in self._forms]
 
     @cached_property
@@ -61,22 +61,22 @@ class Meter:
         return Reading(np.array([kernel() for kernel in self._kernels]), self._places + self.moves(self._state.x.array))
 
     def moves(self, d: np.ndarray) -> np.ndarray:
-        """Of the points, under any displacement."""
+        """Returns the points' displacements, as point × 3, for any nodal displacement."""
         if not len(self._places):
             return self._places
         return total(self.space.comm, self._own @ d[: self.space.size].reshape(-1, 3))
 
     def spread(self, forces: np.ndarray) -> np.ndarray:
-        """Rows of forces on the points, as rows over this rank's own nodes."""
+        """Turns rows of forces on the points into rows over this rank's own nodes."""
         by_point = forces.reshape(len(forces), len(self._places), 3).transpose(1, 0, 2)
         nodal = self._spread @ by_point.reshape(len(by_point), 3 * len(forces))
         return nodal.reshape(len(nodal), len(forces), 3).transpose(1, 0, 2).reshape(len(forces), self.space.size)
 
-    def slopes(self) -> np.ndarray:
-        """Of each integral, by this rank's own nodes."""
-        return np.array([kernel() for kernel in self._slopes]).reshape(self.count, self.space.size)
+    def gradients(self) -> np.ndarray:
+        """Returns each integral's gradient by this rank's own nodes."""
+        return np.array([kernel() for kernel in self._gradients]).reshape(self.count, self.space.size)
 
     def weighted(self, weights: Sequence[fem.Constant]) -> ufl.Form:
-        """The sum of the integrals, and then of those at rest, each times its weight."""
+        """Returns the sum of the integrals, and then of those at rest, each times its weight."""
         forms = [*self._forms, *self._forms_at_rest]
         return balance.total(weight * form for weight, form in zip(weights, forms, strict=True))

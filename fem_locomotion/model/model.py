@@ -12,7 +12,7 @@ from petsc4py import PETSc
 from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.friction import Friction
-from fem_locomotion.model.actuators import Actuator
+from fem_locomotion.model.actuators import ActuationMap
 from fem_locomotion.model.adjoint import TransposedStep
 from fem_locomotion.model.binding import Binder, Bound, Rebinder
 from fem_locomotion.model.discretization import Discretization
@@ -42,7 +42,7 @@ class Model(Discretization):
     """The finite-element model, which implements `protocol.DiscreteModel`."""
 
     def __init__(self, case: Case, body: Body, comm: MPI.Comm, tunable: bool = False) -> None:
-        """Only a `tunable` one can be retuned. One with a controller always is, to see how its readings change."""
+        """Only a `tunable` model can be retuned. One with a controller always is, to see how its readings change."""
         tunable = tunable or case.controller is not None
         _release_old_models(comm)
         _alive.add(self)
@@ -53,7 +53,7 @@ class Model(Discretization):
         self.callbacks = [each for each in bound if isinstance(each, IterateCallback)]
         self.forces = [each for each in bound if isinstance(each, Force)]
         self.gauges = [each for each in bound if isinstance(each, Gauge)]
-        self.actuators = [each for each in self.binder.kept.values() if isinstance(each, Actuator)]
+        self.actuators = [each for each in self.binder.kept.values() if isinstance(each, ActuationMap)]
 
     def _bind(self, case: Case, bind: Binder) -> list[Bound]:
         """The tissue comes last, to take the growth, and its terms stand first."""
@@ -61,7 +61,7 @@ class Model(Discretization):
         return [*bind_tissues(case, bind), *bind_inertia(case, bind), *own]
 
     def values_for(self, case: Case, body: Body) -> list[np.ndarray]:
-        """Of the binder's inputs, for a case that differs in its tunable numbers and profiles, and its retuned body."""
+        """Returns the values of the binder's inputs, for a case that differs in its tunable numbers and profiles."""
         self._bind(case, again := Rebinder(self.binder, body))
         assert len(again.values) == len(again.inputs), "the terms changed with a number"
         return again.values
@@ -95,9 +95,8 @@ class Model(Discretization):
 
     @cached_property
     def _condensed(self) -> System:
-        system = System(self.space, self.assembler, self.terms, self.fields, self._problem_scales, self.callbacks)
+        system = System(self, self._problem_scales)
         system.equations.penalties = penalties(self.terms, self.assembler, self.fields.state)
-        system.equations.carried = [force.carried for force in self.forces if force.carried]
         on_ground = [term for term in self.terms_of(Friction) if not term.head_on]
         if self.case.substrate.law == "coulomb" and on_ground:
             system.equations.steerings = [SlipSteering(on_ground, self.fields)]
@@ -111,11 +110,11 @@ class Model(Discretization):
             raise InputError(
                 'solver.formulation = "two-field" takes only forces that act cell by cell. Use "condensed".'
             )
-        return TwoFieldSystem(self.space, self.assembler, self.terms, self.fields, self._problem_scales, self.callbacks)
+        return TwoFieldSystem(self, self._problem_scales)
 
     @cached_property
     def factors(self) -> FactorPool:
-        """Of the condensed tangent. Eliminating v is exact, so its adjoint serves both formulations."""
+        """The factors of the condensed tangent. Eliminating v is exact, so its adjoint serves both formulations."""
         with off_clock():
             return FactorPool(self._condensed.equations, self.case.solver.linear, self.case.solver.memory)
 
@@ -143,7 +142,7 @@ class Model(Discretization):
 
 
 def section(body: Body) -> float:
-    """The unknowns in one layer of cells."""
+    """Returns the unknowns in one layer of cells."""
     cell_length = np.ptp(body.mesh.points[body.mesh.corners, 0], axis=1).mean()
     return float(body.unknowns / (body.length / cell_length + 1))
 

@@ -82,7 +82,7 @@ class Observer[M: Discretization]:
         return moves - total(self.space.comm, self.volume_weights @ moves)
 
     def deformation(self, state: np.ndarray) -> float:
-        """The r.m.s. displacement of the material since the start, less the centroid's."""
+        """Returns the r.m.s. displacement of the material since the start, less the centroid's."""
         squares = total(self.space.comm, self.volume_weights @ self._about_centroid(state) ** 2)
         return float(np.sqrt(max(squares.sum(), 0)))
 
@@ -112,7 +112,7 @@ class Observer[M: Discretization]:
         return ScalarKernel(self.model.assembler, balance.dissipation(self.model.terms, self.model.motion))
 
     def power(self) -> float:
-        """That is dissipated."""
+        """Returns the dissipated power."""
         return self._power() + sum(force.power() for force in self.model.forces)
 
     @cached_property
@@ -123,21 +123,21 @@ class Observer[M: Discretization]:
     def stored_energy(self) -> ScalarKernel:
         return ScalarKernel(self.model.assembler, self.energy)
 
+    def _sum(self, forms: list[ufl.Form]) -> ScalarKernel | None:
+        return ScalarKernel(self.model.assembler, balance.total(forms)) if forms else None
+
     @cached_property
     def kinetic_energy(self) -> ScalarKernel | None:
-        energies = [term.energy(self.model.motion.v) for term in self.model.terms_of(Inertia)]
-        return ScalarKernel(self.model.assembler, balance.total(energies)) if energies else None
+        return self._sum([term.energy(self.model.motion.v) for term in self.model.terms_of(Inertia)])
 
     @cached_property
     def contact_energy(self) -> ScalarKernel | None:
-        energies = [term.energy(self._d) for term in self.model.terms_of(Support)]
-        return ScalarKernel(self.model.assembler, balance.total(energies)) if energies else None
+        return self._sum([term.energy(self._d) for term in self.model.terms_of(Support)])
 
     @cached_property
     def contact_force(self) -> ScalarKernel | None:
         """The whole push on the skin, where contact is one-sided."""
-        pushes = [term.pressure(self._d) * term.ds for term in self.model.terms_of(Support)]
-        return ScalarKernel(self.model.assembler, balance.total(pushes)) if pushes else None
+        return self._sum([term.pressure(self._d) * term.ds for term in self.model.terms_of(Support)])
 
     @cached_property
     def _cell_integrals(self) -> VectorKernel:
@@ -156,7 +156,7 @@ class Observer[M: Discretization]:
         return VectorKernel(self.model.assembler, balance.total(forms))
 
     def cell_fields(self) -> tuple[np.ndarray, np.ndarray]:
-        """Over the whole body: each cell's mean Cauchy stress and friction traction."""
+        """Returns the mean Cauchy stress and friction traction of each cell of the whole body."""
         sums = self.space.gather_cells(self._cell_integrals().reshape(-1, 11))
         tractions = sums[:, 7:10] / np.where(sums[:, 10:] > 0, sums[:, 10:], 1)
         return sums[:, :6] / sums[:, 6:7], tractions + sum(force.on_skin() for force in self.model.forces)
@@ -171,7 +171,7 @@ class Observer[M: Discretization]:
         return VectorKernel(self.model.assembler, form), np.where(areas > 0, areas, 1)
 
     def contact_pressure(self) -> np.ndarray | None:
-        """Over the whole body: the push on each cell's skin over its area at rest, where contact is one-sided."""
+        """Returns the push on the skin of each of the body's cells over its area at rest, if contact is one-sided."""
         if self._cell_pushes is None:
             return None
         pushes, areas = self._cell_pushes

@@ -26,7 +26,7 @@ type Arrays = dict[str, np.ndarray]
 
 
 class Start(NamedTuple):
-    """What a step starts from."""
+    """The state and the timing that a step starts from."""
 
     displacement: np.ndarray  # (size,), the last step's solution
     parts: Arrays
@@ -37,7 +37,7 @@ class Start(NamedTuple):
 
 
 class Hint(NamedTuple):
-    """What may make a step quicker. None of it changes the equations, so a model may ignore it."""
+    """Advice that may make a step quicker. None of it changes the equations, so a model may ignore it."""
 
     like: np.ndarray | None = None  # (time, size), the solutions of a like motion, up to this step
     start_key: int | None = None  # the key of a stored tangent to start on

@@ -8,22 +8,22 @@ from fem_locomotion.io.mesh import lagrange_element
 
 
 def exact_rule(body: Body) -> dict:
-    """The rule that defines the discrete model: 3 × 3 × 3 Gauss points on a hexahedron."""
+    """Returns the rule that defines the discrete model: 3 × 3 × 3 Gauss points on a hexahedron."""
     return {"quadrature_degree": 5 if body.mesh.cell_type == "hexahedron" else 2 * body.degree}
 
 
 def reduced_rule(body: Body) -> dict:
-    """For changes of volume: a cell's centre, or 2 × 2 × 2 Gauss points on a hexahedron of degree 2."""
+    """Returns the rule for changes of volume: a cell's centre, or 2 × 2 × 2 Gauss points on a quadratic brick."""
     return {"quadrature_degree": 3 if (body.mesh.cell_type, body.degree) == ("hexahedron", 2) else 1}
 
 
 def lean_rule(body: Body) -> dict:
-    """For what is stored at each point and step: 2 × 2 × 2 Gauss points on a hexahedron, 4 or 1 in a tetrahedron."""
+    """Returns the rule for internal variables: 2 × 2 × 2 Gauss points on a hexahedron, 4 or 1 in a tetrahedron."""
     return {"quadrature_degree": 3 if body.mesh.cell_type == "hexahedron" else body.degree}
 
 
 def nodal_rule(body: Body) -> dict:
-    """Points at a facet's nodes. Gauss points would let the edges of a tilted facet sink unnoticed."""
+    """Returns a rule on a facet's nodes. Gauss points would let the edges of a tilted facet sink unnoticed."""
     shape = "quadrilateral" if body.mesh.cell_type == "hexahedron" else "triangle"
     element = lagrange_element(shape, body.degree)
     if (shape, body.degree) == ("triangle", 2):

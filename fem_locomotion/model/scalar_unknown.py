@@ -4,7 +4,7 @@ Its force is f = L n, where n is the force of a load of 1: that of a UFL term, a
 """
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -29,11 +29,11 @@ from fem_locomotion.solver.mixed import CondensedVariable
 from fem_locomotion.support.parallel import total
 
 MEASURES = ("integrals", "points")
-HARD = 8  # tangents in one step, after which they take the whole of the law's stiffness
+MANY_TANGENTS = 8  # tangents in one step, after which they take the whole of the law's stiffness
 
 
 class Tuning(NamedTuple):
-    """What a case's tunable numbers decide."""
+    """The numbers and points of a closure, as a case's tunable keys decide them."""
 
     numbers: np.ndarray
     shares: sparse.csr_array  # of the meter's points
@@ -57,17 +57,13 @@ class ScalarUnknown(Force):
         self.law, self.meter, self._setting, self._space = law, meter, setting, bind.space
         self.name = channel.key if channel and law.part_size else ""
         self._columns = [bind.body.controls.column_of(channel)] if channel else []
-        self._numbers, self._assembler, self._fields, self._term = (
-            setting(case, bind.body).numbers,
-            bind.assembler,
-            bind.fields,
-            term,
-        )
+        self._numbers = setting(case, bind.body).numbers
+        self._assembler, self._fields, self._term = bind.assembler, bind.fields, term
         self._applied = fem.Constant(bind.space.mesh, 0.0)
         self.terms = [term(self._applied)] if term else []
         self._weights = [fem.Constant(bind.space.mesh, 0.0) for _ in range(2 * meter.count)]
         self.weighted = meter.weighted(self._weights)
-        self.carried: _Load = _Load(self)
+        self.variable: _Load = _Load(self)
         self._changes: tuple[object, list] = (None, [])
 
     def first(self) -> np.ndarray:
@@ -87,16 +83,16 @@ class ScalarUnknown(Force):
 
     def follow(self, d: np.ndarray) -> None:
         (integrals, points), rest = self.meter.read(), self.meter.at_rest
-        own = self._activation[self._columns], self._part, self._numbers, self.carried.values.copy()
+        own = self._activation[self._columns], self._part, self._numbers, self.variable.values.copy()
         self.given = Given(integrals, points.ravel(), rest.integrals, rest.points.ravel(), *own)
         self.load = float(self.law.load(self.given, self.start))
-        for name in ("_pushes", "unit", "_slopes", "_jacobians"):
+        for name in ("_pushes", "unit", "_gradients", "_jacobians"):
             vars(self).pop(name, None)
         self.apply()
 
     def apply(self) -> None:
-        """The term takes the load that the tangent is to have."""
-        self._applied.value = self.carried.values[0] if self.carried.steers else self.load
+        """Gives the UFL term the load that the tangent is to have."""
+        self._applied.value = self.variable.values[0] if self.variable.steers else self.load
 
     @cached_property
     def _push(self) -> VectorKernel | None:
@@ -112,20 +108,20 @@ class ScalarUnknown(Force):
 
     @cached_property
     def unit(self) -> np.ndarray:
-        """n"""
+        """The nodal forces n of a load of 1."""
         if not len(self.given.points):
             return self._pushes
         return self._pushes + self.meter.spread(self.law.pulls(self.given, self.start)[None])[0]
 
     @cached_property
-    def _slopes(self) -> np.ndarray:
-        return self.meter.slopes()
+    def _gradients(self) -> np.ndarray:
+        return self.meter.gradients()
 
     def add_residual(self, out: np.ndarray) -> None:
         out[: self._space.size] += self.load * self.unit - self._applied.value * self._pushes
 
-    def carry(self) -> np.ndarray:
-        return self.law.carry(self.given, self.start, np.array(self.load))
+    def next_part(self) -> np.ndarray:
+        return self.law.next_part(self.given, self.start, np.array(self.load))
 
     def path_dependent_force(self) -> np.ndarray | float:
         return 0.0 if self._columns else self.load * (self.unit - self._pushes)
@@ -133,51 +129,47 @@ class ScalarUnknown(Force):
     def power(self) -> float:
         return float(self.law.power(self.given, self.start, np.array(self.load)))
 
-    def _by_nodes(self, by: dict[str, np.ndarray]) -> np.ndarray:
-        """From rows of derivatives by the measures."""
-        return by["integrals"] @ self._slopes + self.meter.spread(by["points"])
+    def _nodal(self, by: dict[str, np.ndarray]) -> np.ndarray:
+        """Turns rows of derivatives by the measures into rows by this rank's nodes."""
+        return by["integrals"] @ self._gradients + self.meter.spread(by["points"])
 
     def linearised(self) -> tuple[np.ndarray, float]:
-        """The load's derivative by the nodes, and the factor from the law's improvement of a guess to Newton's."""
-        law, start = self.law, self.start
-        by = jacobians(
-            lambda given: (law.improved if self.carried.steers else law.load)(given, start),
-            self.given,
-            (*MEASURES, "guess"),
-        )
+        """Returns the load's gradient by the nodes, and the factor from the law's change of a guess to Newton's."""
+        load = self.law.improved if self.variable.steers else self.law.load
+        by = jacobians(partial(load, start=self.start), self.given, (*MEASURES, "guess"))
         gain = 1 / (1 - by["guess"].item())
-        return gain * self._by_nodes(by)[0], gain
+        return gain * self._nodal(by)[0], gain
 
     def outer_products(self) -> tuple[np.ndarray, np.ndarray]:
-        U, V = self.unit[None], self.carried.latest.slope[None]
+        U, V = self.unit[None], self.variable.latest.gradient[None]
         if not (len(self.given.points) and self._applied.value):
             return U, V
         self._tangents += 1
-        left, right = self.law.stiffness(self.given, self.start, whole=self._tangents > HARD)
+        left, right = self.law.stiffness(self.given, self.start, whole=self._tangents > MANY_TANGENTS)
         return np.vstack([U, self._applied.value * self.meter.spread(left)]), np.vstack([V, self.meter.spread(right)])
 
     def links(self) -> Links | None:
         if not self.linking:
             return None
         shares = self.meter.shares[:, np.concatenate(self._space.comm.allgather(self._space.owned_nodes))]
-        exact = jacobians(lambda given: self.law.pulls(given, self.start), self.given, ["points"])["points"]
+        exact = jacobians(partial(self.law.pulls, start=self.start), self.given, ["points"])["points"]
         spread = sparse.kron(shares, sparse.eye_array(3), "csr")
         matrix = spread.T @ sparse.csr_array(self._applied.value * exact) @ spread
         return Links(matrix, lambda: sparse.csr_array((shares.shape[1],) * 2))
 
     def _outputs(self, given: Given) -> np.ndarray:
-        """The load, the forces on the points, the part and the power, side by side."""
+        """Returns the load, the forces on the points, the part and the power, side by side."""
         law, start = self.law, self.start
         load = law.load(given, start)
         forces = load[:, None] * law.pulls(given, start)
-        return np.column_stack([load, forces, law.carry(given, start, load), law.power(given, start, load)])
+        return np.column_stack([load, forces, law.next_part(given, start, load), law.power(given, start, load)])
 
     @cached_property
     def _jacobians(self) -> dict[str, np.ndarray]:
         return jacobians(self._outputs, self.given, (*MEASURES, "activation", "part"))
 
     def _cotangent(self, multiplier: np.ndarray | None, seed: Seed | None) -> np.ndarray:
-        """L's derivatives by those outputs, as one row."""
+        """Returns L's derivatives by the entries of `_outputs`, as one row."""
         row = np.zeros((1, 2 + len(self.given.points) + self.law.part_size))
         if multiplier is not None:
             row[0, 0] = self._space.comm.allreduce(self._pushes @ multiplier[: self._space.size])
@@ -187,31 +179,29 @@ class ScalarUnknown(Force):
         return row
 
     def _back(self, cotangent: np.ndarray) -> dict[str, np.ndarray]:
-        return {name: cotangent @ slopes for name, slopes in self._jacobians.items()}
+        return {name: cotangent @ jacobian for name, jacobian in self._jacobians.items()}
 
     def add_action(self, direction: np.ndarray, transposed: bool, out: np.ndarray) -> None:
         size, by = self._space.size, self._jacobians
         if transposed:
-            out[:size] += self._by_nodes(self._back(self._cotangent(direction, None)))[0]
+            out[:size] += self._nodal(self._back(self._cotangent(direction, None)))[0]
             return
-        change = by["integrals"] @ total(self._space.comm, self._slopes @ direction[:size])
+        change = by["integrals"] @ total(self._space.comm, self._gradients @ direction[:size])
         change += by["points"] @ self.meter.moves(direction).ravel()
         out[:size] += change[0] * self._pushes + self.meter.spread(change[None, 1 : 1 + len(self.given.points)])[0]
 
-    def by_state(self, seed: Seed) -> np.ndarray:
-        return self._by_nodes(self._back(self._cotangent(None, seed)))[0]
+    def state_derivative(self, seed: Seed) -> np.ndarray:
+        return self._nodal(self._back(self._cotangent(None, seed)))[0]
 
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
         by, activation = self._back(self._cotangent(multiplier, seed)), np.zeros(len(self._activation))
         activation[self._columns] = by["activation"][0] / self._space.comm.size
         return Passed(activation=activation, part=by["part"][0])
 
-    def by_variables(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]) -> np.ndarray:
+    def case_derivatives(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]) -> np.ndarray:
         space, cotangent = self._space, self._cotangent(multiplier, seed)
-        slopes = self._jacobians | jacobians(
-            self._outputs, self.given, ("integrals_at_rest", "points_at_rest", "numbers")
-        )
-        by = {name: (cotangent @ each)[0] for name, each in slopes.items()}
+        of_case = jacobians(self._outputs, self.given, ("integrals_at_rest", "points_at_rest", "numbers"))
+        by = {name: (cotangent @ each)[0] for name, each in (self._jacobians | of_case).items()}
         for weight, value in zip(self._weights, np.r_[by["integrals"], by["integrals_at_rest"]], strict=True):
             weight.value = value
         if self._changes[0] is not neighbours:
@@ -224,7 +214,7 @@ class ScalarUnknown(Force):
         return np.array(shares)
 
     def _change(self, there: PerturbedCase) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
-        """The rates of the numbers, of the points at rest, and of their shares in this rank's nodes."""
+        """Returns the rates of the numbers, of the points at rest, and of their shares in this rank's nodes."""
         space, (numbers, shares) = self._space, self._setting(there.case, there.body)
         places = shares @ (space.nodes_of(there.body) if there.body.unshaped else space.nodes)
         own = (shares - self.meter.shares)[:, space.owned_nodes]
@@ -234,7 +224,7 @@ class ScalarUnknown(Force):
 
 class _Tangent(NamedTuple):
     unit: np.ndarray
-    slope: np.ndarray
+    gradient: np.ndarray
     gain: float
 
 
@@ -262,14 +252,13 @@ class _Load(CondensedVariable):
         improved = force.law.improved(force.given._replace(guess=self.values), force.start)
         return self._tangents[factor].gain * (improved - self.values[0])
 
-    def relief(self) -> np.ndarray:
+    def residual_shift(self) -> np.ndarray:
         return (self.values[0] - self._force.load) * self._force.unit
 
     def condensed(self, factor: object) -> np.ndarray:
-        return self.relief() + self._shortfall(factor) * self._tangents[factor].unit
+        return self.residual_shift() + self._shortfall(factor) * self._tangents[factor].unit
 
     def follow(self, z: np.ndarray, factor: object) -> None:
         """It takes its whole step at once, so that a line search has the load's change to work against."""
-        self.values += self._shortfall(factor) - self._force.meter.space.comm.allreduce(
-            self._tangents[factor].slope @ z
-        )
+        change = self._force.meter.space.comm.allreduce(self._tangents[factor].gradient @ z)
+        self.values += self._shortfall(factor) - change

@@ -105,10 +105,8 @@ class InputSensitivity:
             else:
                 constants[index] = rates.reshape(self.count, -1)
         if constants:
-            yield (
-                tuple(constants),
-                np.tile(np.hstack([*constants.values(), np.zeros((self.count, 1))]), len(space.cells)),
-            )
+            in_cell = np.hstack([*constants.values(), np.zeros((self.count, 1))])
+            yield tuple(constants), np.tile(in_cell, len(space.cells))
 
     def of_step(self, dJ_dpower: float) -> np.ndarray:
         """Returns this rank's share of the derivatives of λ·g + `dJ_dpower` × the dissipated power."""

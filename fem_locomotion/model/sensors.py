@@ -6,6 +6,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+from fem_locomotion.body.measures import Derivatives
 from fem_locomotion.case.feedback import parts_of
 from fem_locomotion.case.sections.feedback import Sensor
 from fem_locomotion.forms import balance
@@ -22,7 +23,7 @@ GEOMETRIC = ("target", "heading", "curvature")
 
 
 class Sensors:
-    """Their readings stand side by side, in the order of the case, before any noise or delay."""
+    """Implements `protocol.Sensing`. The readings are in the order of the case, before any noise or delay."""
 
     def __init__(self, model: Discretization) -> None:
         self._model, self.observer = model, Observer(model)
@@ -35,7 +36,7 @@ class Sensors:
         return [(self._model.case.sensors[name], columns) for name, columns in self.columns.items()]
 
     def _points(self, displacement: np.ndarray) -> np.ndarray:
-        """The centroid, and then the midline."""
+        """Returns the centroid, and then the midline."""
         return np.vstack([self.observer.centroids(displacement[None]), self.observer.midlines(displacement[None])[0]])
 
     def read(
@@ -51,33 +52,30 @@ class Sensors:
                 frequency = sensor.frequency or (1 / case.gait.period if case.gait.period else case.gait.frequency)
                 readings[columns] = np.sin(2 * np.pi * frequency * time), np.cos(2 * np.pi * frequency * time)
             else:
-                by_activation, by_parts = self._loads(sensor)
-                readings[columns] = by_activation @ activation + sum(
-                    by * parts[name][-1] for name, by in by_parts.items()
-                )
+                dr_da, dr_dparts = self._loads(sensor)
+                of_parts = sum(factors * parts[name][-1] for name, factors in dr_dparts.items())
+                readings[columns] = dr_da @ activation + of_parts
         return readings
 
     def derivatives(self, displacement: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        """Of each reading: by this rank's displacements, by the activation, and by the last entries of named parts."""
+        """Differentiates the readings by this rank's displacements, the activation and the parts' last entries."""
         model, points = self._model, self._points(displacement)
-        by_points, by_state = np.zeros((self.count, points.size)), np.zeros((self.count, model.space.size))
-        by_activation, by_parts = np.zeros((self.count, model.body.controls.count)), dict[str, np.ndarray]()
+        dr_dpoints, dr_dx = np.zeros((self.count, points.size)), np.zeros((self.count, model.space.size))
+        dr_da, dr_dparts = np.zeros((self.count, model.body.controls.count)), dict[str, np.ndarray]()
         # A step along the imaginary axis gives an analytic function's derivative, to the last digit.
         nudged = points + IMAGINARY * 1j * np.eye(points.size).reshape(-1, *points.shape)
         for sensor, columns in self._each():
             if sensor.kind in GEOMETRIC:
-                by_points[columns] = self._geometric(sensor, nudged).imag.T / IMAGINARY
+                dr_dpoints[columns] = self._geometric(sensor, nudged).imag.T / IMAGINARY
             elif sensor.kind == "contact":
-                by_state[columns] = self._on_stretches(sensor, displacement, self._push[2])
+                dr_dx[columns] = self._on_stretches(sensor, displacement, self._push[2])
             elif sensor.kind != "clock":
-                by_activation[columns], own = self._loads(sensor)
+                dr_da[columns], own = self._loads(sensor)
                 for name, by in own.items():
-                    by_parts.setdefault(name, np.zeros(self.count))[columns] = by
-        for row, slope in zip(by_state, by_points.reshape(self.count, -1, 3), strict=True):
-            row += (
-                np.outer(self.observer.volume_weights, slope[0]) + self.observer.midline_weights.T @ slope[1:]
-            ).ravel()
-        return by_state, by_activation, by_parts
+                    dr_dparts.setdefault(name, np.zeros(self.count))[columns] = by
+        for row, dr_dpoint in zip(dr_dx, dr_dpoints.reshape(self.count, 1, -1, 3), strict=True):
+            row += self.observer.pull_back(Derivatives(dr_dpoint[:, 0], dr_dpoint[:, 1:]), 0, displacement)
+        return dr_dx, dr_da, dr_dparts
 
     def _geometric(self, sensor: Sensor, points: np.ndarray) -> np.ndarray:
         centroid, midline = points[..., 0, :], points[..., 1:, :]
@@ -91,16 +89,16 @@ class Sensors:
         return _curvatures(midline, UP if sensor.plane == "sideways" else left[..., None, :], sensor.segments)
 
     def _loads(self, sensor: Sensor) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """Their factors on the activation, or where a law decides the load, on the last entry of its part."""
+        """Returns the loads' factors on the activation or, where a law decides one, on the last entry of its part."""
         controls, names = self._model.body.controls, parts_of(self._model.case, sensor)
         laws = {force.name: force.law for force in self._model.forces if isinstance(force, ScalarUnknown)}
-        by_activation, by_parts = np.zeros((len(names), controls.count)), {}
+        dr_da, dr_dparts = np.zeros((len(names), controls.count)), {}
         for row, (channel, columns) in enumerate(map(controls.named, names)):
             if isinstance(law := laws.get(channel.key), Sensed):
-                by_parts[channel.key] = law.size * np.eye(len(names))[row]
+                dr_dparts[channel.key] = law.size * np.eye(len(names))[row]
             else:
-                by_activation[row, columns] = channel.strength
-        return by_activation, by_parts
+                dr_da[row, columns] = channel.strength
+        return dr_da, dr_dparts
 
     @cached_property
     def _push(self) -> tuple[fem.Function, ScalarKernel, VectorKernel]:
@@ -108,8 +106,8 @@ class Sensors:
         model = self._model
         weight = model.space.cell_field(np.zeros(len(model.body.mesh.cells)))
         form = balance.total(weight * term.pressure(model.motion.d) * term.ds for term in model.terms_of(Support))
-        slope = ufl.derivative(form, model.fields.state, ufl.TestFunction(model.space.V))
-        return weight, ScalarKernel(model.assembler, form), VectorKernel(model.assembler, slope)
+        derivative = ufl.derivative(form, model.fields.state, ufl.TestFunction(model.space.V))
+        return weight, ScalarKernel(model.assembler, form), VectorKernel(model.assembler, derivative)
 
     def _on_stretches(self, sensor: Sensor, displacement: np.ndarray, kernel: ScalarKernel | VectorKernel) -> list:
         model, weight = self._model, self._push[0]
@@ -133,14 +131,14 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _frame(midline: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Level unit vectors ahead and to the left, from the straight line that fits the midline best."""
+    """Returns level unit vectors ahead and to the left, from the straight line that fits the midline best."""
     ahead = np.linspace(1, -1, midline.shape[-2]) @ midline * [1, 1, 0]
     ahead /= np.sqrt(_dot(ahead, ahead) + 1e-200)[..., None]
     return ahead, np.stack([-ahead[..., 1], ahead[..., 0], ahead[..., 2]], axis=-1)
 
 
 def _curvatures(midline: np.ndarray, axis: np.ndarray, segments: int) -> np.ndarray:
-    """The mean of each stretch: the turn about the axis, from head to tail, over the length."""
+    """Returns each stretch's mean curvature: the turn about the axis, from head to tail, over the length."""
     links = np.diff(midline, axis=-2)
     first, second, lengths = links[..., :-1, :], links[..., 1:, :], np.sqrt(_dot(links, links))
     half_tangents = _dot(np.cross(first, second), axis) / (lengths[..., :-1] * lengths[..., 1:] + _dot(first, second))

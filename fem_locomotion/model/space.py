@@ -36,7 +36,7 @@ class Space:
         self._cell_spaces: dict[tuple, fem.FunctionSpace] = {}
 
     def move(self, body: Body) -> None:
-        """To another shape of the same cells."""
+        """Moves the mesh to another shape of the same cells."""
         self.body, self.nodes = body, self.nodes_of(body)
         self.mesh.geometry.x[:] = body.mesh.points[self.mesh.geometry.input_global_indices]
 
@@ -53,7 +53,7 @@ class Space:
         return self.cell_nodes[facets[:, :1], closures[facets[:, 1]]]
 
     def cell_field(self, values: np.ndarray, degree: int = 0) -> fem.Function:
-        """A discontinuous function, from values in the body's order: one for each cell, or at degree 1, each corner."""
+        """Makes a discontinuous function, from a value for each of the body's cells or, at degree 1, their corners."""
         shape = values.shape[1 + degree :]
         if (degree, shape) not in self._cell_spaces:
             self._cell_spaces[degree, shape] = fem.functionspace(self.mesh, ("DG", degree, shape or None))
@@ -62,7 +62,7 @@ class Space:
         return field
 
     def cell_values(self, field: fem.Function, values: np.ndarray) -> np.ndarray:
-        """Those values, in the order of such a function's array."""
+        """Puts values that are in the body's order into that of a `cell_field`'s array."""
         dofmap = field.function_space.dofmap
         ordered = np.empty((dofmap.list.size, dofmap.bs))
         ordered[dofmap.list.ravel()] = values[self.cells].reshape(ordered.shape)
@@ -100,7 +100,7 @@ class Space:
         return nodes
 
     def gather_nodes(self, states: np.ndarray) -> np.ndarray:
-        """One state or several, as (…, node, 3) over the whole body, on every rank."""
+        """Returns one state or several as (…, node, 3) over the whole body, on every rank."""
         values = states.reshape(*states.shape[:-1], self.size // 3, 3)
         return self._gather(self.owned_nodes, values, self.unknowns // 3)
 
@@ -114,7 +114,7 @@ class Space:
         return whole
 
     def restrict(self, whole: np.ndarray) -> np.ndarray:
-        """The reverse of `gather_nodes`."""
+        """Returns this rank's share of what `gather_nodes` gave."""
         return whole[..., self.owned_nodes, :].reshape(*whole.shape[:-2], self.size)
 
     def assign(self, function: fem.Function, state: np.ndarray) -> None:

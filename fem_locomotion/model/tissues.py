@@ -36,9 +36,8 @@ def bind_tissues(case: Case, bind: Binder) -> Iterator[Term]:
             yield tissue.Weight(dx, bind.constant(part.density - case.medium_density), bind.constant(gravity))
         owner = ("material", case.material) if part.solid.damping is None else (part.key, part.solid)
         if (damping := owner[1].damping) is not None:
-            yield inertia.Damping(
-                dx, bind.parameter(f"{owner[0]}.damping", damping), *_damped_moduli(_moduli(part, bind, factor))
-            )
+            time = bind.parameter(f"{owner[0]}.damping", damping)
+            yield inertia.Damping(dx, time, *_damped_moduli(_moduli(part, bind, factor)))
 
 
 def bind_inertia(case: Case, bind: Binder) -> Iterator[Term]:
@@ -48,7 +47,7 @@ def bind_inertia(case: Case, bind: Binder) -> Iterator[Term]:
 
 
 def penalties(terms: Sequence[Term], assembler: Assembler, state: fem.Function) -> Penalties | None:
-    """The terms whose strain Newton's method is to carry as an unknown."""
+    """Returns the penalty terms, whose strain Newton's method takes as a condensed unknown."""
     found, taken = [], 0
     for term in sorted((term for term in terms if isinstance(term, PenaltyTerm)), key=_on_facets):
         first = taken if _on_facets(term) else 0  # the materials share no cell
@@ -67,7 +66,7 @@ def _on_facets(term: PenaltyTerm) -> bool:
 
 
 def _damped_moduli(own: dict[str, Expr]) -> tuple[Expr, Expr]:
-    """The small-strain shear and bulk moduli."""
+    """Returns the small-strain shear and bulk moduli."""
     shear = _shear(own)
     bulk = own["bulk"] if "bulk" in own else own["lambda"] + 2 * shear / 3
     return shear, ufl.min_value(bulk, shear * (2 + 2 * DAMPED_RATIO) / (3 - 6 * DAMPED_RATIO))

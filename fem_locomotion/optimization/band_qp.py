@@ -2,12 +2,12 @@
 
 import numpy as np
 
-MOST_ITERATIONS = 80
+MOST_ITERATIONS = 80  # only a bound on the work: every iterate is feasible
 GAP = 1e-9  # of the first duality gap
 
 
 def fourier_basis(samples: int, harmonics: int) -> np.ndarray:
-    """Orthonormal columns, at the ends of equal intervals of one period."""
+    """Returns orthonormal columns of harmonics, sampled at the ends of equal intervals of one period."""
     angles = 2 * np.pi * np.outer(np.arange(1, samples + 1) / samples, np.arange(1, harmonics + 1))
     return np.c_[np.full(samples, np.sqrt(0.5)), np.cos(angles), np.sin(angles)] * np.sqrt(2 / samples)
 
@@ -24,11 +24,11 @@ def banded_step(
     W = W.reshape(len(W), *g.shape)
     rows = np.einsum("rtc,tk->ckr", W, basis, optimize=True)
 
-    def slope(s: np.ndarray) -> np.ndarray:
+    def model_gradient(s: np.ndarray) -> np.ndarray:
         return g + D * s + np.tensordot(np.tensordot(W, s, 2), W, 1)
 
     s = (lower + upper) / 2
-    first_gap = max(np.abs(each * (upper - lower)).max() for each in (slope(s), g))
+    first_gap = max(np.abs(each * (upper - lower)).max() for each in (model_gradient(s), g))
     slacks = np.array([s - lower, upper - s])
     multipliers = first_gap / slacks
     for _ in range(MOST_ITERATIONS):
@@ -36,7 +36,7 @@ def banded_step(
             break
         pushes = 0.15 * gap / slacks
         blocks = (basis.T * (D + np.sum(multipliers / slacks, axis=0)).T[:, None]) @ basis
-        solved = np.linalg.solve(blocks, np.dstack([(pushes[0] - pushes[1] - slope(s)).T @ basis, rows]))
+        solved = np.linalg.solve(blocks, np.dstack([(pushes[0] - pushes[1] - model_gradient(s)).T @ basis, rows]))
         products = np.tensordot(rows, solved, ((0, 1), (0, 1)))
         weights = np.linalg.solve(np.eye(len(W)) + products[:, 1:], products[:, 0])
         move = basis @ (solved[..., 0] - solved[..., 1:] @ weights).T

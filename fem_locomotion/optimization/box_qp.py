@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-MOST_ITERATIONS = 60
+MOST_ITERATIONS = 60  # only a bound on the work: every iterate is feasible
 
 
 def bounded_step(
@@ -24,12 +24,14 @@ def bounded_step(
     for _ in range(MOST_ITERATIONS if len(W) else 0):
         free = (step > lower) & (step < upper)
         scaled = W[:, free] / np.sqrt(diagonal[free])
-        slope = p - W @ step
-        move = -cho_solve(cho_factor(np.eye(len(W)) + scaled @ scaled.T, check_finite=False), slope)
-        if -slope @ move <= 1e-10 * abs(value):
+        dual_gradient = p - W @ step
+        move = -cho_solve(cho_factor(np.eye(len(W)) + scaled @ scaled.T, check_finite=False), dual_gradient)
+        if -dual_gradient @ move <= 1e-10 * abs(value):
             break
         pull_move, length = move @ W, 1.0
-        while (trial := dual(p + length * move, pull + length * pull_move))[0] > value + 1e-4 * length * slope @ move:
+        while (trial := dual(p + length * move, pull + length * pull_move))[
+            0
+        ] > value + 1e-4 * length * dual_gradient @ move:
             length /= 2
             if length < 1e-12:
                 return step

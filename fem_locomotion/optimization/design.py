@@ -34,11 +34,11 @@ class Commands:
     def values(self, control: np.ndarray) -> np.ndarray:
         return control[: self.span : self.hold].ravel()
 
-    def pull_back(self, by_control: np.ndarray) -> np.ndarray:
-        """The transpose of `control`, on the last two axes."""
-        *outer, _, controls = by_control.shape
-        by_span = by_control.reshape(*outer, -1, self.span, controls).sum(axis=-3)
-        return np.add.reduceat(by_span, np.arange(0, self.span, self.hold), axis=-2).reshape(*outer, -1)
+    def pull_back(self, dJ_dcontrol: np.ndarray) -> np.ndarray:
+        """Applies the transpose of `control` to the last two axes."""
+        *outer, _, controls = dJ_dcontrol.shape
+        dJ_dspan = dJ_dcontrol.reshape(*outer, -1, self.span, controls).sum(axis=-3)
+        return np.add.reduceat(dJ_dspan, np.arange(0, self.span, self.hold), axis=-2).reshape(*outer, -1)
 
     def within_band(self, values: np.ndarray) -> np.ndarray:
         if self.basis is None:
@@ -61,13 +61,11 @@ class Design:
         self.interval = commands.interval
         self.is_box = commands.basis is None or not self.free
         # Each block then weighs the same in a step's length, although one parameter acts as many commands do.
-        self.unit = float(np.linalg.norm(commands.upper - commands.lower) / np.sqrt(parameters.count or 1))
-        self.unit = self.unit if self.free else 1.0
+        ranges = commands.upper - commands.lower
+        self.unit = float(np.linalg.norm(ranges) / np.sqrt(parameters.count or 1)) if self.free else 1.0
         self.designed = slice(self.free, self.free + parameters.count)
         # A weight acts on one command in every interval, by about half of what a reading at its usual size would.
-        self._weight_unit = (
-            float(np.mean(commands.upper - commands.lower) * np.sqrt(commands.rows)) / 4 if self.free else 0.25
-        )
+        self._weight_unit = float(np.mean(ranges) * np.sqrt(commands.rows)) / 4 if self.free else 0.25
         self.lower = self.join(commands.lower, parameters.lower, -weights.limits)
         self.upper = self.join(commands.upper, parameters.upper, weights.limits)
         self.scale = self.upper - self.lower
@@ -76,7 +74,7 @@ class Design:
     def join(
         self, commands: np.ndarray, shares: np.ndarray | None = None, scaled: np.ndarray | None = None
     ) -> np.ndarray:
-        """With the parameters and weights that the case starts from, unless others are given."""
+        """Returns the design vector, with the case's own parameters and weights unless others are given."""
         shares = self.parameters.start() if shares is None else shares
         scaled = self.weights.start if scaled is None else scaled
         return np.r_[commands[: self.free], self.unit * shares, self._weight_unit * scaled]
@@ -85,7 +83,7 @@ class Design:
         return self.join(self.commands.values(control))
 
     def guess(self, control: np.ndarray) -> np.ndarray:
-        """Where a search begins."""
+        """Returns the variables that a search begins with."""
         values, low, high = self.commands.values(control), self.commands.lower, self.commands.upper
         if self.weights.are_new:  # a command that lies on its bound would feel them in one direction only
             values = values.clip(low + INSET * (high - low), high - INSET * (high - low))
@@ -98,7 +96,7 @@ class Design:
         return replace(variant, case=self.weights.applied(variant.case, scaled))
 
     def neighbours(self, variables: np.ndarray) -> list[PerturbedCase]:
-        """One for each parameter."""
+        """Returns a perturbed case for each parameter."""
         found = []
         for index in range(self.free, self.designed.stop):
             nudged = variables.copy()
@@ -106,11 +104,10 @@ class Design:
             found.append(PerturbedCase(**vars(self.variant(nudged)), step=step))
         return found
 
-    def pull_back(self, by_control: np.ndarray, by_parameters: np.ndarray, by_weights: np.ndarray) -> np.ndarray:
-        by_scaled = by_weights * self.weights.sizes / self._weight_unit
-        return np.concatenate(
-            [self.commands.pull_back(by_control)[..., : self.free], by_parameters, by_scaled], axis=-1
-        )
+    def pull_back(self, dJ_dcontrol: np.ndarray, dJ_dp: np.ndarray, dJ_dweights: np.ndarray) -> np.ndarray:
+        dJ_dscaled = dJ_dweights * self.weights.sizes / self._weight_unit
+        dJ_dcommands = self.commands.pull_back(dJ_dcontrol)[..., : self.free]
+        return np.concatenate([dJ_dcommands, dJ_dp, dJ_dscaled], axis=-1)
 
     def within_band(self, vector: np.ndarray) -> np.ndarray:
         if self.is_box:
@@ -118,7 +115,7 @@ class Design:
         return np.r_[self.commands.within_band(vector[: self.free]), vector[self.free :]]
 
     def project(self, variables: np.ndarray) -> np.ndarray:
-        """The nearest that are allowed."""
+        """Returns the nearest variables that are allowed."""
         clipped, least = np.clip(variables, self.lower, self.upper), 1e-12 * self.scale.max()
         if self.is_box or max(np.abs(each - clipped).max() for each in (self.within_band(clipped), variables)) <= least:
             return clipped
@@ -127,7 +124,7 @@ class Design:
         return np.r_[banded[: self.free], clipped[self.free :]]
 
     def step(self, variables: np.ndarray, gradient: np.ndarray, W: np.ndarray, diagonal: np.ndarray) -> np.ndarray:
-        """The allowed step s of least g·s + ½ sᵀ(D + WᵀW)s."""
+        """Returns the allowed step s of least g·s + ½ sᵀ(D + WᵀW)s."""
         lower, upper, basis = self.lower - variables, self.upper - variables, self.commands.basis
         if basis is None or self.is_box:
             return bounded_step(gradient, W, diagonal, lower, upper)

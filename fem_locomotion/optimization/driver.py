@@ -34,7 +34,7 @@ def choose_method(case: Case, cost: Cost, controls: int) -> str:
 
 
 def run_search(search: Search, method: str, begin: Callable[[Search], Value]) -> tuple[Value, Stop]:
-    """The best point, and why the search stopped. `begin` gives the first; a restored search needs none."""
+    """Returns the best point, and why the search stopped. `begin` gives the first, unless it was restored."""
     try:
         with search.functional.loosely():
             _descend(search, METHODS[method], begin)

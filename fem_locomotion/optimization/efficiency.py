@@ -23,11 +23,11 @@ class Efficiency:
         speed, power = self._means(centroids, powers)
         return self.factor * speed * abs(speed) ** self.exponent / power
 
-    def slopes(self, centroids: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(self, centroids: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         speed, power = self._means(centroids, powers)
-        by_centroids, by_powers = np.zeros_like(centroids), np.zeros_like(powers)
-        by_speed = (self.exponent + 1) * self.factor * abs(speed) ** self.exponent / power
-        by_centroids[-1] = by_speed * self.direction / (self.span * self.dt)
-        by_centroids[-1 - self.span] = -by_centroids[-1]
-        by_powers[-self.span :] = -self.value(centroids, powers) / (power * self.span)
-        return by_centroids, by_powers
+        dJ_dcentroids, dJ_dpowers = np.zeros_like(centroids), np.zeros_like(powers)
+        dJ_dspeed = (self.exponent + 1) * self.factor * abs(speed) ** self.exponent / power
+        dJ_dcentroids[-1] = dJ_dspeed * self.direction / (self.span * self.dt)
+        dJ_dcentroids[-1 - self.span] = -dJ_dcentroids[-1]
+        dJ_dpowers[-self.span :] = -self.value(centroids, powers) / (power * self.span)
+        return dJ_dcentroids, dJ_dpowers

@@ -28,13 +28,13 @@ TRIAL_LOOSENESS = 100  # trials are solved this much less tightly than the resul
 
 
 def terms_for(point: "Point", variant: Variant) -> dict[str, float]:
-    """Of the point's motion, as its own case or a neighbour judges it."""
+    """Returns the cost's terms for the point's motion, as its own case or a neighbour judges it."""
     commands = point.trajectory.commands_under(variant.control)[: point.objective.free_steps]
     return objective_for(point.objective, variant).terms(point, commands.ravel())
 
 
 def objective_for(objective: Cost, variant: Variant) -> Cost:
-    """Only a swimmer's efficiency depends on the body."""
+    """Returns the cost for a variant. Only a swimmer's efficiency depends on the body."""
     if objective.efficiency is None:
         return objective
     return replace(objective, efficiency=build_cost(variant.case, variant.body).efficiency)
@@ -53,7 +53,7 @@ class Point[O: Outputs]:
 
     @property
     def observer(self) -> O:
-        """Of the model, tuned to this point again."""
+        """The model's outputs, after the model is tuned to this point again."""
         self._observer.model.retune(self.variant.case, self.variant.body)
         return self._observer
 
@@ -97,9 +97,8 @@ class ReducedFunctional[M: DiscreteModel]:
         """`fixed` is the control, where only the case's design is to vary. `weights` scale a controller's."""
         self.model, self.objective, self.team, self.observer = model, objective, team, model.outputs()
         commands = Commands(model.case, model.body, objective.free_steps)
-        self.design = Design(
-            commands, Parameters(model.case, model.body), weights or Weights(model.case, model.body), fixed
-        )
+        weights = weights or Weights(model.case, model.body)
+        self.design = Design(commands, Parameters(model.case, model.body), weights, fixed)
         # The trajectory whose tangents are stored, from which the next forward sweep starts.
         self.base: Trajectory | None = None
 
@@ -161,17 +160,17 @@ class ReducedFunctional[M: DiscreteModel]:
             renew_tangents(model, point.trajectory)
             self.base = point.trajectory
 
-    def sweep(self, point: Point, slopes: Derivatives, neighbours: Sequence[PerturbedCase] = ()) -> Gradient:
-        """Of any function of the point's motion: by the control, and towards each neighbour."""
+    def sweep(self, point: Point, dJ: Derivatives, neighbours: Sequence[PerturbedCase] = ()) -> Gradient:
+        """Differentiates any function of the point's motion, by the control and towards each neighbour."""
         self._settle_on(point)
-        return self.adjoint.sweep(point.trajectory, slopes, neighbours, renewed=True)
+        return self.adjoint.sweep(point.trajectory, dJ, neighbours, renewed=True)
 
     def derivatives(self, point: Point, neighbours: Sequence[PerturbedCase] = ()) -> Gradient:
-        """The same, of the cost."""
-        slopes, commands = objective_for(self.objective, point.variant).slopes(point), point.trajectory.commands
-        slopes.commands, span = np.zeros_like(commands), self.objective.free_steps
-        slopes.commands[:span] = self.objective.effort_gradient(commands[:span].ravel()).reshape(span, -1)
-        derivatives = self.sweep(point, slopes, neighbours)
+        """Differentiates the cost, by the control and towards each neighbour."""
+        dJ, commands = objective_for(self.objective, point.variant).derivatives(point), point.trajectory.commands
+        dJ.commands, span = np.zeros_like(commands), self.objective.free_steps
+        dJ.commands[:span] = self.objective.effort_gradient(commands[:span].ravel()).reshape(span, -1)
+        derivatives = self.sweep(point, dJ, neighbours)
         here = terms_for(point, point.variant) if neighbours else {}
         for index, each in enumerate(neighbours):
             there = terms_for(point, each)
@@ -179,7 +178,7 @@ class ReducedFunctional[M: DiscreteModel]:
         return derivatives
 
     def gradient(self, point: Point) -> np.ndarray:
-        """A second rank has the tangents already, while the first needs them for its next solve."""
+        """Returns the cost's gradient. A second rank sweeps back, while the first makes its next solve's tangents."""
         tasks: list = [partial(self._settle_on, point), partial(self._gradient, point)]
         return share(self.team, tasks)[1]
 

@@ -15,8 +15,8 @@ from fem_locomotion.optimization.efficiency import Efficiency
 ARRIVED = 0.05  # of the starting distance
 
 
-class Motion(Protocol):
-    """What a cost may look at."""
+class ObservedMotion(Protocol):
+    """The arrays of a motion that a cost may look at."""
 
     @property
     def centroids(self) -> np.ndarray: ...
@@ -42,10 +42,13 @@ class Squares:
     rows: sparse.csr_array
     aims: np.ndarray
 
+    def residuals(self, motion: ObservedMotion) -> np.ndarray:
+        return self.rows @ motion.centroids - self.aims
+
 
 @dataclass
 class Cost:
-    """Its `variables` are the rows of the control that it counts: all of them, or one cycle that repeats."""
+    """A sum of terms. Its `variables` are the rows of the control that it counts: all, or one cycle that repeats."""
 
     steps: int
     free_steps: int
@@ -56,10 +59,8 @@ class Cost:
     efforts: dict[str, sparse.csr_array] = field(default_factory=dict)  # each is ½ zᵀQz
     destination: np.ndarray | None = None  # where the body should come to rest
 
-    def terms(self, motion: Motion, variables: np.ndarray) -> dict[str, float]:
-        terms = {
-            name: np.sum((term.rows @ motion.centroids - term.aims) ** 2) / 2 for name, term in self.squares.items()
-        }
+    def terms(self, motion: ObservedMotion, variables: np.ndarray) -> dict[str, float]:
+        terms = {name: np.sum(term.residuals(motion) ** 2) / 2 for name, term in self.squares.items()}
         if self.travel is not None:
             terms["direction"] = np.sum(self.travel * motion.centroids)
         if self.dissipation is not None:
@@ -69,40 +70,39 @@ class Cost:
         terms |= {name: variables @ (Q @ variables) / 2 for name, Q in self.efforts.items()}
         return {name: float(value) for name, value in terms.items()}
 
-    def so_far(self, motion: Motion, commands: np.ndarray, n: int) -> float:
-        """What the first n steps have run up, of a motion that stands still after them with no commands."""
+    def so_far(self, motion: ObservedMotion, commands: np.ndarray, n: int) -> float:
+        """Returns the cost of the first n steps, of a motion that stands still after them with no commands."""
         terms = self.terms(motion, commands[: self.free_steps].ravel())
         if n < self.steps:
             terms.pop("efficiency", None)
             for name, term in self.squares.items():
                 due = abs(term.rows) @ (np.arange(self.steps + 1) > n) == 0
-                terms[name] = float(np.sum((term.rows @ motion.centroids - term.aims)[due] ** 2) / 2)
+                terms[name] = float(np.sum(term.residuals(motion)[due] ** 2) / 2)
         return sum(terms.values())
 
-    def residuals(self, motion: Motion) -> np.ndarray:
-        """Of all the squares."""
-        parts = [term.rows @ motion.centroids - term.aims for term in self.squares.values()]
-        return np.vstack([np.zeros((0, 3)), *parts]).ravel()
+    def residuals(self, motion: ObservedMotion) -> np.ndarray:
+        """Returns the residuals of all the squares, as one vector."""
+        return np.vstack([np.zeros((0, 3)), *(term.residuals(motion) for term in self.squares.values())]).ravel()
 
     @property
     def residual_count(self) -> int:
         return sum(term.aims.size for term in self.squares.values())
 
-    def slopes(self, motion: Motion) -> Derivatives:
-        by_centroids = np.zeros_like(motion.centroids) if self.travel is None else self.travel.copy()
+    def derivatives(self, motion: ObservedMotion) -> Derivatives:
+        dJ_dcentroids = np.zeros_like(motion.centroids) if self.travel is None else self.travel.copy()
         for term in self.squares.values():
-            by_centroids += term.rows.T @ (term.rows @ motion.centroids - term.aims)
+            dJ_dcentroids += term.rows.T @ term.residuals(motion)
         if self.efficiency is not None:
-            by_travel, by_powers = self.efficiency.slopes(motion.centroids, motion.powers)
-            return Derivatives(centroids=by_centroids - by_travel, powers=self.dissipation - by_powers)
-        return Derivatives(centroids=by_centroids, powers=self.dissipation)
+            dJ_dtravel, dJ_dpowers = self.efficiency.derivatives(motion.centroids, motion.powers)
+            return Derivatives(centroids=dJ_dcentroids - dJ_dtravel, powers=self.dissipation - dJ_dpowers)
+        return Derivatives(centroids=dJ_dcentroids, powers=self.dissipation)
 
     def effort_gradient(self, variables: np.ndarray) -> np.ndarray:
         return sum((Q @ variables for Q in self.efforts.values()), np.zeros_like(variables))
 
 
 def with_goal(case: Case, body: Body) -> Case:
-    """The case with an objective that asks for some motion: a default one, if it had none."""
+    """Returns the case with an objective that asks for some motion: a default one, if it had none."""
     goal = case.objective or Objective()
     if goal.target is None and goal.direction is None and not goal.waypoints:
         if goal.periodic:
@@ -118,7 +118,7 @@ def with_goal(case: Case, body: Body) -> Case:
 
 
 def misses(case: Case, centroids: np.ndarray, axes: slice = slice(3)) -> dict[str, tuple[np.ndarray, float]]:
-    """By the key of each point that is aimed for: how the centroid misses it, and its distance from the start."""
+    """Returns the centroid's miss of each point that is aimed for, and its distance from the start, by key."""
     goal, times = case.objective or Objective(), case.time.step * np.arange(len(centroids))
     aims = {f"objective.waypoints.{n}": (w.time, w.point) for n, w in enumerate(goal.waypoints) if w.weight}
     if goal.target is not None and goal.target_weight:
@@ -133,7 +133,7 @@ def misses(case: Case, centroids: np.ndarray, axes: slice = slice(3)) -> dict[st
 
 
 def goal_entries(case: Case, centroids: np.ndarray) -> dict[str, Any]:
-    """For a run's summary. Without a target, `target_miss` is that of the waypoint that is missed by most."""
+    """Returns entries of a run's summary. Without a target, `target_miss` is the worst waypoint's."""
     found, entries = misses(case, centroids), dict[str, Any](arrival_time=None)
     sizes = {key: float(np.linalg.norm(vector)) for key, (vector, _) in found.items()}
     if waypoints := [size for key, size in sizes.items() if key != "objective.target"]:
@@ -153,7 +153,7 @@ def build_cost(case: Case, body: Body) -> Cost:
     cost = Cost(steps, span, efforts=_efforts(goal, dt, case.hold_steps * dt, span, body))
 
     def at(*times: float) -> sparse.csr_array:
-        """Rows that interpolate the centroid at these numbers of steps."""
+        """Returns rows that interpolate the centroid at these numbers of steps."""
         return sparse.csr_array(np.maximum(0, 1 - np.abs(np.subtract.outer(times, np.arange(steps + 1)))))
 
     if goal.target is not None and goal.target_weight:

@@ -89,9 +89,8 @@ class Parameters:
         if not self.count:
             return here
         try:
-            variant = variant_of(
-                self._case_at(self._at_volume(shares) if self._kept.any() else shares), here, self._formula
-            )
+            case = self._case_at(self._at_volume(shares) if self._kept.any() else shares)
+            variant = variant_of(case, here, self._formula)
             if self._formula:
                 check_growth(variant.control, variant.body.controls, self._case.time.step, "The designed gait")
         except InputError as error:

@@ -24,7 +24,7 @@ def value_of(variant: Variant, key: str) -> float:
 
 
 def neighbour(variant: Variant, key: str) -> PerturbedCase:
-    """With that key a little changed. Commands change only with a key of their formula."""
+    """Returns the case with that key a little changed. Commands change only with a key of their formula."""
     value, found = value_of(variant, key), parameter(variant.case, key)
     step = NUDGE * (max(abs(value), 1) if found.name in ("phase", "offset") else found.size or abs(value) or 1)
     step = step if found.allows(value + step) else -step
@@ -35,13 +35,13 @@ def neighbour(variant: Variant, key: str) -> PerturbedCase:
 def derivatives_by(
     functional: ReducedFunctional, point: Point, keys: Sequence[str]
 ) -> tuple[np.ndarray, dict[str, float]]:
-    """The cost's derivatives by the control, and by these keys."""
+    """Returns the cost's derivatives by the control, and by these keys."""
     derivatives = functional.derivatives(point, [neighbour(point.variant, key) for key in keys])
     return derivatives.control, dict(zip(keys, derivatives.variables.tolist(), strict=True))
 
 
 def ranking(functional: ReducedFunctional, point: Point) -> dict[str, float]:
-    """The relative change of the leading figure, to first order, if each key were 10% greater and the commands kept."""
+    """Returns the leading figure's relative change, to first order, with each key 10% greater and the commands kept."""
     case, motion = point.variant.case, point.observer.outline(point.trajectory.states)
     if (measure := leading(case, motion, point.variant.body.length)) is None:
         return {}
@@ -51,6 +51,6 @@ def ranking(functional: ReducedFunctional, point: Point) -> dict[str, float]:
             with suppress(InputError):  # one of many obstacles that share their friction
                 neighbours.append(neighbour(point.variant, key))
                 values[key] = each.given
-    slopes = functional.sweep(point, measure.slopes(motion), neighbours).variables / measure.scale(motion)
-    changes = {key: float(ERROR * value * slope) for (key, value), slope in zip(values.items(), slopes, strict=True)}
+    relative = functional.sweep(point, measure.slopes(motion), neighbours).variables / measure.scale(motion)
+    changes = {key: float(ERROR * value * each) for (key, value), each in zip(values.items(), relative, strict=True)}
     return {key: change for key, change in sorted(changes.items(), key=lambda item: -abs(item[1])) if change}

@@ -22,7 +22,7 @@ from fem_locomotion.solver.policy import STEP_ALLOWANCE
 from fem_locomotion.support.errors import SolveError
 from fem_locomotion.support.parallel import share
 
-PROBE_TOLERANCE = 1e-3
+PROBE_TOLERANCE = 1e-3  # probes are only ranked
 SHORTEST_PROBE = 10  # steps
 FEWEST_PROBES, MOST_PROBES = 3, 16
 
@@ -44,24 +44,20 @@ class Wave:
 
 
 def survey_size(case: Case, index: int) -> int:
-    """The most probes that this start's survey may take.
+    """Returns the most probes that this start's survey may take.
 
     A gait within a band seldom finds its way to the band's edge by descent, so even a small budget spares a few.
     """
     spec = case.optimizer
-    if (
-        index
-        or case.uncertain
-        or not frees_commands(case)
-        or not (spec.method == "auto" if spec.survey is None else spec.survey)
-    ):
+    wanted = spec.method == "auto" if spec.survey is None else spec.survey
+    if index or case.uncertain or not (wanted and frees_commands(case)):
         return 0
     sizes = [FEWEST_PROBES] if case.muscles.bandwidth is not None else []
     return next((size for size in (MOST_PROBES, *sizes) if spec.max_solves > max(2 * size, size + 6)), 0)
 
 
 def begin(functional: ReducedFunctional, guess: np.ndarray, index: int, search: Search) -> Value:
-    """Where the start of this number descends from: the guess, the survey's wave, or a random one."""
+    """Returns the point that the start of this number descends from: the guess, the survey's wave, or a random one."""
     if index and search.spare_solves >= 2:
         guess = _random_start(functional, search, index)
     first = first_guess(search, guess)
@@ -75,7 +71,7 @@ def begin(functional: ReducedFunctional, guess: np.ndarray, index: int, search: 
 
 
 def _survey(functional: ReducedFunctional, search: Search, size: int) -> np.ndarray | None:
-    """The most promising variables, or None if no probe could be solved."""
+    """Returns the most promising variables, or None if no probe could be solved."""
     periods = _periods(functional)
     results: dict[Wave, tuple[float, np.ndarray]] = {}
 
@@ -115,7 +111,7 @@ def _random_start(functional: ReducedFunctional, search: Search, index: int) -> 
 
 
 def _periods(functional: ReducedFunctional) -> list[int]:
-    """Those that the commands' grid, their band and the actuators' lag can follow."""
+    """Returns the periods that the commands' grid, their band and the actuators' lag can follow."""
     commands, lag = functional.design.commands, float(np.median(functional.model.body.controls.response_times))
     rows, harmonics = commands.rows, np.inf if commands.basis is None else commands.basis.shape[1] // 2
     if commands.span < functional.objective.steps:
@@ -127,16 +123,13 @@ def _periods(functional: ReducedFunctional) -> list[int]:
 
 
 def probe(functional: ReducedFunctional, wave: Wave, allowance: int = STEP_ALLOWANCE) -> tuple[float, np.ndarray]:
-    """The wave's estimated cost, and its variables with the rest after arrival."""
+    """Returns the wave's estimated cost, and its variables with the rest after arrival."""
     model, objective, design = functional.model, functional.objective, functional.design
     commands, variables = design.commands, design.project(wave.variables(functional))
-    period, settling = (
-        wave.period * commands.hold,
-        round(2 * model.body.controls.response_times.max() / model.case.time.step),
-    )
-    length = min(
-        objective.steps, max(SHORTEST_PROBE * commands.hold, period + max(2 * commands.hold, period // 2, settling))
-    )
+    period = wave.period * commands.hold
+    lag = model.body.controls.response_times.max() / model.case.time.step
+    settling = max(2 * commands.hold, period // 2, round(2 * lag))
+    length = min(objective.steps, max(SHORTEST_PROBE * commands.hold, period + settling))
     variant = functional.tune(variables)
     trajectory = Trajectory.start(model, variant.control[:length])
     try:

@@ -7,9 +7,9 @@ import numpy as np
 from fem_locomotion.optimization.functional import Point, ReducedFunctional
 
 STEPS = 2e-3 / 3.0 ** np.arange(6)
-TOLERANCE = 1e-11
+TOLERANCE = 1e-11  # of the steps' solves, so that their error stays below the remainders
 NOISE = 3e-11  # of the cost: remainders below it show the solver's rounding, not the gradient
-LEAST_ORDER = 1.9
+LEAST_ORDER = 1.9  # a right gradient gives 2, and a wrong one 1
 OFF_ZERO = 0.02  # of a weight's scale
 
 
@@ -22,7 +22,7 @@ class Taylor:
 
     @property
     def order(self) -> float:
-        """Fitted to the three smallest steps, where a wrong gradient would show most."""
+        """The order that fits the three smallest steps, where a wrong gradient would show most."""
         return float(np.polyfit(np.log(self.steps[-3:]), np.log(self.remainders[-3:] + 1e-300), 1)[0])
 
 
@@ -36,18 +36,18 @@ def taylor_test(functional: ReducedFunctional, variables: np.ndarray) -> Taylor:
         point = functional.evaluate(variables, warm=False)
         gradient = functional.gradient(point)
         direction = np.random.default_rng(0).uniform(-1, 1, len(variables))
-        # Partly along the gradient, so that its slope is never zero by chance.
+        # Partly along the gradient, so that its derivative is never zero by chance.
         for block in (slice(design.free), design.designed, slice(design.designed.stop, None)):
             direction[block] += gradient[block] / (np.abs(gradient[block]).max(initial=0) or 1)
         # A parameter's range is its unit. It moves inwards from a bound, past which a key may have no meaning.
         shares = variables[design.designed] / design.unit
         own = direction[design.designed]
         own[:] = design.unit * np.select([shares < 0.01, shares > 0.99], [np.abs(own), -np.abs(own)], own)
-        slope = gradient @ direction
+        derivative = gradient @ direction
         remainders: list[float] = []
         for step in STEPS:
-            remainder = abs(functional.evaluate(variables + step * direction).cost - point.cost - step * slope)
-            if len(remainders) >= 2 and remainder < NOISE * max(abs(point.cost), abs(slope)):
+            remainder = abs(functional.evaluate(variables + step * direction).cost - point.cost - step * derivative)
+            if len(remainders) >= 2 and remainder < NOISE * max(abs(point.cost), abs(derivative)):
                 break
             remainders.append(remainder)
     return Taylor(point, gradient, STEPS[: len(remainders)], np.array(remainders))

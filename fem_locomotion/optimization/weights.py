@@ -13,7 +13,7 @@ FACTOR = 2.0  # the same move of the gait's factor
 
 
 class Weights:
-    """Each layer's matrix and then its bias, as `Controller.pull_back` has them."""
+    """Each layer's matrix and then its bias, as `FeedbackLaw.pull_back` has them."""
 
     def __init__(self, case: Case, body: Body) -> None:
         self._shapes: list[tuple[int, int]] = []

@@ -33,7 +33,7 @@ class Anderson:
         comm: MPI.Comm,
         variables: Sequence[CondensedVariable] = (),
     ) -> None:
-        """A carrier's values are moved along with x, and have no say in the step."""
+        """The condensed `variables` are moved along with x, and have no say in the step."""
         self._comm, self._code = comm if comm.size > 1 else None, routines("anderson.c")
         self._counts, self._products, self._step = np.array([len(x), 0]), np.zeros(2 * DEPTH), np.zeros(len(x))
         history, gram = np.zeros((2, DEPTH + 1, len(x))), np.zeros((DEPTH, DEPTH))
@@ -41,19 +41,19 @@ class Anderson:
         self._arguments = pointers(
             self._counts, x, z, measured, *history, self._products, gram, self._step, self._weights
         )
-        self._carried = [(variable, np.zeros((DEPTH + 1, len(variable.values)))) for variable in variables]
+        self._histories = [(variable, np.zeros((DEPTH + 1, len(variable.values)))) for variable in variables]
 
     def restart(self) -> None:
         self._counts[1] = 0
 
     def step(self) -> np.ndarray:
-        """What to subtract from x."""
+        """Returns what to subtract from x."""
         self._code.remember(self._arguments)
         if self._comm is not None:
             self._comm.Allreduce(MPI.IN_PLACE, self._products)
-        row = (self._counts[1] - 1) % DEPTH if self._carried else 0
+        row = (self._counts[1] - 1) % DEPTH if self._histories else 0
         self._code.combine(self._arguments)
-        for variable, history in self._carried:
+        for variable, history in self._histories:
             plain = variable.values - variable.correction
             history[row], history[DEPTH] = plain - history[DEPTH], plain
             variable.values[:] = plain - self._weights @ history[:DEPTH]

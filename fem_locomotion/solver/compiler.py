@@ -38,7 +38,7 @@ _loaded: dict[str, ctypes.CDLL] = {}
 
 @cache
 def _processor_digest() -> str:
-    """Each kind of processor has its own folder: code built with -march=native crashes on another."""
+    """Names this kind of processor's folder: code built with -march=native crashes on another."""
     processor = platform.machine() + platform.processor()
     with suppress(OSError):
         first = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
@@ -67,7 +67,7 @@ def _seal(path: Path) -> None:
 
 
 def _is_whole(path: Path) -> bool:
-    """The loader does not check: a library that was cut short kills the process."""
+    """Whether a library has its seal. The loader does not check, and one that was cut short kills the process."""
     try:
         content = path.read_bytes()
     except OSError:
@@ -82,7 +82,7 @@ def _generator_digest() -> str:
 
 
 def library(key: str, write: Callable[[], str], flags: Sequence[str] = ()) -> ctypes.CDLL:
-    """The library that `key` stands for. Its source is written only if it is not in the cache."""
+    """Returns the library that `key` stands for. Its source is written only if it is not in the cache."""
 
     def load(folder: Path) -> ctypes.CDLL:
         path = folder / f"{hashlib.sha256((_generator_digest() + key).encode()).hexdigest()[:24]}.so"
@@ -99,7 +99,7 @@ def library(key: str, write: Callable[[], str], flags: Sequence[str] = ()) -> ct
 
 
 def routines(name: str, preamble: str = "") -> ctypes.CDLL:
-    """One of this folder's C files."""
+    """Loads one of this folder's C files."""
     source = preamble + (HERE / name).read_text()
     return library(source, lambda: source)
 
@@ -109,7 +109,7 @@ def lane_count() -> int:
 
 
 def pointers(*arrays: np.ndarray) -> ctypes.Array:
-    """Their addresses, for a routine's one argument. It keeps the arrays alive."""
+    """Returns the arrays' addresses, for a routine's one argument. It keeps the arrays alive."""
     addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
     addresses.arrays = arrays  # type: ignore[attr-defined]
     return addresses
@@ -136,7 +136,7 @@ def _check_compiler() -> None:
 
 
 def compile_form(form: ufl.Form) -> fem.Form:
-    """By FFCx, for DOLFINx's own assembler."""
+    """Compiles a form by FFCx, for DOLFINx's own assembler."""
     flags = ["-O3", "-g0", NATIVE[0], *FAST_MATH]
     if len(form.arguments()) > 1:
         # Unrolled in full, a matrix kernel outgrows the instruction cache. Compilers other than GCC ignore this.

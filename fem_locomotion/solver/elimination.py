@@ -19,7 +19,7 @@ class Front:
 
 
 @dataclass(frozen=True)
-class Plan:
+class EliminationPlan:
     """The arrays that frontal.c describes, and the numbers for which it needs room."""
 
     arrays: tuple[np.ndarray, ...]  # from `counts` to `runs`
@@ -35,13 +35,13 @@ def _padded(count: int) -> int:
 
 
 def _effort(pivots: int, rest: int) -> float:
-    """Of one side of a front and a few solves with it, in multiplications. Moving a number costs about twelve."""
+    """Estimates the multiplications for one side of a front and a few solves. Moving a number costs about twelve."""
     p, r = BLOCK * pivots, BLOCK * rest + 4
     return p * r * (r + p) / 2 + p**3 / 6 + (p + 4) * (p / 2 + r) * 50 + 3 * (p + r) ** 2 + 9 * r * r + 3000
 
 
 def _tree(rows: np.ndarray, columns: np.ndarray, inner: int, count: int, limit: float) -> tuple[list[Front], float]:
-    """The topmost fronts of the first `inner` nodes, in their order. A child joins its parent if that is cheaper."""
+    """Returns the topmost fronts of the first `inner` nodes, in order. A child joins its parent if that is cheaper."""
     later = [0] * count
     for row, gap in zip(rows[columns > rows].tolist(), (columns - rows - 1)[columns > rows].tolist(), strict=True):
         later[row] |= 1 << gap
@@ -67,7 +67,7 @@ def _tree(rows: np.ndarray, columns: np.ndarray, inner: int, count: int, limit: 
 
 
 def _orders(rows: np.ndarray, columns: np.ndarray, inner: np.ndarray, count: int) -> list[np.ndarray]:
-    """Of the inner nodes."""
+    """Returns the orders of the inner nodes that are worth trying."""
     if not len(inner):
         return [inner]
     place = np.full(count, -1)
@@ -82,7 +82,7 @@ def _orders(rows: np.ndarray, columns: np.ndarray, inner: np.ndarray, count: int
 
 
 def _best_tree(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, list[Front]]:
-    """The order of the nodes, and the fronts, children first."""
+    """Returns the order of the nodes, and the fronts, children first."""
     inner, count = np.setdiff1d(rows, shared), 1 + int(np.r_[rows, shared].max())
     least, place = np.inf, np.zeros(count, dtype=int)
     for each in _orders(rows, columns, inner, count):
@@ -100,8 +100,8 @@ def _best_tree(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray) -> tup
     return order, ordered[::-1]
 
 
-def plan(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray) -> Plan:
-    """For a matrix with blocks at these places, sorted by row and column. A block without a mirror must be zero.
+def plan(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray) -> EliminationPlan:
+    """Plans for blocks at these places, sorted by row and column. A block without a mirror must be zero.
 
     The `shared` nodes make up the last front, in their given order.
     """
@@ -109,7 +109,7 @@ def plan(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray) -> Plan:
 
 
 @lru_cache(maxsize=2)  # the runs of a sweep share their mesh
-def _plan(places: bytes, shared_nodes: bytes) -> Plan:
+def _plan(places: bytes, shared_nodes: bytes) -> EliminationPlan:
     rows, columns = np.frombuffer(places, np.int32).reshape(2, -1).astype(np.int64)
     shared, keys, mirrored = np.frombuffer(shared_nodes, np.int32), rows << 32 | columns, columns << 32 | rows
     mirrors = np.searchsorted(keys, mirrored).clip(max=len(keys) - 1)
@@ -150,17 +150,19 @@ def _plan(places: bytes, shared_nodes: bytes) -> Plan:
     table[1:, 3:] = np.cumsum([*lengths, [PANEL * _padded(count) for count in counts], couplings], axis=1).T
     arrays = np.array([len(fronts), len(shared) > 0]), table, *(np.concatenate(each).astype(np.int32) for each in lists)
     last = slice(rooms[-1], rooms[-1] + areas[-1])
-    return Plan(arrays, (rooms + areas).max(), 2 * (DEPTH + 1) * (sizes.max() + 32), table[-1, 7], table[-1, 8], last)
+    return EliminationPlan(
+        arrays, (rooms + areas).max(), 2 * (DEPTH + 1) * (sizes.max() + 32), table[-1, 7], table[-1, 8], last
+    )
 
 
 def _runs(first: int, targets: np.ndarray) -> np.ndarray:
-    """The stretches of a child's remainder that stay together in its parent."""
+    """Returns the stretches of a child's remainder that stay together in its parent."""
     starts = np.flatnonzero(np.diff(targets, prepend=-2 * BLOCK) != BLOCK)
     return np.stack([first + BLOCK * starts, targets[starts], BLOCK * np.diff(starts, append=len(targets))], axis=1)
 
 
 def _rooms(children: list[np.ndarray], areas: np.ndarray) -> np.ndarray:
-    """Where each front lies until its parent has taken it. Generations alternate between two stacks, so none moves."""
+    """Places each front until its parent has taken it. Generations alternate between two stacks, so none moves."""
     stacks, rooms, tops = np.zeros(len(areas), dtype=int), np.zeros(len(areas), dtype=int), [0, 0]
     for index in reversed(range(len(areas))):
         stacks[children[index]] = 1 - stacks[index]

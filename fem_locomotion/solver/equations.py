@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
 from mpi4py import MPI
@@ -13,6 +13,7 @@ from dolfinx import fem
 from scipy import sparse
 
 from fem_locomotion.solver.kernels import Assembler, MatrixKernel, ScalarKernel, VectorKernel
+from fem_locomotion.solver.kernels.assembler import Pattern
 from fem_locomotion.solver.mixed import CondensedVariable, Penalties
 
 
@@ -34,7 +35,7 @@ class Steering(Protocol):
     def restart(self) -> None: ...
 
     def follow(self) -> None:
-        """To the iterate that the unknown now holds."""
+        """Moves to the iterate that the unknown now holds."""
 
 
 class Links(NamedTuple):
@@ -42,6 +43,49 @@ class Links(NamedTuple):
 
     matrix: sparse.csr_array
     foreseen: Callable[[], sparse.csr_array]  # node × node: where it may have entries soon
+
+
+class NonlocalTerm:
+    """A term of the residual that is no UFL form, at the iterate that it last followed.
+
+    An `out` or a `direction` is flat over this rank's nodes and then their ghosts. Every rank calls each method.
+    """
+
+    variable: CondensedVariable | None = None  # unknowns of its own for Newton's method, where it is stiff
+    linking = False  # whether it ever has `links`
+
+    def add_residual(self, out: np.ndarray) -> None:
+        """Adds its part of the residual to `out`: the nodal forces that it applies, negated."""
+
+    def add_action(self, direction: np.ndarray, transposed: bool, out: np.ndarray) -> None:
+        """Adds the product of its exact tangent, or of the transpose, with `direction` to `out`."""
+
+    def add_blocks(self, pattern: Pattern, values: np.ndarray) -> None:
+        """Adds whatever of its tangent fits the pattern to `values`, (blocks, 3, 3). That only preconditions."""
+
+    def outer_products(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Returns U and V, each (rows, own entries), for a part UᵀV of its tangent. Each row costs one solve."""
+        return None
+
+    def links(self) -> Links | None:
+        """Returns a part of its tangent between many distant nodes, for which the factor's pattern is widened."""
+        return None
+
+    @property
+    def is_barrier(self) -> bool:
+        """Whether it is a barrier now. The solver then asks for the `free_step` of every move that it makes."""
+        return False
+
+    def free_step(self, origin: np.ndarray, target: np.ndarray) -> float:
+        """Returns the share of the straight way between two states that is free, the same on every rank."""
+        return 1.0
+
+
+class Follower(Protocol):
+    """Follows the displacement of each iterate, and may reject it."""
+
+    def follow(self, d: np.ndarray) -> None: ...
+    def is_violated(self, d: np.ndarray) -> bool: ...
 
 
 @dataclass
@@ -56,6 +100,8 @@ class Equations:
     measured: np.ndarray  # 1 for the entries that the length and force scales apply to, and 0 for others
     scales: ProblemScales
     soft_modes: Callable[[np.ndarray], list[np.ndarray]]  # at a state, for multigrid's coarse levels
+    followers: Sequence[Follower]
+    displacement: Callable[[], np.ndarray]  # reads what they follow from the unknown
 
     def __post_init__(self) -> None:
         self.size = len(self.measured)
@@ -63,12 +109,18 @@ class Equations:
         self._shared = self.comm.size > 1
         self.steerings: Sequence[Steering] = ()
         self.penalties: Penalties | None = None
-        self.carried: Sequence[CondensedVariable] = ()  # besides the penalties' strains
+        self._nonlocal = [each for each in self.followers if isinstance(each, NonlocalTerm)]
+        self.variables = [term.variable for term in self._nonlocal if term.variable]  # besides the penalties' strains
+        self.linking = any(term.linking for term in self._nonlocal)
 
     def move_to(self, x: np.ndarray) -> None:
         self.x[:] = x
         if self._shared:
             self.unknown.x.scatter_forward()
+        if self.followers:
+            d = self.displacement()
+            for each in self.followers:
+                each.follow(d)
 
     @cached_property
     def form(self) -> ufl.Form:
@@ -76,7 +128,7 @@ class Equations:
 
     @cached_property
     def residual(self) -> VectorKernel:
-        return VectorKernel(self.assembler, self.form)
+        return VectorKernel(self.assembler, self.form).plus(term.add_residual for term in self._nonlocal)
 
     @cached_property
     def tangent(self) -> MatrixKernel:
@@ -89,33 +141,32 @@ class Equations:
             tangents[False] += steering.form
         if self.penalties:
             tangents[True] += self.penalties.tangent()
-        return MatrixKernel(self.assembler, [(form, known) for known, form in tangents.items()])
+        kernel = MatrixKernel(self.assembler, [(form, known) for known, form in tangents.items()])
+        return kernel.plus(term.add_blocks for term in self._nonlocal)
 
     def action(self, form: ufl.Form, along: fem.Function, transposed: bool) -> VectorKernel:
-        """The whole tangent's, on a function. `form` is that of the forms."""
-        return VectorKernel(self.assembler, form)
+        """Returns the whole tangent's action on a function, given the `form` of the UFL terms' action."""
+        parts = (partial(term.add_action, along.x.array, transposed) for term in self._nonlocal)
+        return VectorKernel(self.assembler, form).plus(parts)
 
     def outer_products(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Rows U and V, where the tangent has a part UᵀV outside its pattern."""
-        return None
-
-    @property
-    def linking(self) -> bool:
-        """Whether the tangent may ever have links."""
-        return False
+        pairs = [pair for term in self._nonlocal if (pair := term.outer_products()) is not None]
+        return (np.vstack([U for U, _ in pairs]), np.vstack([V for _, V in pairs])) if pairs else None
 
     def links(self) -> list[Links]:
-        return []
+        return [links for term in self._nonlocal if (links := term.links()) is not None]
 
     @property
     def has_barrier(self) -> bool:
-        """Whether a barrier stands, which no move may pass."""
-        return False
+        return bool(self._nonlocal) and any(term.is_barrier for term in self._nonlocal)
 
     def free_step(self, origin: np.ndarray, target: np.ndarray) -> float:
-        """The share of the straight way from an admissible state that can be taken."""
-        return 1.0
+        return min((term.free_step(origin, target) for term in self._nonlocal), default=1.0)
 
     @cached_property
     def violated(self) -> Callable[[], float]:
-        return ScalarKernel(self.assembler, self.violation)
+        inverted = ScalarKernel(self.assembler, self.violation)
+        if not (followers := self.followers):
+            return inverted
+        displacement, comm = self.displacement, self.comm  # without `self`, which would make a reference cycle
+        return lambda: inverted() or comm.allreduce(sum(each.is_violated(displacement()) for each in followers))

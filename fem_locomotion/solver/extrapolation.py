@@ -15,7 +15,7 @@ CHANGES = np.cumsum(DIFFERENCES, axis=0) - DIFFERENCES[0]
 
 
 def change_weights(known: np.ndarray, comm: MPI.Comm) -> np.ndarray:
-    """Those of the known vectors, in the change from the last to the next."""
+    """Returns the weights of the known vectors in the change from the last to the next."""
     count = len(known)
     if count <= 2:
         return CHANGES[count - 1, -count:]

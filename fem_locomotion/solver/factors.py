@@ -35,7 +35,7 @@ class FactorPool:
         self._low_ranks: dict[Factor, LowRank] = {}
 
     def forget(self) -> None:
-        """What earlier tangents taught. Stored ones are kept."""
+        """Forgets whether single precision failed for earlier tangents. Stored ones are kept."""
         for each in self._new.makers if isinstance(self._new, Linked) else [self._new]:
             if isinstance(each, Frontal):
                 each.pause = each.failures = 0
@@ -64,7 +64,7 @@ class FactorPool:
         factor.factorise(slack)
         if equations.penalties:
             equations.penalties.note(factor)
-        for variable in equations.carried:
+        for variable in equations.variables:
             variable.note(factor)
         self._low_ranks.pop(factor, None)
         if (rows := equations.outer_products()) is not None:
@@ -94,7 +94,7 @@ class FactorPool:
         return None if key is None else self._stored.get(key)
 
     def slot(self, key: int | None) -> Factor:
-        """The factor to write for `key`: its own, if there is room for it, or else the scratch one."""
+        """Returns the factor to write for `key`: its own, if there is room for it, or else the scratch one."""
         if key is None:
             return self.scratch
         if key not in self._stored:
@@ -107,7 +107,7 @@ class FactorPool:
 
 
 def _special_entries(equations: Equations) -> tuple[np.ndarray, np.ndarray]:
-    """Among the tangent's values, those in a fixed row or column, and the diagonal of the owned rows."""
+    """Returns the places of the tangent's values in a fixed row or column, and of the owned rows' diagonal."""
     rows, columns, block, _ = equations.tangent.pattern
     marks = equations.unknown.copy()
     marks.x.array[:] = 0

@@ -19,7 +19,7 @@ C_TYPES: dict[type, str] = {np.float32: "float", np.float64: "double"}
 
 
 class Frontal:
-    """What the factors of one tangent have in common. Calling it makes one."""
+    """The plan and buffers that the factors of one tangent share. Calling it makes a factor."""
 
     def __init__(self, equations: Equations, buffer: np.ndarray) -> None:
         pattern, self.comm, self.buffer = equations.tangent.pattern, equations.comm, buffer
@@ -43,7 +43,7 @@ class Frontal:
         return FrontalFactor(self)
 
     def allot(self, size: int) -> np.ndarray:
-        """So many bytes. The system maps one large block far faster than many small ones."""
+        """Returns `size` bytes of a large block, which the system maps far faster than many small ones."""
         size += -size % 64
         if size > len(self._spare):
             self._spare = _aligned(np.empty(max(size, BLOCK_BYTES) + 64, dtype=np.uint8))
@@ -52,7 +52,7 @@ class Frontal:
 
 
 class FrontalFactor:
-    """It is several times faster than PETSc's LU or MUMPS; see docs/performance.md."""
+    """A multifrontal LU, which is several times faster than PETSc's or MUMPS; see docs/performance.md."""
 
     def __init__(self, common: Frontal) -> None:
         self._common, self._code, plan = common, common.code[np.float64], common.plan
@@ -79,7 +79,7 @@ class FrontalFactor:
             code.finish(self._arguments)
 
     def _error(self) -> float:
-        """In finding a translation again from its forces. Rounding shows most in the softest motions."""
+        """Returns the error in finding a translation again from its forces. Rounding shows most in soft motions."""
         common = self._common
         common.x[:] = 0
         self._code.sum_rows(self._arguments, ctypes.c_long(len(common.rows)), ctypes.c_void_p(common.rows.ctypes.data))
@@ -98,7 +98,7 @@ class FrontalFactor:
         common.buffer[:] = common.x[:owned]
 
     def _solve_sum(self, transposed: bool) -> None:
-        """For the right side that is the sum of all ranks' x."""
+        """Solves for the right side that is the sum of all ranks' x."""
         common = self._common
         self._code.descend(self._arguments, transposed)
         if len(common.shared):
@@ -116,7 +116,7 @@ class FrontalFactor:
 
 
 def shared_nodes(equations: Equations) -> np.ndarray:
-    """All that any two ranks share, in one order, by this rank's numbers. Those that it lacks get new numbers."""
+    """Returns all nodes that two ranks share, in one order, by this rank's numbers. Those it lacks get new ones."""
     if equations.comm.size == 1:
         return np.zeros(0, dtype=int)
     index_map = equations.unknown.function_space.dofmap.index_map
@@ -126,5 +126,5 @@ def shared_nodes(equations: Equations) -> np.ndarray:
 
 
 def _aligned(values: np.ndarray) -> np.ndarray:
-    """From the first that starts a cache line."""
+    """Returns the values from the first that starts a cache line."""
     return values[-values.ctypes.data % 64 // values.itemsize :]

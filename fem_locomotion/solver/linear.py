@@ -24,20 +24,20 @@ OPTIONS: dict[str, dict[str, Any]] = {
 
 class Factor(Protocol):
     def factorise(self, slack: float = 0.0) -> None:
-        """Its solutions may have a relative error of `slack`, if that saves time."""
+        """Factorises the assembled tangent. Solutions may have a relative error of `slack`, if that saves time."""
 
     def solve(self, transposed: bool) -> None:
-        """Where it fails, it leaves values that are not finite."""
+        """Solves in place in the shared buffer. Where it fails, it leaves values that are not finite."""
 
     def negative_pivots(self) -> int | None:
-        """Their number, summed over the ranks, or None where the method does not show its pivots."""
+        """Counts the negative pivots over all ranks, or returns None where the method does not show them."""
 
     def size(self) -> float:
-        """Bytes per rank."""
+        """Returns the bytes that it takes on each rank."""
 
 
 def choose_methods(equations: Equations, choice: str) -> list[str]:
-    """The method to use, and any to fall back on."""
+    """Returns the method to use, and any to fall back on."""
     ranks, scales, mixed = equations.comm.size, equations.scales, equations.tangent.pattern.block == 1
     if mixed and choice not in ("auto", "mumps"):
         raise InputError('solver.formulation = "two-field" needs a solver that pivots. Use solver.linear = "mumps".')

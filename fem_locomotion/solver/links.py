@@ -18,7 +18,7 @@ SAME = SimpleNamespace(local_to_global=lambda nodes: nodes)
 
 
 class Linked:
-    """What the factors of one such tangent have in common."""
+    """The widened pattern that the factors of a tangent with links share. Calling it makes a factor."""
 
     def __init__(self, method: str, equations: Equations, buffer: np.ndarray) -> None:
         self._equations, self._buffer, comm = equations, buffer, equations.comm
@@ -77,7 +77,7 @@ def _keys(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 class LinkedFactor:
-    """It keeps the pattern that it was last factorised in."""
+    """A factor that keeps the pattern that it was last factorised in."""
 
     def __init__(self, common: Linked) -> None:
         self._common = common

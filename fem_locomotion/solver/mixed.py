@@ -42,7 +42,7 @@ class Penalty(NamedTuple):
 
 
 class Penalties:
-    """Those of one unknown. `points` is a discontinuous space whose nodes are the points of their rule.
+    """The penalty terms of one unknown. `points` is a discontinuous space with nodes at the points of their rule.
 
     For a rule on a facet, the nodes lie in rows behind its points, and each row takes its point's value.
     """
@@ -60,26 +60,26 @@ class Penalties:
         return ufl.Form([each for term in self.terms for each in (integrand(term) * term.dx).integrals()])
 
     def tangent(self) -> ufl.Form:
-        """What to add to the tangent, for its geometric part to use θ̂. It is symmetric."""
+        """Returns what to add to the tangent, for its geometric part to use θ̂. It is symmetric."""
         x = self.unknown
         q, dx = ufl.TestFunction(x.function_space), ufl.TrialFunction(x.function_space)
 
         def integrand(term: Penalty) -> Expr:
-            curvature = ufl.derivative(slope(term, x, q), x, dx)
+            curvature = ufl.derivative(strain_derivative(term, x, q), x, dx)
             return self.steers * term.stiffness * ufl.inner(term.own(self.carried) - term.strain(x), curvature)
 
         return self.form(integrand)
 
     def note(self, factor: object) -> None:
-        """That this factor is of the present state."""
+        """Records that this factor is of the present state."""
         self._origins[factor] = self.unknown.x.array.copy()
 
     def recall(self, factor: object) -> None:
         self.origin.x.array[:] = self._origins.get(factor, self.unknown.x.array)
 
 
-def slope(term: Penalty, x: fem.Function, direction: Expr) -> Expr:
-    """B(x) along a direction"""
+def strain_derivative(term: Penalty, x: fem.Function, direction: Expr) -> Expr:
+    """Returns B(x) times a direction."""
     return ufl.derivative(term.strain(x), x, direction)
 
 
@@ -91,17 +91,17 @@ class CondensedVariable:
     settled: np.ndarray  # their values at the last solution
 
     def steer(self, on: bool) -> None:
-        """While this is on, tangents use `values`. Otherwise they are exact."""
+        """Makes tangents use `values` while `on`. Otherwise they are exact."""
 
     def note(self, factor: object) -> None:
-        """That this factor is of the present state."""
+        """Records that this factor is of the present state."""
 
-    def relief(self) -> np.ndarray:
-        """What to add to the residual, for it to use `values`."""
+    def residual_shift(self) -> np.ndarray:
+        """Returns what to add to the residual, for it to use `values`."""
         raise NotImplementedError
 
     def condensed(self, factor: object) -> np.ndarray:
-        """What to add to the residual before solving with this factor."""
+        """Returns what to add to the residual before solving with this factor."""
         raise NotImplementedError
 
     def follow(self, z: np.ndarray, factor: object) -> None:
@@ -109,7 +109,7 @@ class CondensedVariable:
 
 
 class PredictorHistory:
-    """The last solutions, from which carried values are predicted as far as a guess continues them."""
+    """The last solutions, from which condensed variables are predicted as far as a guess continues them."""
 
     def __init__(self, variables: Sequence[CondensedVariable], size: int, comm: MPI.Comm) -> None:
         self._condensed_variables, self._comm, self.count = variables, comm, 0
@@ -127,7 +127,7 @@ class PredictorHistory:
                 rows[:-1], rows[-1] = rows[1:], row
 
     def predict(self, guess: np.ndarray) -> None:
-        """Adds to the carriers' values."""
+        """Adds the predicted change to the condensed variables."""
         if self.count < 3:
             return
         known = self._solutions[-self.count :]
@@ -149,11 +149,13 @@ class CondensedStrain(CondensedVariable):
         self._penalties, self._z, self._condensing = penalties, x.copy(), fem.Constant(assembler.mesh, 0.0)
 
         def excess(term: Penalty) -> Expr:
-            slopes = self._condensing * slope(term, origin, q) - slope(term, x, q)
-            return term.stiffness * ufl.inner(strain(term) - term.own(carried), slopes)
+            derivatives = self._condensing * strain_derivative(term, origin, q) - strain_derivative(term, x, q)
+            return term.stiffness * ufl.inner(strain(term) - term.own(carried), derivatives)
 
         def lag(term: Penalty) -> Expr:
-            return ufl.inner(term.own(carried) - strain(term) + slope(term, origin, self._z), term.own(point))
+            return ufl.inner(
+                term.own(carried) - strain(term) + strain_derivative(term, origin, self._z), term.own(point)
+            )
 
         def volume(term: Penalty) -> Expr:
             return sum(point[n] for n in term.components) if point.ufl_shape else point
@@ -169,16 +171,16 @@ class CondensedStrain(CondensedVariable):
             self.measure()
 
     def measure(self) -> None:
-        """Before each solve, since the mesh may have moved."""
+        """Measures the points' volumes, which is needed before each solve, since the mesh may have moved."""
         volumes = self._volumes()
         self._weights = np.divide(1, volumes, out=np.zeros_like(volumes), where=volumes != 0)
 
-    def relief(self) -> np.ndarray:
+    def residual_shift(self) -> np.ndarray:
         self._condensing.value[...] = 0
         return self._excess()
 
     def condensed(self, factor: object) -> np.ndarray:
-        """(B₀ - B)ᵀ k (θ - θ̂)"""
+        """Returns (B₀ - B)ᵀ k (θ - θ̂)."""
         self._penalties.recall(factor)
         self._condensing.value[...] = 1
         return self._excess()

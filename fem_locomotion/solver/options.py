@@ -40,7 +40,7 @@ def _in_database(options: Mapping[str, Any]) -> Iterator[None]:
 
 @contextmanager
 def petsc_options(chosen: Mapping[str, Any], comm: MPI.Comm) -> Iterator[None]:
-    """They beat PETSC_OPTIONS, and last for a whole task, since PETSc reads some only as it solves."""
+    """Sets options over PETSC_OPTIONS for a whole task, since PETSc reads some only as it solves."""
     options = {key.lstrip("-"): value for key, value in chosen.items()}
     for key in options:
         if not (key[:1].isalpha() and key.replace("_", "").replace("-", "").isalnum()):
@@ -57,17 +57,17 @@ def petsc_options(chosen: Mapping[str, Any], comm: MPI.Comm) -> Iterator[None]:
 
 
 def given() -> list[str]:
-    """The options in force that concern a solver."""
+    """Returns the options in force that concern a solver."""
     return [key for key in PETSc.Options().getAll() if not key.startswith(OF_THE_PROCESS)]
 
 
 def steering() -> list[str]:
-    """Those of them that may change what a solver does."""
+    """Returns the options in force that may change what a solver does."""
     return [key for key in given() if not _only_prints(key)]
 
 
 def unused_warnings() -> list[Caution]:
-    """To be asked once some steps are solved."""
+    """Warns of options that had no effect. Call it once some steps are solved."""
     keys, database = given(), PETSc.Options()
     unused = [key for key in keys if key not in OVERRULED and not database.used(key)]
     blind = [key for key in unused if _only_prints(key) and key.startswith(OF_LINEAR_SOLVERS)]

@@ -1,26 +1,42 @@
-"""Sets up PETSc's SNES to call a `Newton`, whose private methods these hooks alone may use."""
+"""Sets up PETSc's SNES to run an iteration whose corrections are made elsewhere."""
 
 import weakref
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import ufl
 from petsc4py import PETSc
 
 from fem_locomotion.solver import options, policy
+from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.kernels import VectorKernel
-
-if TYPE_CHECKING:
-    from fem_locomotion.solver.newton import Newton
 
 DEFAULTS = {"snes_type": "newtonls", "snes_linesearch_type": "basic", "snes_max_it": policy.MOST_ITERATIONS}
 # With any step tolerance, PETSc reports a line search that met a NaN as converged.
 DEFAULTS |= {"snes_stol": 0, "snes_lag_jacobian": -2}
 
 
-def create_snes(newton: "Newton", iterate: np.ndarray, forces: np.ndarray) -> tuple[PETSc.SNES, PETSc.Vec]:
-    """With the vector that it solves for. That and its residual lie in these arrays."""
-    comm, hooks = newton.equations.comm, _Hooks(newton)
+class Iteration(Protocol):
+    """What SNES calls in a solve."""
+
+    equations: Equations
+
+    def on_residual(self, x: np.ndarray) -> np.ndarray | None:
+        """Returns the residual at x, or None where nothing will read it."""
+
+    def on_test(self, iteration: int, residual: float) -> int:
+        """Returns PETSc's reason to stop or to go on, given the residual's norm."""
+
+    def on_precondition(self) -> np.ndarray | float:
+        """Returns what to subtract from the iterate. It must not raise, or SNES's vectors would stay locked."""
+
+    def view(self, viewer: PETSc.Viewer) -> None: ...
+
+
+def create_snes(iteration: Iteration, iterate: np.ndarray, forces: np.ndarray) -> tuple[PETSc.SNES, PETSc.Vec]:
+    """Returns SNES, and the vector that it solves for. That and its residual lie in these arrays."""
+    # PETSc holds the hooks out of the garbage collector's sight, so they must not keep their owner alive.
+    comm, hooks = iteration.equations.comm, _Hooks(owner := weakref.proxy(iteration))
     snes = PETSc.SNES().create(comm)
     snes.setFunction(hooks.residual, PETSc.Vec().createWithArray(forces, comm=comm))
     snes.setJacobian(lambda *_: None, PETSc.Mat().createPython([(len(iterate), None)] * 2, hooks, comm))
@@ -28,36 +44,26 @@ def create_snes(newton: "Newton", iterate: np.ndarray, forces: np.ndarray) -> tu
     ksp.setOptionsPrefix("newton_")  # users' options go to the factors' own solvers
     ksp.setType("preonly")
     ksp.getPC().setType("python")
-    ksp.getPC().setPythonContext(_Preconditioner(newton))
+    ksp.getPC().setPythonContext(_Preconditioner(owner))
     options.configure(snes, DEFAULTS)
     snes.setErrorIfNotConverged(False)
-    snes.setConvergenceTest(hooks.test)
+    snes.setConvergenceTest(lambda _snes, count, norms: owner.on_test(count, norms[2]))
     return snes, PETSc.Vec().createWithArray(iterate, comm=comm)
 
 
 class _Hooks:
-    """What PETSc calls. It holds them out of the garbage collector's sight, so they must not keep their owner alive."""
+    """PETSc's function and shell matrix."""
 
-    def __init__(self, newton: "Newton") -> None:
-        self._newton: Any = weakref.ref(newton)
-        self._monitored = any(key.startswith("snes_") for key in options.given())
-        self._products: dict[bool, tuple[Any, VectorKernel]] = {}
+    def __init__(self, owner: Iteration) -> None:
+        self._owner, self._products = owner, dict[bool, tuple[Any, VectorKernel]]()
 
     def residual(self, _snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-        newton = self._newton()
-        if newton._watched:
-            f.array_w[:] = newton._residual(x.array_r)
-        elif not newton._solved:
-            f.array_w[:] = newton.equations.residual.values if newton._searched else newton._residual(x.array_r)
-        elif self._monitored:  # only a monitor reads the solution's residual
-            f.array_w[:] = newton._residual(x.array_r)
-
-    def test(self, _snes: PETSc.SNES, iteration: int, norms: tuple[float, float, float]) -> int:
-        return self._newton()._on_test(iteration, norms[2])
+        if (residual := self._owner.on_residual(x.array_r)) is not None:
+            f.array_w[:] = residual
 
     def mult(self, _matrix: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec, transposed: bool = False) -> None:
-        """The tangent's action, for the line searches and trust regions that ask for it."""
-        equations = self._newton().equations
+        """Applies the tangent, for the line searches and trust regions that ask for it."""
+        equations = self._owner.equations
         if transposed not in self._products:
             g, unknown, along = equations.form, equations.unknown, equations.unknown.copy()
             form = ufl.derivative(ufl.action(g, along), unknown) if transposed else ufl.derivative(g, unknown, along)
@@ -73,19 +79,11 @@ class _Hooks:
 
 
 class _Preconditioner:
-    def __init__(self, newton: "Newton") -> None:
-        self._newton: Any = weakref.ref(newton)
+    def __init__(self, owner: Iteration) -> None:
+        self._owner = owner
 
     def apply(self, _pc: PETSc.PC, _residual: PETSc.Vec, y: PETSc.Vec) -> None:
-        newton = self._newton()
-        try:
-            y.array_w[:] = newton._correction()
-        except Exception as error:  # raised through PETSc, it would leave SNES's vectors locked
-            newton._raised, newton._ended, newton._solved = error, True, False
-            y.set(0)
+        y.array_w[:] = self._owner.on_precondition()
 
     def view(self, _pc: PETSc.PC, viewer: PETSc.Viewer) -> None:
-        newton = self._newton()
-        viewer.printfASCII(f"  a lagged tangent, solved by {newton.pool.method}, with Anderson's acceleration\n")
-        if ksp := getattr(newton.factor, "ksp", None):
-            ksp.view(viewer)
+        self._owner.view(viewer)

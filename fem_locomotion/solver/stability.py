@@ -20,7 +20,7 @@ class Mode(NamedTuple):
 
 
 def unstable_modes(pool: FactorPool, factor: Factor, vector: np.ndarray | None = None) -> list[Mode]:
-    """The modes of negative stiffness among the softest of a factorised tangent, by Arnoldi's method on its inverse.
+    """Finds the modes of negative stiffness among a factor's softest, by Arnoldi's method on its inverse.
 
     It starts from `vector`, or from a random one, and sees only the modes that this has a part in.
     """
@@ -52,7 +52,7 @@ def unstable_modes(pool: FactorPool, factor: Factor, vector: np.ndarray | None =
 
 
 def _ritz_modes(hessenberg: np.ndarray, basis: np.ndarray, size: float) -> list[Mode]:
-    """The converged Ritz pairs of negative stiffness, for a starting vector of this size."""
+    """Returns the converged Ritz pairs of negative stiffness, for a starting vector of this size."""
     flexibilities, vectors = np.linalg.eig(hessenberg[:-1])
     converged = np.abs(hessenberg[-1, -1] * vectors[-1]) < policy.RITZ_RESIDUAL * np.abs(flexibilities)
     # Friction's skew part can pair two like modes, so those that are nearly real count too.

@@ -11,13 +11,13 @@ class LowRank:
     """(A + UᵀV)⁻¹ b = x - Zᵀ (I + V Zᵀ)⁻¹ V x, with A x = b and A Zᵀ = Uᵀ. The transpose swaps U and V."""
 
     def __init__(self, equations: Equations, factor: Factor, buffer: np.ndarray, U: np.ndarray, V: np.ndarray) -> None:
-        """The factor solves in `buffer`."""
+        """`buffer` is the array in which the factor solves."""
         U[:, equations.fixed] = V[:, equations.fixed] = 0
         self._comm, self._factor, self._buffer, self._rows = equations.comm, factor, buffer, (U, V)
         self._prepared: dict[bool, tuple[np.ndarray, np.ndarray]] = {}
 
     def correct(self, transposed: bool) -> None:
-        """The solution in the buffer."""
+        """Corrects the solution in the buffer."""
         x, (U, V) = self._buffer.copy(), self._rows[:: -1 if transposed else 1]
         if transposed not in self._prepared:
             Z = np.array([self._solved(row, transposed) for row in U])

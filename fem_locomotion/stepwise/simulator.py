@@ -16,7 +16,7 @@ from fem_locomotion.case import uncertainty
 from fem_locomotion.case.load import CaseSource, load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.driver.problem import Setting, prepare
-from fem_locomotion.dynamics.controller import Controller
+from fem_locomotion.dynamics.controller import FeedbackLaw
 from fem_locomotion.dynamics.forward import repeat_length
 from fem_locomotion.dynamics.loop import sense
 from fem_locomotion.dynamics.state import State
@@ -143,7 +143,7 @@ class Simulator:
             self._variant = variant_of(case, variant, uncertainty.shapes_gait(case)) if values else variant
             self._model.retune(case, self._variant.body)
             self._tuning = values, seed
-        self._controller = Controller(self.case, self._variant.body)
+        self._controller = FeedbackLaw(self.case, self._variant.body)
         with self._solving():
             self._steps = RepeatingSteps(self._model, repeat_length(self._variant.control))
 

@@ -54,10 +54,10 @@ class Spring(Force):
     def outer_products(self):
         return STIFFNESS * self.b[None], self.b[None].copy()
 
-    def carry(self):
+    def next_part(self):
         return self.rest + CREEP * (self.elongation - self.rest)
 
-    def by_state(self, seed):
+    def state_derivative(self, seed):
         return CREEP * seed.part * self.b
 
     def pull_back(self, multiplier, seed):

@@ -11,7 +11,7 @@ from fem_locomotion.inference.animal.shapes import Shapes
 from fem_locomotion.inference.fitting.least_squares import Errors
 from fem_locomotion.inference.fitting.motions import Motions
 from fem_locomotion.model.observe import Observer
-from fem_locomotion.optimization.objective import Cost, Motion
+from fem_locomotion.optimization.objective import Cost, ObservedMotion
 
 STRIDE = 0.5  # body lengths of travel in each stretch of the path
 
@@ -92,7 +92,7 @@ class ShapeMisfit(Cost):
         super().__init__(len(times) - 1, len(times) - 1)
         self.shapes, self.times = shapes, times
 
-    def _compare(self, motion: Motion) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    def _compare(self, motion: ObservedMotion) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         links = np.diff(planar(motion.midlines))
         measured = np.diff(self.shapes.midlines(self.times, links.shape[1] + 1))
         simulated, wanted = (np.angle(each[:, 1:] / each[:, :-1]) for each in (links, measured))
@@ -101,12 +101,12 @@ class ShapeMisfit(Cost):
         stretching = np.log(np.abs(measured / measured[0])) * self.shapes.stretches
         return bends, strains, links, float(np.sum(wanted**2) + np.sum(stretching**2)) + 1e-8 * wanted.size
 
-    def terms(self, motion: Motion, variables: np.ndarray) -> dict[str, float]:
+    def terms(self, motion: ObservedMotion, variables: np.ndarray) -> dict[str, float]:
         bends, strains, _, scale = self._compare(motion)
         lengths = {"lengths": float(np.sum(strains**2) / scale)} if self.shapes.stretches else {}
         return {"bends": float(np.sum(bends**2) / scale)} | lengths
 
-    def slopes(self, motion: Motion) -> Derivatives:
+    def derivatives(self, motion: ObservedMotion) -> Derivatives:
         bends, strains, links, scale = self._compare(motion)
         by_links = 2 / scale * (strains - 1j * np.diff(bends, prepend=0, append=0)) / links.conj()
         return Derivatives(midlines=spatial(-np.diff(by_links, prepend=0, append=0)))

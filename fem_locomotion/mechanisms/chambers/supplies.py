@@ -75,7 +75,7 @@ class Tube(_Supply):
         square = b**2 + 4 * a * c
         return 2 * c / (b + np.sqrt(np.where(square.real > 0, square, 0)))
 
-    def carry(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
+    def next_part(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
         (volume, at_rest), last = self._volumes(given), given.part[..., 0]
         gain = (1 + load / given.numbers[..., 1]) * volume / at_rest - 1
         return np.stack([(gain - start.tau * last) / (1 - start.tau), last], axis=-1)

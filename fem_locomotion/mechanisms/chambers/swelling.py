@@ -58,7 +58,7 @@ class Ballooning(IterateCallback):
 
         def pressure(name: str) -> str:
             if name in self._supplies:
-                p = self._supplies[name].carried.settled.item()
+                p = self._supplies[name].variable.settled.item()
             else:
                 p = failing.case.chambers[name].pressure * failing.reached[columns[name]]
             return with_unit(p, "Pa") if failing.case.units else f"{p:.4g}"

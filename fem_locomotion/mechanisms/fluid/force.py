@@ -86,7 +86,7 @@ class StokesForce(Force):
     def power(self) -> float:
         return self._viscosity * float(np.vdot(self._flow.v, self._flow.forces))
 
-    def by_state(self, seed: Seed) -> np.ndarray | float:
+    def state_derivative(self, seed: Seed) -> np.ndarray | float:
         if not seed.power:
             return 0.0
         by_x, by_v = self._flow.power_derivatives
@@ -99,7 +99,7 @@ class StokesForce(Force):
         by_past = -self._rate * self._viscosity * (by_v + seed.power * flow.forces)
         return Passed({"position": self._space.restrict(by_past)})
 
-    def by_variables(
+    def case_derivatives(
         self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]
     ) -> np.ndarray | float:
         """From what `pull_back` has just found. To lift the wall is to lower the body."""

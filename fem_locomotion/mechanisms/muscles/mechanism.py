@@ -15,7 +15,7 @@ from fem_locomotion.case.sources import changed
 from fem_locomotion.forms.kinematics import Growth
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.muscles.groups import Group, muscle_groups
-from fem_locomotion.model.actuators import Actuator
+from fem_locomotion.model.actuators import ActuationMap
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.mechanism import Mechanism
@@ -66,7 +66,7 @@ class Muscles(Mechanism, Actuating, Geometric, Defaulting, Described):
 class GrowthWork(Gauge):
     """By the trapezoidal rule. Each step gives a share to the work before it, and one to that after."""
 
-    def __init__(self, channels: list[Channel], actuator: Actuator, reported: bool) -> None:
+    def __init__(self, channels: list[Channel], actuator: ActuationMap, reported: bool) -> None:
         self._channels, self._actuator, self.width, self.reported = channels, actuator, 2 * len(channels), reported
         self._by_growth: VectorKernel | None = None
 

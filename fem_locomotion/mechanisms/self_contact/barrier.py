@@ -161,7 +161,7 @@ class Barrier(Force):
     def power(self) -> float:
         return float(pairs.response[12].sum()) if (pairs := self.pairs) else 0.0
 
-    def by_state(self, seed: Seed) -> np.ndarray | float:
+    def state_derivative(self, seed: Seed) -> np.ndarray | float:
         return seed.power * self._at_nodes(pairs.summed(pairs.slopes[12])) if (pairs := self.pairs) else 0.0
 
     def _seeded(self, pairs: Pairs, multiplier: np.ndarray, seed: Seed) -> np.ndarray:
@@ -174,7 +174,7 @@ class Barrier(Force):
         rows = np.einsum("ip,ijp->jp", self._seeded(pairs, multiplier, seed), pairs.slopes_by_velocity)
         return Passed({"position": -float(self._fields.rate.value) * self._at_nodes(pairs.summed(rows))})
 
-    def by_variables(
+    def case_derivatives(
         self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]
     ) -> np.ndarray | float:
         if not (pairs := self.pairs):

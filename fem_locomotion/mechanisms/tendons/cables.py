@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_locomotion.mechanisms.tendons.schema import Tendon
-from fem_locomotion.model.closures import Closure, Given, slopes, vectors
+from fem_locomotion.model.closures import Closure, Given, directional_derivatives, vectors
 from fem_locomotion.model.forces import Start
 
 INEXTENSIBLE = 1e3  # how many times stiffer than the body a cable is that states no stiffness
@@ -129,7 +129,7 @@ class Threaded(Sheathed):
         closing = lengths < CLOSING * at_rest
         if whole or len(lengths) <= WAVES + closing.sum() or not np.isfinite(directions).all():
             moves = readers = np.eye(len(given.points))
-            return slopes(lambda given: self.pulls(given, start), given, {"points": moves}), readers
+            return directional_derivatives(lambda given: self.pulls(given, start), given, {"points": moves}), readers
         places = (lengths.cumsum() - lengths / 2) / lengths.sum()
         waves = np.vstack([np.cos(np.pi * np.outer(np.arange(WAVES), places)), np.eye(len(lengths))[closing]])
         side = np.cross(directions, np.linalg.eigh(directions.T @ directions)[1][:, 0])
@@ -137,9 +137,9 @@ class Threaded(Sheathed):
         moves = np.pad(np.cumsum(tilts * lengths[:, None], axis=1), ((0, 0), (1, 0), (0, 0))).reshape(len(tilts), -1)
         readers = -np.diff(tilts, axis=1, prepend=0, append=0).reshape(len(tilts), -1)
         readers = np.linalg.solve(readers @ moves.T + 1e-12 * lengths.sum() * np.eye(len(moves)), readers)
-        return slopes(lambda given: self.pulls(given, start), given, {"points": moves}), readers
+        return directional_derivatives(lambda given: self.pulls(given, start), given, {"points": moves}), readers
 
-    def carry(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
+    def next_part(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
         return np.concatenate(self._sliding(given), axis=-1) if self.part_size else given.part
 
     def power(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:

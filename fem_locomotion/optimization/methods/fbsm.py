@@ -5,12 +5,12 @@ import numpy as np
 from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.optimization.methods.stall import Ending, Stop
 
-MOST_HALVINGS = 12
-LOOK_BACK = 10
+MOST_HALVINGS = 12  # each costs a forward solve
+LOOK_BACK = 10  # iterations. Barzilai and Borwein's steps do not lower the cost monotonically
 
 
 def fbsm(search: Search) -> None:
-    """The safeguard is ours: a step is halved until its cost is below the highest of the last few."""
+    """Descends with a safeguard of ours: a step is halved until its cost is below the highest of the last few."""
     spec, memory = search.spec, search.memory
     while True:
         point = search.current
@@ -37,7 +37,7 @@ def fbsm(search: Search) -> None:
 
 
 def barzilai_borwein(control_change: np.ndarray, direction_change: np.ndarray) -> float:
-    """The short step, or where that is negative, the geometric mean of the short and the long."""
+    """Returns the short step, or where that is negative, the geometric mean of the short and the long."""
     square = direction_change @ direction_change
     if square == 0:
         return np.inf

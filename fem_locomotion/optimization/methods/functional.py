@@ -8,8 +8,8 @@ import numpy as np
 type Arrays = dict[str, np.ndarray]
 
 
-class Region(Protocol):
-    """Unless it `is_box`, variables may be moved only by `project` and `step`."""
+class FeasibleSet(Protocol):
+    """The variables that are allowed. Unless it `is_box`, they may be moved only by `project` and `step`."""
 
     lower: np.ndarray
     upper: np.ndarray
@@ -32,7 +32,7 @@ class Value(Protocol):
     def cost(self) -> float: ...
     @property
     def residuals(self) -> np.ndarray:
-        """Half the sum of their squares is a part of the cost."""
+        """The residuals, half the sum of whose squares is a part of the cost."""
 
     @property
     def effort(self) -> int:
@@ -40,10 +40,10 @@ class Value(Protocol):
 
 
 class Functional[V: Value](Protocol):
-    """Every rank gets the same numbers from it, and so takes the same decisions."""
+    """A cost of some variables. Every rank gets the same numbers from it, and so takes the same decisions."""
 
     @property
-    def design(self) -> Region: ...
+    def design(self) -> FeasibleSet: ...
     @property
     def ridge(self) -> np.ndarray:
         """A diagonal that the cost's curvature is known to hold, beside that of the residuals."""
@@ -53,12 +53,12 @@ class Functional[V: Value](Protocol):
 
     def gradient(self, point: V) -> np.ndarray: ...
     def linearise(self, point: V) -> list[np.ndarray]:
-        """The gradient, and the Jacobian of the residuals."""
+        """Returns the gradient, and the Jacobian of the residuals."""
 
     def loosely(self) -> AbstractContextManager:
-        """Within it, values are as rough as will do for comparing trials."""
+        """Returns a context in which values are as rough as will do for comparing trials."""
 
     def saved(self, point: V) -> Arrays:
-        """What `restored` needs, on any number of ranks."""
+        """Returns what `restored` needs, on any number of ranks."""
 
     def restored(self, variables: np.ndarray, saved: Arrays) -> V: ...

@@ -17,7 +17,7 @@ TIMID_STEP = 0.03
 
 
 def gauss_newton(search: Search, squares: bool = True) -> None:
-    """Without `squares` it takes no Jacobian, and is a limited-memory secant method."""
+    """Descends until it raises Stop. Without `squares` it takes no Jacobian, and is a secant method."""
     functional, memory, point = search.functional, search.memory, search.current
     design, ridge = search.design, functional.ridge
 
@@ -28,9 +28,8 @@ def gauss_newton(search: Search, squares: bool = True) -> None:
     if not memory:
         search.check_stationary(gradient)
         weak = design.free and np.ptp((point.variables / design.scale)[: design.free]) <= 0.25
-        memory["damping"] = np.abs(design.within_band(gradient) / design.scale).max() / (
-            BOLD_STEP if weak else GENTLE_STEP
-        )
+        steepest = np.abs(design.within_band(gradient) / design.scale).max()
+        memory["damping"] = steepest / (BOLD_STEP if weak else GENTLE_STEP)
         memory["steps"] = memory["changes"] = np.zeros((0, len(gradient)))
     elif "expected" in memory:
         _remember(memory, gradient)
@@ -53,7 +52,7 @@ def gauss_newton(search: Search, squares: bool = True) -> None:
             raise Stop(Ending.CONVERGED, "no damped step lowers the cost")
         promised = -(gradient @ step + (np.sum((curvature @ step) ** 2) + ridge @ step**2) / 2)
         agreement = np.clip((point.cost - trial.cost) / promised, 0, 1) if promised > 0 else 0
-        # Limits can block the steepest slopes, by which the first damping was chosen.
+        # Limits can block the largest derivatives, by which the first damping was chosen.
         timid = np.abs(step / design.scale).max() < TIMID_STEP
         moved = trial.residuals - point.residuals
         memory.update(
@@ -74,7 +73,7 @@ def _remember(memory: dict[str, np.ndarray], gradient: np.ndarray) -> None:
 
 
 def _significant(jacobian: np.ndarray, damping: float) -> np.ndarray:
-    """Fewer rows with the same JᵀJ, but for directions that the damping swamps."""
+    """Returns fewer rows with the same JᵀJ, but for directions that the damping swamps."""
     if len(jacobian) > jacobian.shape[1]:
         jacobian = np.linalg.qr(jacobian, mode="r")
     squares, basis = np.linalg.eigh(jacobian @ jacobian.T)
@@ -82,7 +81,7 @@ def _significant(jacobian: np.ndarray, damping: float) -> np.ndarray:
 
 
 def _secant(steps: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Rows W with WᵀW s ≈ y for the remembered pairs, in the directions of clearly positive curvature."""
+    """Returns rows W with WᵀW s ≈ y for the remembered pairs, in the directions of clearly positive curvature."""
     products = steps @ changes.T
     curvatures, basis = np.linalg.eigh((products + products.T) / 2)
     steps, changes = basis.T @ steps, basis.T @ changes

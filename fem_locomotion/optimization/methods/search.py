@@ -47,7 +47,7 @@ class Search:
 
     @property
     def spare_solves(self) -> int:
-        """One is held back, to confirm the result from a cold start."""
+        """The solves that are left, less one to confirm the result from a cold start."""
         return self.spec.max_solves - 1 - self.solves
 
     @property
@@ -64,12 +64,12 @@ class Search:
             with off_clock():
                 self._on_solves(self)
 
-    def evaluate(self, variables: np.ndarray, warm: bool = True, hasty: bool = False) -> Value:
-        """A `hasty` one gives up on a step that is much harder than this body's steps have been."""
+    def evaluate(self, variables: np.ndarray, warm: bool = True, limited: bool = False) -> Value:
+        """Solves at the variables. If `limited`, it gives up on a step that is much harder than earlier ones."""
         self.spend()
         # A trial that was given up might have been solved, so each recent failure doubles the allowance.
         failures = sum(trial.change == np.inf for trial in self._trials)
-        allowance = min(self.allowance * 2**failures, STEP_ALLOWANCE) if hasty else STEP_ALLOWANCE
+        allowance = min(self.allowance * 2**failures, STEP_ALLOWANCE) if limited else STEP_ALLOWANCE
         point = self.functional.evaluate(self.design.project(variables), warm, allowance)
         self.allowance = min(max(self.allowance, HARDER * point.effort), STEP_ALLOWANCE)
         if not self.records or point.cost < self.records[-1][0]:
@@ -79,13 +79,13 @@ class Search:
         return point
 
     def trial(self, variables: np.ndarray) -> Value | None:
-        """None where a step cannot be solved, which a method answers with a shorter move."""
+        """Returns a trial's value, or None where a step cannot be solved, which calls for a shorter move."""
         if self.spare_solves <= 0:
             raise Stop(Ending.BUDGET, f"the budget of {self.spec.max_solves} forward solves is used up")
         step = self.design.project(variables) - self.current.variables
         move = float(np.abs(step / self.design.scale).max())
         try:
-            point = self.evaluate(variables, hasty=move > SMALL_MOVE)
+            point = self.evaluate(variables, limited=move > SMALL_MOVE)
         except SolveError as error:
             point, self._failure = None, str(error)
         change = np.inf if point is None else point.cost - self.current.cost
@@ -93,14 +93,14 @@ class Search:
         return point
 
     def start_at(self, variables: np.ndarray) -> Value | None:
-        """A further start, solved from rest. None where it cannot be."""
+        """Solves a further start from rest, or returns None where that fails."""
         try:
             return self.evaluate(variables, warm=False)
         except SolveError:
             return None
 
     def judged(self, stop: Stop) -> Stop:
-        """The method's own reason, unless the last trials show a stall."""
+        """Returns the method's own reason, unless the last trials show a stall."""
         return stall(self._trials, max(abs(self.log[0][1]), abs(self.current.cost)), self._failure) or stop
 
     def accept(self, point: Value) -> None:
@@ -138,7 +138,7 @@ class Search:
             raise Stop(Ending.CONVERGED, "converged: the gradient vanishes within the bounds")
 
     def state(self) -> Arrays:
-        """All that `restore` needs, on any number of ranks."""
+        """Returns all that `restore` needs, on any number of ranks."""
         return {
             "log": np.array(self.log),
             "variables": self.current.variables,
@@ -164,6 +164,6 @@ class Search:
 
 
 def stored_survey(state: Arrays) -> int:
-    """The first release did not note it. Its one survey, of 16 probes, spent over six solves on the first iteration."""
+    """Returns the survey's size. The first release stored none: its 16 probes show as over six early solves."""
     solves = state["log"][:2, 2]
     return int(state.get("surveyed", 16 * (solves[-1] - solves[0] > 6)))
