@@ -1,6 +1,6 @@
 """The closed form of a lumped load, and its derivatives by the complex step.
 
-A law's functions take arrays with or without a leading axis, of real or complex numbers. They must be analytic,
+A closure's functions take arrays with or without a leading axis, of real or complex numbers. They must be analytic,
 so they choose branches by real parts, and use no `abs` or `norm`.
 """
 
@@ -53,37 +53,6 @@ class Closure:
     def power(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
         """Returns the power that it dissipates, in the shape of `load`."""
         return 0 * load
-
-
-class Sensed(Closure):
-    """Another law, with its load over `size` as one more entry of its part, where a sensor can read it."""
-
-    def __init__(self, law: Closure, size: float) -> None:
-        self._law, self.size, self.part_size = law, size, law.part_size + 1
-
-    def load(self, given: Given, start: Start) -> np.ndarray:
-        return self._law.load(_unsensed(given), start)
-
-    def improved(self, given: Given, start: Start) -> np.ndarray:
-        return self._law.improved(_unsensed(given), start)
-
-    def pulls(self, given: Given, start: Start) -> np.ndarray:
-        return self._law.pulls(_unsensed(given), start)
-
-    def stiffness(self, given: Given, start: Start, whole: bool) -> tuple[np.ndarray, np.ndarray]:
-        return self._law.stiffness(_unsensed(given), start, whole)
-
-    def next_part(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            [self._law.next_part(_unsensed(given), start, load), load[..., None] / self.size], axis=-1
-        )
-
-    def power(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
-        return self._law.power(_unsensed(given), start, load)
-
-
-def _unsensed(given: Given) -> Given:
-    return given._replace(part=given.part[..., :-1])
 
 
 def directional_derivatives(

@@ -112,11 +112,22 @@ class StepAdjoint(Protocol):
     def sensitivity(self, neighbours: Sequence[PerturbedCase]) -> Sensitivity: ...
 
 
+class MarkerPaths(Protocol):
+    """Follows the case's markers, for calibration."""
+
+    names: list[str]
+
+    def at(self, states: np.ndarray) -> np.ndarray:
+        """Returns their positions, (time, marker, 3)."""
+
+
 class Outputs(Protocol):
     """Measures a model's motion. `states` are (time, size), and values are the same on every rank."""
 
     @property
     def model(self) -> "DiscreteModel": ...
+    @property
+    def markers(self) -> MarkerPaths: ...
     def centroids(self, states: np.ndarray) -> np.ndarray:
         """Returns the centroid's positions, (time, 3)."""
 

@@ -20,7 +20,7 @@ from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.balance import Term
 from fem_locomotion.model.binding import Binder
-from fem_locomotion.model.closures import Closure, Given, Sensed, jacobians
+from fem_locomotion.model.closures import Closure, Given, jacobians
 from fem_locomotion.model.forces import Force, Passed, Seed, Start
 from fem_locomotion.model.meter import Meter
 from fem_locomotion.solver.equations import Links
@@ -51,11 +51,13 @@ class ScalarUnknown(Force):
         term: Callable[[ufl.core.expr.Expr], Term] | None = None,
     ) -> None:
         """`term` makes the UFL term that a load acts through. A load that no command drives has no `channel`."""
-        self.linking = law.linking
+        # Where a sensor reads the load, that is one more entry of the part, in this unit.
+        self.linking, self.sensed_unit = law.linking, 0.0
         if channel and case.sensors and (kind := case.actuators[channel.key].sensed_as):
-            law = Sensed(law, usual_load(case, bind.body, channel, kind))
+            self.sensed_unit = usual_load(case, bind.body, channel, kind)
         self.law, self.meter, self._setting, self._space = law, meter, setting, bind.space
-        self.name = channel.key if channel and law.part_size else ""
+        self._part_size = law.part_size + bool(self.sensed_unit)
+        self.name = channel.key if channel and self._part_size else ""
         self._columns = [bind.body.controls.column_of(channel)] if channel else []
         self._numbers = setting(case, bind.body).numbers
         self._assembler, self._fields, self._term = bind.assembler, bind.fields, term
@@ -67,7 +69,7 @@ class ScalarUnknown(Force):
         self._changes: tuple[object, list] = (None, [])
 
     def first(self) -> np.ndarray:
-        return np.zeros(self.law.part_size)
+        return np.zeros(self._part_size)
 
     def retune(self, case: Case, body: Body) -> None:
         self._numbers, shares = self._setting(case, body)
@@ -75,7 +77,7 @@ class ScalarUnknown(Force):
         self._changes = (None, [])
 
     def begin(self, start: Start) -> None:
-        self.start, self._part = start, start.parts.get(self.name, self.first())
+        self.start, self._part = start, start.parts.get(self.name, self.first())[: self.law.part_size]
         self._tangents = 0
 
     def actuate(self, activation: np.ndarray) -> None:
@@ -121,7 +123,11 @@ class ScalarUnknown(Force):
         out[: self._space.size] += self.load * self.unit - self._applied.value * self._pushes
 
     def next_part(self) -> np.ndarray:
-        return self.law.next_part(self.given, self.start, np.array(self.load))
+        return self._part_after(self.given, np.array(self.load))
+
+    def _part_after(self, given: Given, load: np.ndarray) -> np.ndarray:
+        part = self.law.next_part(given, self.start, load)
+        return np.concatenate([part, load[..., None] / self.sensed_unit], axis=-1) if self.sensed_unit else part
 
     def path_dependent_force(self) -> np.ndarray | float:
         return 0.0 if self._columns else self.load * (self.unit - self._pushes)
@@ -162,7 +168,7 @@ class ScalarUnknown(Force):
         law, start = self.law, self.start
         load = law.load(given, start)
         forces = load[:, None] * law.pulls(given, start)
-        return np.column_stack([load, forces, law.next_part(given, start, load), law.power(given, start, load)])
+        return np.column_stack([load, forces, self._part_after(given, load), law.power(given, start, load)])
 
     @cached_property
     def _jacobians(self) -> dict[str, np.ndarray]:
@@ -170,7 +176,7 @@ class ScalarUnknown(Force):
 
     def _cotangent(self, multiplier: np.ndarray | None, seed: Seed | None) -> np.ndarray:
         """Returns L's derivatives by the entries of `_outputs`, as one row."""
-        row = np.zeros((1, 2 + len(self.given.points) + self.law.part_size))
+        row = np.zeros((1, 2 + len(self.given.points) + self._part_size))
         if multiplier is not None:
             row[0, 0] = self._space.comm.allreduce(self._pushes @ multiplier[: self._space.size])
             row[0, 1 : 1 + len(self.given.points)] = self.meter.moves(multiplier).ravel()
@@ -196,7 +202,7 @@ class ScalarUnknown(Force):
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
         by, activation = self._back(self._cotangent(multiplier, seed)), np.zeros(len(self._activation))
         activation[self._columns] = by["activation"][0] / self._space.comm.size
-        return Passed(activation=activation, part=by["part"][0])
+        return Passed(activation=activation, part=np.append(by["part"][0], [0.0] if self.sensed_unit else []))
 
     def case_derivatives(self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]) -> np.ndarray:
         space, cotangent = self._space, self._cotangent(multiplier, seed)

@@ -11,7 +11,6 @@ from fem_locomotion.case.feedback import parts_of
 from fem_locomotion.case.sections.feedback import Sensor
 from fem_locomotion.forms import balance
 from fem_locomotion.forms.contact import Support
-from fem_locomotion.model.closures import Sensed
 from fem_locomotion.model.discretization import Discretization
 from fem_locomotion.model.forces import Force, Start
 from fem_locomotion.model.observe import Observer
@@ -91,11 +90,11 @@ class Sensors:
     def _loads(self, sensor: Sensor) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Returns the loads' factors on the activation or, where a law decides one, on the last entry of its part."""
         controls, names = self._model.body.controls, parts_of(self._model.case, sensor)
-        laws = {force.name: force.law for force in self._model.forces if isinstance(force, ScalarUnknown)}
+        units = {force.name: force.sensed_unit for force in self._model.forces if isinstance(force, ScalarUnknown)}
         dr_da, dr_dparts = np.zeros((len(names), controls.count)), {}
         for row, (channel, columns) in enumerate(map(controls.named, names)):
-            if isinstance(law := laws.get(channel.key), Sensed):
-                dr_dparts[channel.key] = law.size * np.eye(len(names))[row]
+            if unit := units.get(channel.key):
+                dr_dparts[channel.key] = unit * np.eye(len(names))[row]
             else:
                 dr_da[row, columns] = channel.strength
         return dr_da, dr_dparts

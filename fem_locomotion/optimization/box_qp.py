@@ -26,12 +26,10 @@ def bounded_step(
         scaled = W[:, free] / np.sqrt(diagonal[free])
         dual_gradient = p - W @ step
         move = -cho_solve(cho_factor(np.eye(len(W)) + scaled @ scaled.T, check_finite=False), dual_gradient)
-        if -dual_gradient @ move <= 1e-10 * abs(value):
+        if (decrease := -dual_gradient @ move) <= 1e-10 * abs(value):
             break
         pull_move, length = move @ W, 1.0
-        while (trial := dual(p + length * move, pull + length * pull_move))[
-            0
-        ] > value + 1e-4 * length * dual_gradient @ move:
+        while (trial := dual(p + length * move, pull + length * pull_move))[0] > value - 1e-4 * length * decrease:
             length /= 2
             if length < 1e-12:
                 return step

@@ -149,10 +149,8 @@ def _plan(places: bytes, shared_nodes: bytes) -> EliminationPlan:
     lengths = [[len(part) for part in each] for each in lists]
     table[1:, 3:] = np.cumsum([*lengths, [PANEL * _padded(count) for count in counts], couplings], axis=1).T
     arrays = np.array([len(fronts), len(shared) > 0]), table, *(np.concatenate(each).astype(np.int32) for each in lists)
-    last = slice(rooms[-1], rooms[-1] + areas[-1])
-    return EliminationPlan(
-        arrays, (rooms + areas).max(), 2 * (DEPTH + 1) * (sizes.max() + 32), table[-1, 7], table[-1, 8], last
-    )
+    last, work = slice(rooms[-1], rooms[-1] + areas[-1]), 2 * (DEPTH + 1) * (sizes.max() + 32)
+    return EliminationPlan(arrays, (rooms + areas).max(), work, table[-1, 7], table[-1, 8], last)
 
 
 def _runs(first: int, targets: np.ndarray) -> np.ndarray:

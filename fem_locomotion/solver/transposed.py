@@ -1,6 +1,6 @@
 """Solves with the transposed tangent, refining against its exact action, so a factor may be of any nearby state."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import ufl
@@ -23,16 +23,14 @@ class TransposedSolver:
         self._form = operator
         self._values = multiplier.x.array[: equations.size]
         if penalties := equations.penalties:
-            carried = fem.Function(penalties.points)
-            self._strain = CondensedStrain(
-                penalties, carried, lambda term: strain_derivative(term, equations.unknown, multiplier)
-            )
+            strain = partial(strain_derivative, x=equations.unknown, direction=multiplier)
+            self._strain = CondensedStrain(penalties, fem.Function(penalties.points), strain)
         variables = [self._strain] if self._strain else []
         self._anderson = Anderson(self._values, pool.solution, equations.measured, equations.comm, variables)
         self._largest = largest_of(self._values, equations.measured, equations.comm)
         self._shared = equations.comm.size > 1
         self._strain_values = self._strain.values if self._strain else np.zeros(0)
-        # The solutions of the last steps, each followed by its carried values.
+        # The solutions of the last steps, each followed by its condensed strains.
         self._earlier, self._known, self._step = np.zeros((LONGEST, equations.size + len(self._strain_values))), 0, 0
 
     @cached_property
