@@ -28,7 +28,12 @@ def viscosity(case: Case, body: Body) -> float:
     if len(body.clamped) and not body.surfaces:  # the clamp alone makes each step well posed
         return 0.0
     # Against this, the slowest bend relaxes in about a hundred-thousandth of a stroke.
-    unopposed = 1e-3 * scales.stress * scales.thickness**2 / scales.length**4 * scales.time
+    length, depth = scales.length, scales.thickness
+    if not body.surfaces:  # no refinement will lower it, so it must also suit a ring, a shell or a coil
+        mesh = body.plain.mesh
+        area = np.linalg.norm(mesh.area_vectors(mesh.skin), axis=1).sum()
+        length, depth = float(mesh.extent.max()), min(depth, 8 * mesh.volumes.sum() / area)
+    unopposed = 1e-3 * scales.stress * depth**2 / length**4 * scales.time
     if body.towing:
         drag = body.towing.per_length * scales.speed ** (body.towing.exponent - 1)
         return VISCOUS_SHARE * drag * body.length / body.volume
@@ -65,8 +70,9 @@ def with_scaled_defaults(case: Case, body: Body) -> Case:
         absent = {key: value for key, value in values.items() if key not in section.model_fields_set}
         return section.filled(**{key: float(f"{value:.12g}") for key, value in absent.items()})
 
-    # Earlier versions gave a clamped body some viscosity, which their runs keep.
-    drag = viscosity(case, body) or body.resumed.get("material.viscosity", 0.0)
+    # Earlier versions gave more viscosity to a body that touches nothing, and their runs keep it.
+    drag = viscosity(case, body)
+    drag = drag if body.surfaces else body.resumed.get("material.viscosity", drag)
     sections: dict[str, Section] = {"material": unless_given(case.material, viscosity=drag)}
     if body.surfaces:  # even where it does nothing yet, since friction may be varied
         sections["substrate"] = unless_given(case.substrate, smoothing=smoothing(case, body))

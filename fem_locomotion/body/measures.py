@@ -83,7 +83,9 @@ class Travel(Measure):
 
     @property
     def axes(self) -> np.ndarray:
-        return np.eye(3)[: 2 if self.case.on_level_ground and self.case.substrate.ground else 3]
+        case = self.case
+        flies = case.substrate.contact == "none" and case.time.inertia and not is_clamped(case)
+        return np.eye(3)[: 2 if case.on_level_ground and case.substrate.ground and not flies else 3]
 
     @staticmethod
     def rows(steps: int, span: int) -> np.ndarray:

@@ -78,8 +78,8 @@ def sizes_along(vectors: np.ndarray) -> np.ndarray:
 
 
 def settled(steps: np.ndarray) -> np.ndarray:
-    """The rows of the steps after the sudden start, or all of them in a run that has no others."""
-    return steps[SUDDEN_START:] if len(steps) > SUDDEN_START else steps
+    """The rows of the steps after the sudden start, or the last row in a run that has no others."""
+    return steps[min(SUDDEN_START, len(steps) - 1) :]
 
 
 def settled_speeds(midlines: np.ndarray, dt: float) -> np.ndarray:

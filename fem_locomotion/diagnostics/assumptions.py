@@ -28,7 +28,7 @@ def check_assumptions(case: Case, body: Body, run: Run, crossing: np.ndarray) ->
         )
         warnings.append(Caution("self-contact", "body.self_contact", text))
     velocities = settled(np.diff(run.midlines, axis=0)) / case.time.step
-    if not len(velocities):
+    if len(run.control) <= bool(len(body.clamped)):  # one step of a clamped body is a static problem
         return entries, warnings
     if body.mass and not case.time.inertia:
         warnings += _inertia(case, body, velocities, settled(run.history["power"][1:]))

@@ -41,7 +41,7 @@ class EnergyBalance:
         gains[:first] = unexplained[:first] = np.nan_to_num(unexplained[:first])
         put_in = stored[first] + dt * history["power"][first] + works[:, first:].clip(min=0).sum()
         # A free body may fall onto the ground in that jump, which says nothing of its later drag.
-        counted = slice(0 if len(model.body.clamped) else first, None)
+        counted = slice(first if model.body.surfaces and not len(model.body.clamped) else 0, None)
         negligible = NEGLIGIBLE * model.scales.stress * model.body.volume
         return cls(
             put_in=float(put_in + np.cumsum(released[first:]).max(initial=0) + negligible),

@@ -74,3 +74,17 @@ def test_one_that_is_held_is_not(changes, travel):
 def test_a_stored_run_resumes_with_the_viscosity_that_it_had():
     simulate(IN_SI | {"material.viscosity": 250}, out="run")
     assert simulate(IN_SI, out="run", resume=True).case.material.viscosity == 250
+
+
+def test_it_does_not_hold_back_a_free_body_that_is_wider_than_it_is_long():
+
+    plate = {"body": {"size": [0.004, 0.1, 0.01], "cells": [1, 6, 1], "degree": 2}, "time.step": 1}
+    pulls = {name: {"point": [0.002, y, 0], "force": [0, 20 * y, 0]} for name, y in (("left", 0.05), ("right", -0.05))}
+    run = simulate(IN_SI | plate | {"loads": pulls})
+    free = simulate(IN_SI | plate | {"loads": pulls, "material.viscosity": 1e-3 * run.case.material.viscosity})
+    assert run.summary["elastic_energy"] == pytest.approx(free.summary["elastic_energy"], rel=1e-3)
+
+
+@pytest.mark.parametrize("step", [1, 0.5])
+def test_a_steady_load_on_a_clamped_body_is_no_cause_for_inertia(step):
+    assert not keys_warned(simulate(IN_SI | {"material.density": 1e4, "time.step": step}))

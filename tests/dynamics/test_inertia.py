@@ -153,3 +153,9 @@ def test_the_shortest_runs_without_it_warn_too(steps):
     falling = {"material.density": 10, "substrate.gravity": [0, 0, -1], "substrate.contact": "none"}
     run = fl.simulate(small(changes=falling | {"fluid.viscosity": 0.1, "time.step": 0.1, "time.duration": 0.1 * steps}))
     assert any("time.inertia = true" in warning for warning in run.summary["warnings"])
+
+
+def test_a_fall_with_no_ground_is_travel():
+    falling = {"material.density": 1, "substrate": {"gravity": [0, 0, -10], "contact": "none"}, "gait.amplitude": 0}
+    summary = fl.simulate(small(changes=falling | {"time.inertia": True, "time.scheme": "bdf2"})).summary
+    assert (summary["figure"], summary["figure_value"]) == ("travel", pytest.approx(10 * 0.4**2 / 2, rel=1e-3))
