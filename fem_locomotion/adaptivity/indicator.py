@@ -47,9 +47,8 @@ class ErrorIndicator:
         return np.linalg.norm((gradients - (self._mean @ gradients)[self._patch]).reshape(len(values), -1), axis=1)
 
     def of_step(self, dJ_dpower: float) -> float:
-        self.shares += (
-            self._weights * self._roughness(self._model.fields.state.x.array) * self._roughness(self._multiplier)
-        )
+        of_motion = self._roughness(self._model.fields.state.x.array)
+        self.shares += self._weights * of_motion * self._roughness(self._multiplier)
         return 0.0
 
 

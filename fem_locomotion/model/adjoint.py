@@ -82,10 +82,8 @@ class TransposedStep:
         pasts = {name: np.empty_like(dJ_dy) for name in self.by_past}
         parts = {name: np.empty_like(each) for name, each in dJ_dparts.items()}
         coefficients = [np.empty((rows, len(kernel.values))) for kernel in self.by_actuator]
-        activation, variables = (
-            np.zeros((rows, len(model.activation))),
-            np.zeros((rows, integrand.count if integrand else 0)),
-        )
+        activation = np.zeros((rows, len(model.activation)))
+        variables = np.zeros((rows, integrand.count if integrand else 0))
         for row, source in enumerate(dJ_dy):
             seeds = [(f, Seed(dJ_dparts[f.name][row] if f.name else NO_PART, dJ_dpower)) for f in model.forces]
             for force, seed in seeds:

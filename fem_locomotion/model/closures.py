@@ -67,9 +67,8 @@ def directional_derivatives(
 def jacobians(function: Callable[[Given], np.ndarray], given: Given, names: Sequence[str]) -> dict[str, np.ndarray]:
     """Returns the function's Jacobian by each named entry of what is given, as output × input."""
     ends = np.cumsum([len(getattr(given, name)) for name in names])
-    whole = directional_derivatives(
-        function, given, dict(zip(names, np.hsplit(np.eye(ends[-1]), ends[:-1]), strict=True))
-    )
+    directions = dict(zip(names, np.hsplit(np.eye(ends[-1]), ends[:-1]), strict=True))
+    whole = directional_derivatives(function, given, directions)
     return dict(zip(names, np.hsplit(whole.T, ends[:-1]), strict=True))
 
 

@@ -17,9 +17,8 @@ def is_spurious(model: Discretization, system: System, solution: np.ndarray, mod
     state, shape = system.contract(solution), system.contract(mode)
     if not (size := largest(model.comm, shape)):
         return True
-    return _slips_off(model, shape / size) or (
-        model.case.substrate.is_rough and _rocks(model, system, state, shape / size)
-    )
+    shape = shape / size
+    return _slips_off(model, shape) or (model.case.substrate.is_rough and _rocks(model, system, state, shape))
 
 
 def _slips_off(model: Discretization, shape: np.ndarray) -> bool:

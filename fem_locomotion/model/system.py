@@ -27,19 +27,9 @@ class System:
         measured[positions] = 1
         inverted = balance.total(tissue.inverted_volume(d) for tissue in tissues)
         fixed, modes = positions[_held(space)], partial(_rigid_modes, space)
-        followers, displacement = model.callbacks, self._displacement()
+        comm, followers, displacement = space.comm, model.callbacks, self._displacement()
         self.equations = Equations(
-            space.comm,
-            model.assembler,
-            unknown,
-            parts,
-            inverted,
-            fixed,
-            measured,
-            scales,
-            modes,
-            followers,
-            displacement,
+            comm, model.assembler, unknown, parts, inverted, fixed, measured, scales, modes, followers, displacement
         )
 
     def _formulate(self, terms: Sequence[Term], tissues: Sequence[Elasticity]) -> tuple:

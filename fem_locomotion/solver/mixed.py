@@ -153,9 +153,8 @@ class CondensedStrain(CondensedVariable):
             return term.stiffness * ufl.inner(strain(term) - term.own(carried), derivatives)
 
         def lag(term: Penalty) -> Expr:
-            return ufl.inner(
-                term.own(carried) - strain(term) + strain_derivative(term, origin, self._z), term.own(point)
-            )
+            change = strain_derivative(term, origin, self._z)
+            return ufl.inner(term.own(carried) - strain(term) + change, term.own(point))
 
         def volume(term: Penalty) -> Expr:
             return sum(point[n] for n in term.components) if point.ufl_shape else point

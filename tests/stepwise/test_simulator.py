@@ -53,7 +53,7 @@ def test_a_failed_step_leaves_the_state_as_it_was(monkeypatch):
     body.step()
 
     def failing(stepping, state, commands, hint):
-        stepping._allowance = 0 if state.n == 3 else stepping._allowance
+        stepping._solver._allowance = 0 if state.n == 3 else stepping._solver._allowance
         return step(stepping, state, commands, hint)
 
     with monkeypatch.context() as patched, pytest.raises(fl.SolveError, match=r"Step 4 \(t = 0.2\)"):
