@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.mechanisms.obstacles.paths import Route
-from fem_locomotion.mechanisms.self_contact.search import Search
-from fem_locomotion.mechanisms.self_contact.surface import Surface
+from fem_locomotion.mechanisms.obstacles.paths import PipeRoute
+from fem_locomotion.mechanisms.self_contact.search import CollisionSearch
+from fem_locomotion.mechanisms.self_contact.surface import TriangleSurface
 from fem_locomotion.model.space import Space
 from fem_locomotion.runs.skin import skin
 
@@ -54,9 +54,12 @@ def search():
 
     ipctk.set_num_threads(1)
     space = Space(body := build_body(fl.load_case("tight-pneunet")), MPI.COMM_SELF)
-    surface = Surface.of(body.mesh, body.degree, space.cell_nodes, space.nodes)
+    surface = TriangleSurface.of(body.mesh, body.degree, space.cell_nodes, space.nodes)
     x, reach = surface.weights @ space.nodes, 0.005 * body.thickness
-    ours, theirs = Search(surface, x), ipctk.CollisionMesh(x, ipctk.edges(surface.triangles), surface.triangles)
+    ours, theirs = (
+        CollisionSearch(surface, x),
+        ipctk.CollisionMesh(x, ipctk.edges(surface.triangles), surface.triangles),
+    )
     target = x + 1e-4 * np.sin(100 * x[:, ::-1])
     tasks = {
         "our pairs": lambda: ours.near(x, reach),
@@ -125,7 +128,7 @@ def elbow():
     print("elbow: the centroid ends at", best.centroid[-1], *best.summary["warnings"], sep="\n")
     figure, pipe = Figure((10, 2.8), layout="constrained"), best.case.obstacles["pipe"]
     *views, valves = figure.subplots(1, 4, width_ratios=[1, 1, 1, 1.3])
-    middle = Route.along(pipe.path, pipe.radius, pipe.bend_radius).midline(0.05)[:, :2]
+    middle = PipeRoute.along(pipe.path, pipe.radius, pipe.bend_radius).midline(0.05)[:, :2]
     arcs = np.r_[0, np.linalg.norm(np.diff(middle, axis=0), axis=1).cumsum()]
     sideways = np.gradient(middle, arcs, axis=0) @ [[0, 1], [-1, 0]]
     for axes, frame in zip(views, (best.frames[n] for n in (0, len(best.time) // 2, -1)), strict=True):

@@ -120,7 +120,7 @@ class Quadric:
 
 
 @dataclass(frozen=True)
-class Push(Support):
+class CushionedSupport(Support):
     """An obstacle's support, which is firmer below a cushion: p = k δ² + K max(0, δ - δ₀)², at the depth δ"""
 
     symmetric: ClassVar = False  # a height map's normal is not quite its gap's gradient

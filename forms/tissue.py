@@ -101,7 +101,7 @@ def helix(X: Expr, centre: Expr, angle: Expr) -> Expr:
 
 
 @dataclass(frozen=True)
-class Drag:
+class VolumeDrag:
     """∫ μ₀ v·q"""
 
     symmetric: ClassVar = True

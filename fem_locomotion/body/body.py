@@ -23,7 +23,7 @@ from fem_locomotion.support.cautions import Caution
 
 
 @dataclass(frozen=True)
-class Part:
+class MaterialPart:
     """The cells of one material."""
 
     key: str  # its table in the case
@@ -55,7 +55,7 @@ class Body:
     mesh: Mesh
     orientation: dict[str, frame.Axis]  # the axis and up of a mesh from a file
     degree: int
-    parts: list[Part]
+    parts: list[MaterialPart]
     locking_free: bool
     axes: np.ndarray  # head to tail in each cell, for friction and drag
     steps: int

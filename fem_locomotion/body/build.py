@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.body import frame, marking
-from fem_locomotion.body.body import Body, Geometric, Part
+from fem_locomotion.body.body import Body, Geometric, MaterialPart
 from fem_locomotion.body.clamp import clamped
 from fem_locomotion.body.locate import GRAZING, locate
 from fem_locomotion.body.plausibility import scale_warnings
@@ -132,7 +132,7 @@ def check_bounds(body: Body) -> None:
         )
 
 
-def _parts(mesh: Mesh, case: Case) -> list[Part]:
+def _parts(mesh: Mesh, case: Case) -> list[MaterialPart]:
     material = case.material
     solids: dict[str, Solid] = {"material": material}
     owner = np.zeros(len(mesh.cells), dtype=int)
@@ -145,11 +145,11 @@ def _parts(mesh: Mesh, case: Case) -> list[Part]:
             fibres = np.tile([1.0, 0, 0], (len(owner), 1))
             if solid.fibres is not None:
                 fibres[cells] = frame.unit_vectors(mesh, solid.fibres.direction, f"{key}.fibres.direction", cells)
-            parts.append(Part(key, solid, solid.density or material.density or 0.0, cells, fibres))
+            parts.append(MaterialPart(key, solid, solid.density or material.density or 0.0, cells, fibres))
     return parts
 
 
-def _locking_warnings(mesh: Mesh, degree: int, parts: list[Part]) -> Iterator[Caution]:
+def _locking_warnings(mesh: Mesh, degree: int, parts: list[MaterialPart]) -> Iterator[Caution]:
     if mesh.cell_type == "tetrahedron" and degree == 1:
         text = "Linear tetrahedra lock: the body will bend far too little. Use body.degree = 2."
         yield Caution("locking", "body.degree", text)

@@ -7,7 +7,7 @@ import numpy as np
 from fem_locomotion.body.numbering import longest_axes
 from fem_locomotion.case.messages import suggestion
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.body import Body, are_parallel, direction_of
+from fem_locomotion.case.sections.body import BodyKeys, are_parallel, direction_of
 from fem_locomotion.io.mesh import STIFFENING, Mesh
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
@@ -18,7 +18,7 @@ ASKEW, BENT = 5, 20  # degrees from x, beyond which the whole body or a stretch 
 STRETCHES = 6
 
 
-def orient(mesh: Mesh, spec: Body, notes: list[str], stored_axis: str | None = None) -> dict[str, Axis]:
+def orient(mesh: Mesh, spec: BodyKeys, notes: list[str], stored_axis: str | None = None) -> dict[str, Axis]:
     """The case's `axis` and `up`, or their defaults. Among equal sides, a stored run keeps the one it took."""
     axis: Axis | None = spec.axis
     if axis is None:

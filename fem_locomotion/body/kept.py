@@ -17,7 +17,7 @@ import numpy as np
 from fem_locomotion.body import frame, marking
 from fem_locomotion.body.numbering import Numbering
 from fem_locomotion.body.stored import stored_inputs
-from fem_locomotion.case.sections.body import Body
+from fem_locomotion.case.sections.body import BodyKeys
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes import Loaded, is_self_contained, is_shape, load
 from fem_locomotion.io.text.decoding import read_toml
@@ -121,9 +121,9 @@ def _numbering(run: Path, mesh: Mesh, cavities: list[int] | None) -> Numbering:
     """Where the order of the cavities is not stored, it is worked out as the releases did."""
     table = read_toml(run / "case.toml").get("body", {})
     try:
-        spec = Body(**{key: table[key] for key in ("axis", "up", "scale") if key in table})
+        spec = BodyKeys(**{key: table[key] for key in ("axis", "up", "scale") if key in table})
     except (TypeError, ValueError):  # whoever opens the run says what is wrong with it
-        spec = Body()
+        spec = BodyKeys()
     if cavities is not None:
         return Numbering(spec.axis if isinstance(spec.axis, str) else None, tuple(cavities))
     orientation = frame.orient(mesh, spec, [], "xyz"[mesh.extent.argmax()])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from fem_locomotion.body.numbering import cavity_order
-from fem_locomotion.case.sections.body import Body, Box
+from fem_locomotion.case.sections.body import BodyKeys, BoxKeys
 from fem_locomotion.io.mesh import Mesh, without
 from fem_locomotion.io.text.quantities import denoised
 from fem_locomotion.support.cautions import Caution
@@ -98,7 +98,7 @@ def _facet_points(mesh: Mesh, facets: np.ndarray) -> Iterator[tuple[np.ndarray, 
         yield x[0], areas * weights[:, None] * outward[:, None, None]
 
 
-def with_boxes(mesh: Mesh, spec: Body, warnings: list[str]) -> Mesh:
+def with_boxes(mesh: Mesh, spec: BodyKeys, warnings: list[str]) -> Mesh:
     """A cell or facet belongs to a box that holds its centre."""
     if not (spec.regions or spec.surfaces):
         return mesh
@@ -121,12 +121,12 @@ def with_boxes(mesh: Mesh, spec: Body, warnings: list[str]) -> Mesh:
     return replace(mesh, regions=regions, surfaces=surfaces)
 
 
-def _holds(mesh: Mesh, box: Box, x: np.ndarray) -> np.ndarray:
+def _holds(mesh: Mesh, box: BoxKeys, x: np.ndarray) -> np.ndarray:
     (low, high), margin = np.sort(box.box, axis=0), 1e-5 * mesh.extent
     return ((x >= low - margin) & (x <= high + margin)).all(axis=-1)
 
 
-def _chosen(mesh: Mesh, box: Box, centres: np.ndarray, key: str, what: str) -> np.ndarray:
+def _chosen(mesh: Mesh, box: BoxKeys, centres: np.ndarray, key: str, what: str) -> np.ndarray:
     if not len(chosen := np.flatnonzero(_holds(mesh, box, centres))):
         raise InputError(f"{key}.box holds the centre of no {what}. Move or widen it: {where(mesh)}.")
     return chosen

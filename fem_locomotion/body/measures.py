@@ -14,7 +14,7 @@ SETTLED = 0.02  # of a swing: a body that moves less in the last tenth of its ru
 SINKING = 1e-3  # body lengths, by which a body that lies on the ground settles into it
 
 
-class Motion(Protocol):
+class CentroidPath(Protocol):
     @property
     def centroids(self) -> np.ndarray: ...
 
@@ -59,7 +59,7 @@ class Measure:
         """What its error is a share of: the figure itself."""
         return self.value(motion)
 
-    def start(self, motion: Motion) -> int:
+    def start(self, motion: CentroidPath) -> int:
         """The step from which it is judged."""
         steps = len(motion.centroids) - 1
         return max(0, steps - (self.case.cycle_steps or steps))
@@ -93,26 +93,26 @@ class Travel(Measure):
         weights[-1] += 1
         return weights
 
-    def vector(self, motion: Motion) -> np.ndarray:
+    def vector(self, motion: CentroidPath) -> np.ndarray:
         return self.axes @ (motion.centroids[-1] - motion.centroids[self.start(motion)])
 
-    def value(self, motion: Motion) -> float:
+    def value(self, motion: CentroidPath) -> float:
         return float(np.linalg.norm(self.vector(motion)))
 
-    def slopes(self, motion: Motion) -> Derivatives:
+    def slopes(self, motion: CentroidPath) -> Derivatives:
         return self._along(_unit(self.vector(motion)) @ self.axes, motion)
 
-    def label(self, motion: Motion) -> str:
+    def label(self, motion: CentroidPath) -> str:
         return "Travel per cycle" if self.start(motion) else "Travel"
 
-    def readings(self, motion: Motion) -> np.ndarray:
+    def readings(self, motion: CentroidPath) -> np.ndarray:
         """The way that a body faces after some cycles is an accident of its start, and is not judged."""
         return np.array([self.value(motion)]) if self.start(motion) else self.vector(motion)
 
-    def reading_derivatives(self, motion: Motion) -> list[Derivatives]:
+    def reading_derivatives(self, motion: CentroidPath) -> list[Derivatives]:
         return [self.slopes(motion)] if self.start(motion) else [self._along(axis, motion) for axis in self.axes]
 
-    def _along(self, direction: np.ndarray, motion: Motion) -> Derivatives:
+    def _along(self, direction: np.ndarray, motion: CentroidPath) -> Derivatives:
         steps = len(motion.centroids) - 1
         return Derivatives(centroids=np.outer(self.rows(steps, steps - self.start(motion)), direction))
 
@@ -122,19 +122,19 @@ class Miss(Measure):
 
     name = "miss"
 
-    def _vector(self, motion: Motion) -> np.ndarray:
+    def _vector(self, motion: CentroidPath) -> np.ndarray:
         assert self.case.objective and self.case.objective.target
         return motion.centroids[-1] - self.case.objective.target
 
-    def value(self, motion: Motion) -> float:
+    def value(self, motion: CentroidPath) -> float:
         return float(np.linalg.norm(self._vector(motion)))
 
-    def slopes(self, motion: Motion) -> Derivatives:
+    def slopes(self, motion: CentroidPath) -> Derivatives:
         by_centroids = np.zeros_like(motion.centroids)
         by_centroids[-1] = _unit(self._vector(motion))
         return Derivatives(centroids=by_centroids)
 
-    def scale(self, motion: Motion) -> float:
+    def scale(self, motion: CentroidPath) -> float:
         """The distance that there was to go, since a good miss is nil."""
         return float(np.linalg.norm(self._vector(motion) - motion.centroids[-1] + motion.centroids[0]))
 
@@ -148,7 +148,7 @@ class Height(Measure):
     def _up(self) -> np.ndarray:
         return -_unit(np.array(self.case.substrate.gravity or (0, 0, 0), dtype=float))
 
-    def _ends(self, motion: Motion) -> tuple[int, int]:
+    def _ends(self, motion: CentroidPath) -> tuple[int, int]:
         heights = motion.centroids @ self._up
         rises = heights - np.minimum.accumulate(heights)
         if heights.max() - heights[0] >= rises.max() / 2:
@@ -156,7 +156,7 @@ class Height(Measure):
         top = int(rises.argmax())
         return int(heights[: top + 1].argmin()), top
 
-    def value(self, motion: Motion) -> float:
+    def value(self, motion: CentroidPath) -> float:
         low, top = self._ends(motion)
         return float((motion.centroids[top] - motion.centroids[low]) @ self._up)
 
@@ -165,13 +165,13 @@ class Height(Measure):
         low, top = (motion.midlines[list(self._ends(motion))] @ self._up).min(axis=1)
         return float(top - low)
 
-    def slopes(self, motion: Motion) -> Derivatives:
+    def slopes(self, motion: CentroidPath) -> Derivatives:
         (low, top), by_centroids = self._ends(motion), np.zeros_like(motion.centroids)
         by_centroids[low] -= self._up
         by_centroids[top] += self._up
         return Derivatives(centroids=by_centroids)
 
-    def label(self, motion: Motion) -> str:
+    def label(self, motion: CentroidPath) -> str:
         return "Bounce" if self._ends(motion)[0] else "Jump"
 
     @property

@@ -48,7 +48,7 @@ class Spot:
 
 
 @dataclass(frozen=True)
-class Region:
+class CellSet:
     label: str
     cells: np.ndarray
 
@@ -62,4 +62,4 @@ class Field:
     channel: Channel
 
 
-type Sketch = Region | Wall | Line | Directions | Layer | Spot | Field
+type Sketch = CellSet | Wall | Line | Directions | Layer | Spot | Field

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from fem_locomotion.case.messages import describe, suggestion
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.feedback import Controller, Sensor
+from fem_locomotion.case.sections.feedback import ControllerKeys, Sensor
 from fem_locomotion.io.text.decoding import read_text
 from fem_locomotion.support.errors import InputError
 
@@ -83,7 +83,7 @@ def with_weights_read(case: Case) -> Case:
             "Give it the same sensors in the same order, or remove the key to train new weights."
         )
     try:
-        layers = Controller.model_validate({"layers": data["layers"]}).layers
+        layers = ControllerKeys.model_validate({"layers": data["layers"]}).layers
     except ValidationError as error:
         raise InputError(f"{subject}: {describe(error)}") from None
     return case.model_copy(update={"controller": case.controller.model_copy(update={"file": None, "layers": layers})})

@@ -18,7 +18,7 @@ from fem_locomotion.case.plugins import schema_for
 from fem_locomotion.case.rules import objections
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import ELASTIC_KEYS, KEY_SETS
-from fem_locomotion.case.sections.recording import Recording
+from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.case.spelling import NUMBER
 from fem_locomotion.case.units import to_si
 from fem_locomotion.io.text.decoding import read_toml
@@ -150,7 +150,7 @@ def file_keys(data: dict[str, Any]) -> Iterator[FileKey]:
             mark = next((each for each in field.metadata if isinstance(each, InputFile)), None)
             if mark and isinstance(table.get(name), str) and table[name]:
                 yield FileKey(prefix + name, table, name, mark.what)
-        if model is Recording and isinstance(changes := table.get("set"), dict):
+        if model is RecordingKeys and isinstance(changes := table.get("set"), dict):
             for key, value in changes.items():  # each is a dotted key, or a table of the case's
                 _assign(nested := dict[str, Any](), str(key), value)
                 for found in file_keys(nested):

@@ -11,10 +11,10 @@ from fem_locomotion.case.fields import TUNABLE, Section
 from fem_locomotion.case.messages import suggestion
 from fem_locomotion.case.needs import Needs, Place
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.actuator import Actuator
+from fem_locomotion.case.sections.actuator import ActuatorKeys
 from fem_locomotion.case.sections.body import Profiles
 from fem_locomotion.case.sections.material import ELASTIC_KEYS, KEY_SETS, Solid
-from fem_locomotion.case.sections.substrate import Friction
+from fem_locomotion.case.sections.substrate import FrictionKeys
 from fem_locomotion.support.errors import InputError
 
 
@@ -139,9 +139,9 @@ def stated(case: Case, keys: Iterable[str]) -> Case:
 
 def _parent(case: Case, key: str, table: Section) -> Section:
     """Where a table that gives no value takes it from."""
-    if isinstance(table, Actuator):
+    if isinstance(table, ActuatorKeys):
         return case.muscles
-    return case.substrate if isinstance(table, Friction) else getattr(case, key.partition(".")[0])
+    return case.substrate if isinstance(table, FrictionKeys) else getattr(case, key.partition(".")[0])
 
 
 def _restated(solid: Solid, asked: set[str], prefix: str) -> Iterator[tuple[str, float | None]]:

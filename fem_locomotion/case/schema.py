@@ -7,17 +7,17 @@ from pydantic import Field, PrivateAttr, model_validator
 from fem_locomotion.case.dimensions import LENGTH, OF_NAME, PURE
 from fem_locomotion.case.fields import Number, Positive, Range, Vector, section_in, with_default
 from fem_locomotion.case.registry import offered
-from fem_locomotion.case.sections.actuator import PLAIN_NAMES, Actuator
-from fem_locomotion.case.sections.body import Body
+from fem_locomotion.case.sections.actuator import PLAIN_NAMES, ActuatorKeys
+from fem_locomotion.case.sections.body import BodyKeys
 from fem_locomotion.case.sections.design import DesignEntry
-from fem_locomotion.case.sections.feedback import Controller, Sensor
+from fem_locomotion.case.sections.feedback import ControllerKeys, Sensor
 from fem_locomotion.case.sections.gait import Gait
 from fem_locomotion.case.sections.material import Material
-from fem_locomotion.case.sections.muscles import Muscles
+from fem_locomotion.case.sections.muscles import MuscleKeys
 from fem_locomotion.case.sections.objective import Objective
 from fem_locomotion.case.sections.optimizer import Optimizer
 from fem_locomotion.case.sections.output import Output
-from fem_locomotion.case.sections.recording import Recording
+from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.case.sections.solver import Solver
 from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.case.sections.time import Time
@@ -37,16 +37,16 @@ class _Common(Traits):
     """A table of each marker's place at rest, by its name: on the body, standing off it, or on the clamp."""
     uncertain: Annotated[dict[str, Range], OF_NAME] = Field(default_factory=dict)
     """A table of ranges, by the dotted names of keys that can be fitted, or of parts of `objective.target`."""
-    body: Body = Field(default_factory=Body)
+    body: BodyKeys = Field(default_factory=BodyKeys)
     material: Material = Field(default_factory=Material)
-    muscles: Muscles = Field(default_factory=Muscles)
+    muscles: MuscleKeys = Field(default_factory=MuscleKeys)
     substrate: Substrate = Field(default_factory=Substrate)
     time: Time = Field(default_factory=Time)
     gait: Gait = Field(default_factory=Gait)
     sensors: Annotated[dict[str, Sensor], PLAIN_NAMES] = Field(default_factory=dict)
-    controller: Controller | None = None
+    controller: ControllerKeys | None = None
     objective: Objective | None = None
-    recordings: Annotated[dict[str, Recording], PLAIN_NAMES] = Field(default_factory=dict)
+    recordings: Annotated[dict[str, RecordingKeys], PLAIN_NAMES] = Field(default_factory=dict)
     design: dict[str, DesignEntry] = Field(default_factory=dict)
     optimizer: Optimizer = Field(default_factory=Optimizer)
     solver: Solver = Field(default_factory=Solver)
@@ -75,10 +75,10 @@ class Case(*offered("schema", "CaseKeys")[::-1], _Common):  # type: ignore[misc]
     @classmethod
     def actuator_sections(cls) -> list[str]:
         kinds = {name: section_in(field.annotation) for name, field in cls.model_fields.items()}
-        return [name for name, kind in kinds.items() if kind and issubclass(kind, Actuator)]
+        return [name for name, kind in kinds.items() if kind and issubclass(kind, ActuatorKeys)]
 
     @property
-    def actuators(self) -> dict[str, Actuator]:
+    def actuators(self) -> dict[str, ActuatorKeys]:
         """Besides the muscles: each one's table, by its key."""
         sections = self.actuator_sections()
         return {f"{section}.{name}": table for section in sections for name, table in getattr(self, section).items()}

@@ -13,7 +13,7 @@ from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.parameters import stated, with_values
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.recording import Recording
+from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.case.uncertainty import with_ranges
 from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.problem import Problem, Setting, prepare
@@ -101,12 +101,12 @@ def _stated(case: Case, names: list[str], notes: list[str]) -> Case:
 
 def _entries(
     case: Case, data: Path | None, names: list[str], options: Options, notes: list[str]
-) -> dict[str, Recording]:
+) -> dict[str, RecordingKeys]:
     entries = case.recordings
     if data is not None:
         if entries:
             notes.append(f"{data} is given, so the case's own [recordings] are left out.")
-        entries = {data.stem: Recording(file=str(data), role="fit" if names else "check")}
+        entries = {data.stem: RecordingKeys(file=str(data), role="fit" if names else "check")}
     if not entries:
         raise InputError("No recording is given. Name a file after the case, or add a table [recordings.NAME] to it.")
     if names and all(each.role == "check" for each in entries.values()):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.locate import GRAZING, locate
-from fem_locomotion.body.sketches import Directions, Field, Layer, Line, Region, Sketch, Spot, Wall
+from fem_locomotion.body.sketches import CellSet, Directions, Field, Layer, Line, Sketch, Spot, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.mesh import lagrange_element
 from fem_locomotion.runs.marks import Mark
@@ -44,7 +44,7 @@ class _Tier:
                 return _pushed(new("layer", polygons=self._polygons(sketch.facets)), sketch.force)
             case Spot():
                 return _pushed(new("spot", **self._spot(sketch.point)), sketch.force)
-            case Region():
+            case CellSet():
                 return new("region", polygons=np.flatnonzero(np.isin(self._facets[:, 0], sketch.cells)))
             case Directions():
                 shown = sketch.signed and sketch.vectors.any()

@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-from fem_locomotion.body.body import Part
+from fem_locomotion.body.body import MaterialPart
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Fibres
 from fem_locomotion.forms import inertia, materials, tissue
@@ -31,7 +31,7 @@ def bind_tissues(case: Case, bind: Binder) -> Iterator[Term]:
     for part in body.parts:
         dx = bind.dx(part.cells, quadrature.exact_rule(body))
         yield from _elastic_terms(part, bind, dx, factor, *bind.growth)
-        yield tissue.Drag(dx, bind.parameter("material.viscosity", case.material.viscosity))
+        yield tissue.VolumeDrag(dx, bind.parameter("material.viscosity", case.material.viscosity))
         if gravity is not None:
             yield tissue.Weight(dx, bind.constant(part.density - case.medium_density), bind.constant(gravity))
         owner = ("material", case.material) if part.solid.damping is None else (part.key, part.solid)
@@ -73,7 +73,7 @@ def _damped_moduli(own: dict[str, Expr]) -> tuple[Expr, Expr]:
     return shear, ufl.min_value(bulk, shear * (2 + 2 * DAMPED_RATIO) / (3 - 6 * DAMPED_RATIO))
 
 
-def _moduli(part: Part, bind: Binder, factor: Expr) -> dict[str, Expr]:
+def _moduli(part: MaterialPart, bind: Binder, factor: Expr) -> dict[str, Expr]:
     return {key: factor * bind.parameter(f"{part.key}.{key}", value) for key, value in part.solid.parameters().items()}
 
 
@@ -81,7 +81,7 @@ def _shear(moduli: dict[str, Expr]) -> Expr:
     return moduli["mu"] if "mu" in moduli else 2 * (moduli["c10"] + moduli.get("c01", 0))
 
 
-def _elastic_terms(part: Part, bind: Binder, dx: ufl.Measure, factor: Expr, *growth: Expr) -> Iterator[Term]:
+def _elastic_terms(part: MaterialPart, bind: Binder, dx: ufl.Measure, factor: Expr, *growth: Expr) -> Iterator[Term]:
     body, law, moduli = bind.body, materials.LAWS[part.solid.law], _moduli(part, bind, factor)
     key, retained = "bulk" if "bulk" in moduli else "lambda", RETAINED_BULK[body.mesh.cell_type, body.degree]
     if body.locking_free and (bind.tunable or part.solid.parameters()[key] > retained * part.solid.shear_modulus):
@@ -94,7 +94,7 @@ def _elastic_terms(part: Part, bind: Binder, dx: ufl.Measure, factor: Expr, *gro
         yield tissue.Reinforcement(matrix, modulus, _fibre_directions(fibres, part, bind))
 
 
-def _fibre_directions(fibres: Fibres, part: Part, bind: Binder) -> list[Expr]:
+def _fibre_directions(fibres: Fibres, part: MaterialPart, bind: Binder) -> list[Expr]:
     if fibres.angle is None:
         return [bind.direction(part.fibres)]
     mesh, angle = bind.body.mesh, bind.parameter(f"{part.key}.fibres.angle", fibres.angle)

@@ -5,7 +5,7 @@ import numpy as np
 from fem_locomotion.body.body import Body
 from fem_locomotion.case.parameters import with_values
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.feedback import Layer
+from fem_locomotion.case.sections.feedback import LayerKeys
 from fem_locomotion.dynamics.controller import reading_scales
 
 LARGEST = 20  # of a scaled weight, at 1 of which an input of its usual size moves an output by half its range
@@ -46,5 +46,7 @@ class Weights:
         layers, rest = [], scaled * self.sizes
         for outputs, inputs in self._shapes:
             weights, bias, rest = np.split(rest, [outputs * inputs, outputs * (inputs + 1)])
-            layers.append(Layer.model_construct(weights=weights.reshape(outputs, inputs).tolist(), bias=bias.tolist()))
+            layers.append(
+                LayerKeys.model_construct(weights=weights.reshape(outputs, inputs).tolist(), bias=bias.tolist())
+            )
         return with_values(case, {"controller.layers": layers}) if layers else case

@@ -11,7 +11,7 @@ from matplotlib.patches import Circle, Patch
 
 from fem_locomotion.body import marking
 from fem_locomotion.body.body import Body
-from fem_locomotion.body.sketches import Directions, Field, Layer, Line, Region, Sketch, Spot, Wall
+from fem_locomotion.body.sketches import CellSet, Directions, Field, Layer, Line, Sketch, Spot, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.report.parts import FORCE, inks
 from fem_locomotion.report.plots import COLOURS, panels, save, show_units, styled
@@ -158,7 +158,7 @@ def _draw_parts(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> li
                 edge_on = areas[:, 3 - axis].sum() < 0.05 * areas.sum()
                 cover(part.facets, colour, *((1, 3) if edge_on else (0.3, 0)))
                 arrow(marking.middle(mesh, part.facets), part.force, colour)
-            case Region():
+            case CellSet():
                 cover(mesh.skin[np.isin(mesh.skin[:, 0], part.cells)], colour, 0.1, 0)
             case Field():
                 tip = arrow(np.array([1.06 * body.length, 0, 0]), part.vector, colour)

@@ -13,7 +13,7 @@ from mesh_samples import OCC, in_this_process, saved, tetrahedra, write_mesh
 import fem_locomotion as fl
 from fem_locomotion.body import frame, kept, marking
 from fem_locomotion.body.build import build_body
-from fem_locomotion.case.sections.body import Body
+from fem_locomotion.case.sections.body import BodyKeys
 from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.runs import store
 
@@ -69,9 +69,9 @@ def test_flat_ends_tell_a_small_lead():
 
 def test_equal_sides_give_the_first_axis():
     slab = box_mesh((4, 4, 1), (2, 2, 1))
-    assert frame.orient(dented(slab, [2, 2, 0.5], [0, 0.1, 0]), Body(), [])["axis"] == "x"
-    assert frame.orient(dented(slab, [2, 2, 0.5], [0, 0.1, 0]), Body(), [], "y")["axis"] == "y"
-    assert frame.orient(box_mesh((4, 4.1, 1), (2, 2, 1)), Body(), [], "x")["axis"] == "y"
+    assert frame.orient(dented(slab, [2, 2, 0.5], [0, 0.1, 0]), BodyKeys(), [])["axis"] == "x"
+    assert frame.orient(dented(slab, [2, 2, 0.5], [0, 0.1, 0]), BodyKeys(), [], "y")["axis"] == "y"
+    assert frame.orient(box_mesh((4, 4.1, 1), (2, 2, 1)), BodyKeys(), [], "x")["axis"] == "y"
 
 
 @pytest.mark.slow

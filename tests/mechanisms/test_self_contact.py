@@ -18,8 +18,8 @@ from fem_locomotion.dynamics.forward import solve_forward, sweep_forward
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.io.mesh import box_mesh
 from fem_locomotion.mechanisms.self_contact import law
-from fem_locomotion.mechanisms.self_contact.search import Search
-from fem_locomotion.mechanisms.self_contact.surface import Surface
+from fem_locomotion.mechanisms.self_contact.search import CollisionSearch
+from fem_locomotion.mechanisms.self_contact.surface import TriangleSurface
 from fem_locomotion.model.model import Model
 
 ON = {"body.self_contact": True}
@@ -52,7 +52,7 @@ def model_of(case):
 
 
 def surface_of(model):
-    return Surface.of(model.body.mesh, model.body.degree, model.space.cell_nodes, model.space.nodes)
+    return TriangleSurface.of(model.body.mesh, model.body.degree, model.space.cell_nodes, model.space.nodes)
 
 
 def least_gap(x, triangles, reach=0.01):
@@ -120,7 +120,7 @@ def test_the_search_finds_the_pairs_and_collisions_that_a_test_of_every_pair_doe
     model = model_of(vice())
     surface, random = surface_of(model), np.random.default_rng(0)
     rest = surface.weights @ model.space.nodes
-    search = Search(surface, rest)
+    search = CollisionSearch(surface, rest)
     stopped, tip = 0, (np.abs(rest[:, :1] - 3) < 0.01) & (np.abs(rest[:, 1:2]) < 1)
     for _ in range(20):
         target = rest + tip * random.normal(0, 0.08, rest.shape)

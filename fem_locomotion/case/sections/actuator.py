@@ -34,7 +34,7 @@ class Load(NamedTuple):
     unit: str  # in SI
 
 
-class Actuator(Section):
+class ActuatorKeys(Section):
     noun: ClassVar[str]
     sensed_as: ClassVar[str] = ""  # the kind of sensor that reads its load
 

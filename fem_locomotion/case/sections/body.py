@@ -43,7 +43,7 @@ def are_parallel(first: str | tuple[float, ...], second: str | tuple[float, ...]
     return abs(math.sumprod(direction_of(first), direction_of(second))) > 0.9
 
 
-class Box(Section):
+class BoxKeys(Section):
     box: Annotated[tuple[Vector, Vector], LENGTH]
     """Two opposite corners, in the model's frame. It marks the cells, or the facets of skin, whose centres it holds."""
 
@@ -88,12 +88,12 @@ class _Shape(Section):
     """What is fixed: `none`, `head` for the skin at X = 0, or the name of a surface or a region."""
     midline: Annotated[Annotated[list[tuple[Number, Number]], Field(min_length=2)] | None, LENGTH] = None
     """Points [x, y] from head to tail along which the body starts. It starts straight if absent."""
-    regions: dict[str, Box] = Field(default_factory=dict)
+    regions: dict[str, BoxKeys] = Field(default_factory=dict)
     """Further named regions."""
-    surfaces: dict[str, Box] = Field(default_factory=dict)
+    surfaces: dict[str, BoxKeys] = Field(default_factory=dict)
     """Further named surfaces."""
     profiles: Profiles | None = None
 
 
-class Body(*offered("schema", "BodyKeys")[::-1], _Shape):  # type: ignore[misc]
+class BodyKeys(*offered("schema", "BodyKeys")[::-1], _Shape):  # type: ignore[misc]
     """With the keys that mechanisms add to it."""

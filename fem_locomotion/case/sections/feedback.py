@@ -32,19 +32,19 @@ class Sensor(Section):
     """Seeds the noise."""
 
 
-class Layer(Section):
+class LayerKeys(Section):
     weights: Annotated[list[list[Number]], PURE]
     """A row for each output, with a number for each input. The last layer's last output scales the gait."""
     bias: Annotated[list[Number], PURE]
     """A number for each output."""
 
 
-class Controller(Section):
+class ControllerKeys(Section):
     kind: Literal["linear", "network"] = "linear"
     """How it changes the commands: by a linear function of the readings, or a network of one hidden layer."""
     hidden: Annotated[Count, Field(le=256), _kinds("network")] = 8
     """The hidden layer's number of tanh units, where no weights are given."""
     file: Annotated[str | None, InputFile("controller")] = None
     """Its weights, as `optimize` writes them. If absent, it starts by adding nothing."""
-    layers: list[Layer] = Field(default_factory=list)
+    layers: list[LayerKeys] = Field(default_factory=list)
     """The same weights, written into the case in place of `file`."""

@@ -59,7 +59,7 @@ class MuscleGroup(Section):
     """Added to a travelling wave's phase for this group."""
 
 
-class Muscles(Section):
+class MuscleKeys(Section):
     layout: Annotated[Literal[Layout, "none"], UNGROUPED] = "sideways"
     """How the whole body is divided among the controls; `none` with other actuators, if absent."""
     growth: Annotated[Literal["axial", "isochoric"], MUSCLED] = "axial"

@@ -8,7 +8,7 @@ from fem_locomotion.case.dimensions import TIME
 from fem_locomotion.case.fields import InputFile, Number, Positive, Section
 
 
-class Recording(Section):
+class RecordingKeys(Section):
     file: Annotated[str, InputFile("recording")]
     """What the tracker saved. `calibrate` reads it where it is given no DATA."""
     set: dict[str, Any] = Field(default_factory=dict)

@@ -32,11 +32,11 @@ ONE_SIDED = Needs(
 POWER = when("substrate.law", "power")
 PATCHED = Needs(
     "a patch's own forward, backward or lateral",
-    lambda at: any(getattr(at.table, name) is not None for name in Friction.model_fields),
+    lambda at: any(getattr(at.table, name) is not None for name in FrictionKeys.model_fields),
 )
 
 
-class Friction(Section):
+class FrictionKeys(Section):
     forward: Annotated[NonNegative | None, FRICTION, TUNABLE] = None
     """Replaces `substrate.forward` here."""
     backward: Annotated[NonNegative | None, FRICTION, TUNABLE] = None
@@ -46,10 +46,10 @@ class Friction(Section):
 
     @property
     def own_friction(self) -> dict[str, float]:
-        return {key: value for key in Friction.model_fields if (value := getattr(self, key)) is not None}
+        return {key: value for key in FrictionKeys.model_fields if (value := getattr(self, key)) is not None}
 
 
-class Patch(Friction):
+class PatchKeys(FrictionKeys):
     x: Annotated[Range, PATCHED, LENGTH] = (-1e30, 1e30)
     """The patch's range in x."""
     y: Annotated[Range, PATCHED, LENGTH] = (-1e30, 1e30)
@@ -88,9 +88,9 @@ class Substrate(Section):
     """Keeps the rest of the skin out of the ground."""
     stiffness: Annotated[Positive | None, ONE_SIDED, Dimension("pressure per depth squared", "Pa/m²")] = None
     """k in pressure = k depth². It scales itself if absent."""
-    surfaces: Annotated[dict[str, Friction], TOUCHING] = Field(default_factory=dict)
+    surfaces: Annotated[dict[str, FrictionKeys], TOUCHING] = Field(default_factory=dict)
     """The mesh's named surfaces that touch the ground, each with its own friction."""
-    patches: Annotated[dict[str, Patch], TOUCHING, when("substrate.ground", True)] = Field(default_factory=dict)
+    patches: Annotated[dict[str, PatchKeys], TOUCHING, when("substrate.ground", True)] = Field(default_factory=dict)
     """Rectangles of ground with their own friction."""
 
     @property

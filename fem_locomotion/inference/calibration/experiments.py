@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.recording import Recording
+from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.inference.calibration.causes import likely_cause
 from fem_locomotion.inference.calibration.clock import Clock, possible_starts
@@ -32,14 +32,14 @@ MISPLACED = 0.05  # of the length: a marker that rests further from its place is
 @dataclass(frozen=True)
 class Experiment:
     name: str
-    entry: Recording
+    entry: RecordingKeys
     observed: Observed
     lies: list[Orientation]
     problem: Problem
 
     @classmethod
     def of(
-        cls, name: str, entry: Recording, case: Case, setting: Setting, options: Options, mirrors: list[bool] | None
+        cls, name: str, entry: RecordingKeys, case: Case, setting: Setting, options: Options, mirrors: list[bool] | None
     ) -> "Experiment":
         """`mirrors` are those that may be tried; with None, only the one that the file suggests."""
         problem = problem_for(name, entry, case, setting)
@@ -81,7 +81,7 @@ class Experiment:
         return replace(self, problem=problem_for(self.name, self.entry, case, self.problem.setting))
 
 
-def problem_for(name: str, entry: Recording, case: Case, setting: Setting) -> Problem:
+def problem_for(name: str, entry: RecordingKeys, case: Case, setting: Setting) -> Problem:
     case = case.model_copy(update={"recordings": {}})
     if not entry.set:
         return prepare("calibrate", case, setting)

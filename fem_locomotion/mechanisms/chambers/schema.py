@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from fem_locomotion.case.dimensions import FLOW_RESISTANCE, LENGTH, STRESS, VOLUME
 from fem_locomotion.case.fields import TUNABLE, Count, Name, NonNegative, Number, Positive, Vector
 from fem_locomotion.case.needs import Needs
-from fem_locomotion.case.sections.actuator import PLAIN_NAMES, Actuator, Load
+from fem_locomotion.case.sections.actuator import PLAIN_NAMES, ActuatorKeys, Load
 from fem_locomotion.case.traits import Traits
 
 VALVE = Needs("its pressure", lambda at: at.table.pressure is not None)
@@ -21,7 +21,7 @@ ABSOLUTE = Needs(
 )
 
 
-class Chamber(Actuator):
+class ChamberKeys(ActuatorKeys):
     noun: ClassVar = "chamber"
     sensed_as: ClassVar = "pressure"
 
@@ -80,7 +80,7 @@ class Chamber(Actuator):
 
 
 class CaseKeys(Traits):
-    chambers: Annotated[dict[str, Chamber], PLAIN_NAMES] = Field(default_factory=dict)
+    chambers: Annotated[dict[str, ChamberKeys], PLAIN_NAMES] = Field(default_factory=dict)
 
     def objections(self) -> Iterator[str]:
         yield from super().objections()

@@ -12,14 +12,14 @@ from fem_locomotion.body.body import Body
 from fem_locomotion.body.moduli import greatest_modulus
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.chambers.lids import LiddedClosure, Lids
-from fem_locomotion.mechanisms.chambers.schema import Chamber
+from fem_locomotion.mechanisms.chambers.schema import ChamberKeys
 from fem_locomotion.model.closures import Closure, Given
 from fem_locomotion.model.forces import Start
 
 LIQUID = 1e4  # its bulk modulus, over the body's greatest shear modulus
 
 
-def supply(spec: Chamber, lids: Lids) -> Closure:
+def supply(spec: ChamberKeys, lids: Lids) -> Closure:
     return (Syringe if spec.stroke else Tube if spec.supplied else Valve)(lids, spec.medium == "air")
 
 

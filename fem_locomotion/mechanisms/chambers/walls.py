@@ -4,11 +4,11 @@ import numpy as np
 
 from fem_locomotion.body import frame, marking
 from fem_locomotion.io.mesh import Mesh
-from fem_locomotion.mechanisms.chambers import schema
+from fem_locomotion.mechanisms.chambers.schema import ChamberKeys
 from fem_locomotion.support.errors import InputError
 
 
-def find_wall(mesh: Mesh, spec: schema.Chamber, key: str) -> np.ndarray:
+def find_wall(mesh: Mesh, spec: ChamberKeys, key: str) -> np.ndarray:
     if spec.surface is not None:
         return frame.lookup(mesh.surfaces, spec.surface, f"{key}.surface", "surface")
     cavities = marking.cavities(mesh)

@@ -10,7 +10,7 @@ from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sections import section_sizes
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.fluid import FluidDrag, RollingDrag
-from fem_locomotion.mechanisms.fluid.resistance import Resistance
+from fem_locomotion.mechanisms.fluid.resistance import DragCoefficients
 from fem_locomotion.mechanisms.fluid.reynolds import review_reynolds
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
@@ -27,11 +27,11 @@ BIAS = (
 @dataclass(frozen=True)
 class Drag(Mechanism, Loading, Geometric, Defaulting, Described, Reviewing):
     viscosity: float
-    resistance: Resistance
+    resistance: DragCoefficients
 
     @classmethod
     def on(cls, case: Case, body: Body, sections: np.ndarray) -> "Drag":
-        return cls(case.fluid.viscosity, Resistance.of(case.fluid, body.mesh, body.axes, sections))
+        return cls(case.fluid.viscosity, DragCoefficients.of(case.fluid, body.mesh, body.axes, sections))
 
     @property
     def towing(self) -> Towing:

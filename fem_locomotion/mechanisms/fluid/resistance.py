@@ -14,7 +14,7 @@ LEAST_LOGARITHM, SLENDER_LOGARITHM = 0.5, 1.0
 
 
 @dataclass(frozen=True)
-class Resistance:
+class DragCoefficients:
     """Lighthill's drags per length: c_t = 2πη / ℓ and c_n = 4πη / (ℓ + ½), with ℓ = ln(0.18Λ/a)."""
 
     tangential: float  # c_t / η
@@ -25,7 +25,7 @@ class Resistance:
     warnings: list[Caution]
 
     @classmethod
-    def of(cls, fluid: Fluid, mesh: Mesh, axes: np.ndarray, sections: np.ndarray) -> "Resistance":
+    def of(cls, fluid: Fluid, mesh: Mesh, axes: np.ndarray, sections: np.ndarray) -> "DragCoefficients":
         """`sections` are the width and height at each cell."""
         slab, count = slabs(mesh)
         areas, cells = mesh.area_vectors(mesh.skin), mesh.skin[:, 0]

@@ -9,7 +9,7 @@ import ufl
 from fem_locomotion.body.body import Body, ContactSurface
 from fem_locomotion.body.scales import Scales
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.substrate import Patch, Substrate
+from fem_locomotion.case.sections.substrate import PatchKeys, Substrate
 from fem_locomotion.forms import contact, friction
 from fem_locomotion.forms.balance import Term
 from fem_locomotion.model import quadrature
@@ -60,7 +60,7 @@ def coefficients(ground: Substrate, part: ContactSurface, bind: Binder) -> frict
     return friction.Coefficients(*(bind.parameter(*values[name]) for name in DIRECTIONS))
 
 
-def _patch(name: str, patch: Patch, bind: Binder) -> friction.Patch:
+def _patch(name: str, patch: PatchKeys, bind: Binder) -> friction.Patch:
     values = {f"substrate.patches.{name}.{key}": getattr(patch, key) for key in DIRECTIONS}
     inside = (None if value is None else bind.parameter(key, value) for key, value in values.items())
     corners, edge = bind.constant([patch.x, patch.y]), bind.constant(patch.edge or bind.body.thickness)

@@ -7,7 +7,7 @@ import numpy as np
 import ufl
 
 from fem_locomotion.body import frame
-from fem_locomotion.body.body import Actuating, Body, Described, Geometric, Part
+from fem_locomotion.body.body import Actuating, Body, Described, Geometric, MaterialPart
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.body.profiles import factors
 from fem_locomotion.body.sketches import Directions, Field, Sketch
@@ -40,11 +40,11 @@ def build(case: Case, body: Body) -> "Magnets | None":
     return Magnets([Channel.of(case, f"coils.{name}", s=0.5, stroke=1) for name in case.coils])
 
 
-def _magnetic(body: Body) -> list[Part]:
+def _magnetic(body: Body) -> list[MaterialPart]:
     return [part for part in body.parts if part.solid.magnet]
 
 
-def _remanence(case: Case, body: Body, part: Part) -> np.ndarray:
+def _remanence(case: Case, body: Body, part: MaterialPart) -> np.ndarray:
     """In each of its cells, before it is turned."""
     magnet, profiles = part.solid.magnet, case.body.profiles
     directions = frame.unit_vectors(body.mesh, magnet.direction, f"{part.key}.magnet.direction", part.cells)

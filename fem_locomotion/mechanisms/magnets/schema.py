@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from fem_locomotion.case.dimensions import PURE, Dimension
 from fem_locomotion.case.fields import TUNABLE, Direction, Factors, NonNegative, Number, Range, Section, Vector
 from fem_locomotion.case.needs import Needs
-from fem_locomotion.case.sections.actuator import PLAIN_NAMES, Actuator, Load
+from fem_locomotion.case.sections.actuator import PLAIN_NAMES, ActuatorKeys, Load
 from fem_locomotion.case.traits import Traits
 
 FLUX_DENSITY = Dimension("magnetic flux density", "T")
@@ -25,7 +25,7 @@ class Magnet(Section):
     """The direction turns so many times about y, by the right-hand rule, from the body's head to its tail."""
 
 
-class Coil(Actuator):
+class Coil(ActuatorKeys):
     noun: ClassVar = "coil"
 
     bounds: Annotated[Range, PURE] = (-1.0, 1.0)

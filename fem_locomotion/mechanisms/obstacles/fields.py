@@ -18,7 +18,7 @@ FAR, BRICK_RADIUS = 3.5, 2.6
 POWERS = np.repeat([0, 1, 2], [1, 3, 6])
 
 
-class Shape(Protocol):
+class SignedDistance(Protocol):
     def distance(self, x: np.ndarray) -> np.ndarray:
         """Of each row, exactly, and negative inside the solid."""
 
@@ -26,7 +26,7 @@ class Shape(Protocol):
 class Spline:
     """It has two continuous derivatives, and depends on the shape and the spacing alone."""
 
-    def __init__(self, shape: Shape, spacing: float) -> None:
+    def __init__(self, shape: SignedDistance, spacing: float) -> None:
         source = Path(__file__).with_name("spline.c").read_text()
         self._code, self._shape, self._spacing = library(source, lambda: source), shape, spacing
         self._counts, self._known = np.zeros(4, dtype=np.int64), 0
@@ -81,10 +81,10 @@ class Spline:
 
 
 @dataclass(frozen=True)
-class Field(Solids):
+class DistanceField(Solids):
     """One solid, whose `numbers` are empty."""
 
-    shape: Shape
+    shape: SignedDistance
     spacing: float
     wall: float  # its least thickness
     bulge: float  # the least radius with which it is convex
@@ -98,7 +98,7 @@ class Field(Solids):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "spline"}
 
-    def take(self, which: np.ndarray) -> "Field":
+    def take(self, which: np.ndarray) -> "DistanceField":
         return self
 
     def gap(self, x: np.ndarray) -> np.ndarray:

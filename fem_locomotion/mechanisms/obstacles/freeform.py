@@ -4,8 +4,8 @@ import numpy as np
 
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.text.quantities import with_unit
-from fem_locomotion.mechanisms.obstacles.fields import Field
-from fem_locomotion.mechanisms.obstacles.paths import Route
+from fem_locomotion.mechanisms.obstacles.fields import DistanceField
+from fem_locomotion.mechanisms.obstacles.paths import PipeRoute
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
@@ -18,14 +18,14 @@ SAMPLES_ACROSS = 2.5  # a wall, at least, or the spline would thin it
 NOTHING = np.zeros((1, 0))
 
 
-def pipe_field(name: str, case: Case, thickness: float) -> Field:
+def pipe_field(name: str, case: Case, thickness: float) -> DistanceField:
     spec = case.obstacles[name]
-    route = Route.along(spec.path, spec.radius, spec.bend_radius)
+    route = PipeRoute.along(spec.path, spec.radius, spec.bend_radius)
     inner = min((bend.radius - route.radius for bend in route.bends), default=np.inf)
-    return Field(NOTHING, route, SPACING * thickness, np.inf, max(inner, thickness / 4), True, np.inf)
+    return DistanceField(NOTHING, route, SPACING * thickness, np.inf, max(inner, thickness / 4), True, np.inf)
 
 
-def mesh_field(name: str, case: Case, body: np.ndarray, thickness: float, warnings: list[str]) -> Field:
+def mesh_field(name: str, case: Case, body: np.ndarray, thickness: float, warnings: list[str]) -> DistanceField:
     """`body` holds its points at the start."""
     from fem_locomotion.mechanisms.obstacles.shells import Shells  # slow to import
 
@@ -55,4 +55,4 @@ def mesh_field(name: str, case: Case, body: np.ndarray, thickness: float, warnin
     # A duct's sharp edges are mostly outside it, or at its mouth.
     duct = shells.encloses(middle, 3 * thickness)
     bulge = np.inf if duct and not spec.hollow else max(shells.bulge(), 2 * spacing)
-    return Field(NOTHING, shells, spacing, wall, bulge, duct, min(CORE * thickness, 0.25 * wall))
+    return DistanceField(NOTHING, shells, spacing, wall, bulge, duct, min(CORE * thickness, 0.25 * wall))

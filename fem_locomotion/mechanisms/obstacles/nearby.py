@@ -11,7 +11,7 @@ import numpy as np
 from dolfinx import fem
 
 from fem_locomotion.io.mesh import lagrange_element
-from fem_locomotion.mechanisms.obstacles.fields import Field
+from fem_locomotion.mechanisms.obstacles.fields import DistanceField
 from fem_locomotion.mechanisms.obstacles.lattice import Lattice, bounding_spheres, least_gap, near_pairs
 from fem_locomotion.mechanisms.obstacles.placing import MARGIN, ObstacleSet
 from fem_locomotion.mechanisms.obstacles.sampling import Sampling
@@ -61,7 +61,9 @@ class _Approach:
 class Nearby(IterateCallback):
     def __init__(self, space: Space, sets: Sequence[ObstacleSet]) -> None:
         self.space = space
-        self.all = [Sampling(space, s, s.solids) if isinstance(s.solids, Field) else Slot(space, s) for s in sets]
+        self.all = [
+            Sampling(space, s, s.solids) if isinstance(s.solids, DistanceField) else Slot(space, s) for s in sets
+        ]
         self.slots = [each for each in self.all if isinstance(each, Slot)]
         self._sampled = [each for each in self.all if isinstance(each, Sampling)]
         self.met: str | None = None  # the obstacle that last stopped an iterate of this step

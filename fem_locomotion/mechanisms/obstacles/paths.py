@@ -14,7 +14,7 @@ def _unit(a: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Bend:
+class PipeBend:
     centre: np.ndarray
     axes: np.ndarray  # from the centre to its middle, along it there, and across its plane
     radius: float
@@ -29,15 +29,15 @@ class Bend:
 
 
 @dataclass(frozen=True)
-class Route:
+class PipeRoute:
     """It goes straight on beyond the ends of its path."""
 
     points: np.ndarray
-    bends: list[Bend]
+    bends: list[PipeBend]
     radius: float
 
     @classmethod
-    def along(cls, path: list, radius: float, bend_radius: float | None) -> "Route":
+    def along(cls, path: list, radius: float, bend_radius: float | None) -> "PipeRoute":
         """Raises ValueError where a bend does not fit."""
         points = np.array(path, dtype=float)
         lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
@@ -57,7 +57,7 @@ class Route:
                 )
             own, out, along = min(bend_radius or BEND * radius, fitting), ways[n] - ways[n + 1], ways[n] + ways[n + 1]
             axes = _unit(np.array([out, along, np.cross(out, along)]))
-            bends.append(Bend(points[n + 1] - own / np.cos(half) * axes[0], axes, own, half))
+            bends.append(PipeBend(points[n + 1] - own / np.cos(half) * axes[0], axes, own, half))
         return cls(points, bends, radius)
 
     def midline(self, step: float) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from fem_locomotion.body import midline
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.mesh import Mesh
-from fem_locomotion.mechanisms.obstacles.fields import Field
+from fem_locomotion.mechanisms.obstacles.fields import DistanceField
 from fem_locomotion.mechanisms.obstacles.freeform import mesh_field, pipe_field
 from fem_locomotion.mechanisms.obstacles.heights import HeightMap
 from fem_locomotion.mechanisms.obstacles.lattice import Lattice, bounding_spheres, least_gap, near_pairs
@@ -80,7 +80,7 @@ def place_obstacles(case: Case, mesh: Mesh, degree: int, thickness: float, warni
         for names, solids in _far_apart(members, reach):
             radius = solids.sharpness
             spacing = min(np.sqrt(8 * radius * UNSEEN * thickness), radius / STRETCH)
-            most = MOST_SAMPLED if isinstance(solids, Field) else MOST_INTERVALS
+            most = MOST_SAMPLED if isinstance(solids, DistanceField) else MOST_INTERVALS
             intervals = int(np.clip(np.ceil(side / spacing - 1e-9), degree, most))
             sentries = max(degree, int(np.ceil(side * STRETCH / (2 * solids.core) - 1e-6)))
             if sentries > intervals and isinstance(solids, Cylinders):
@@ -162,7 +162,7 @@ def check_start(each: ObstacleSet, case: Case, mesh: Mesh, thickness: float) -> 
     inside = which[cut].tolist()
     if gap < -TIGHTEST * thickness:
         inside.append(each.names.index(deepest))
-    if isinstance(solids, Field) and (inside or _swallows(points[mesh.corners], solids)):
+    if isinstance(solids, DistanceField) and (inside or _swallows(points[mesh.corners], solids)):
         raise InputError(_misplaced(deepest, case, points, solids))
     if isinstance(solids, Boxes):  # one that the body swallows whole touches no skin
         centres, radii = bounding_spheres(points[mesh.corners])
@@ -178,7 +178,7 @@ def check_start(each: ObstacleSet, case: Case, mesh: Mesh, thickness: float) -> 
         )
 
 
-def _swallows(cells: np.ndarray, field: Field) -> bool:
+def _swallows(cells: np.ndarray, field: DistanceField) -> bool:
     """Whether it lies within the body, where it need not touch the skin."""
     centres, radii = bounding_spheres(cells)
     gaps = field.shape.distance(centres)
@@ -189,7 +189,7 @@ def _swallows(cells: np.ndarray, field: Field) -> bool:
     return field.shape.distance(middle[None])[0] < 0 and any(_encloses(cell, middle) for cell in cells[held])
 
 
-def _misplaced(name: str, case: Case, points: np.ndarray, field: Field) -> str:
+def _misplaced(name: str, case: Case, points: np.ndarray, field: DistanceField) -> str:
     gaps, spec = field.shape.distance(points), case.obstacles[name]
     low, high, place = (each.round(9).tolist() for each in (points.min(0), points.max(0), points[gaps.argmin()]))
     remedy = "Move its path, or widen its radius"

@@ -9,7 +9,7 @@ from dolfinx import fem
 from scipy import sparse
 
 from fem_locomotion.io.mesh import lagrange_element
-from fem_locomotion.mechanisms.obstacles.fields import Field
+from fem_locomotion.mechanisms.obstacles.fields import DistanceField
 from fem_locomotion.mechanisms.obstacles.lattice import Lattice
 from fem_locomotion.mechanisms.obstacles.placing import ObstacleSet
 from fem_locomotion.model.space import Space
@@ -22,7 +22,7 @@ APART = np.eye(10)[0]
 class Sampling:
     """`numbers` has a node at each point of the skin's lattice, where it holds a quadric that osculates the field."""
 
-    def __init__(self, space: Space, obstacles: ObstacleSet, field: Field) -> None:
+    def __init__(self, space: Space, obstacles: ObstacleSet, field: DistanceField) -> None:
         self.obstacles, self._field, body, kind = obstacles, field, space.body, space.body.mesh.cell_type
         intervals, variant = obstacles.intervals, basix.LagrangeVariant.equispaced
         self.lattice, self.finer = (Lattice.on(kind, body.degree, n * intervals) for n in (1, 2))

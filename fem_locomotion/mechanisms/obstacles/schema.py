@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 from fem_locomotion.case.dimensions import LENGTH, PURE
 from fem_locomotion.case.fields import Direction, Flag, InputFile, Positive, Vector, with_default
 from fem_locomotion.case.needs import Needs
-from fem_locomotion.case.sections.substrate import Friction
+from fem_locomotion.case.sections.substrate import FrictionKeys
 from fem_locomotion.case.traits import Traits
-from fem_locomotion.mechanisms.obstacles.paths import Route
+from fem_locomotion.mechanisms.obstacles.paths import PipeRoute
 
 MOST_POINTS = 1000
 SHAPE_KEYS = {
@@ -24,7 +24,7 @@ ALONG_PATH = ("path", "radius")
 MESH = Needs('shape = "mesh"', lambda at: at.table.shape == "mesh")
 
 
-class Obstacle(Friction):
+class Obstacle(FrictionKeys):
     shape: Literal["plane", "box", "cylinder", "pipe", "heights", "mesh"]
     """Planes, cylinders and pipes have no ends. A pipe is solid outside its radius."""
     point: Annotated[Vector | None, LENGTH] = None
@@ -63,7 +63,7 @@ class Obstacle(Friction):
         if self.path and self.radius:
             if self.bend_radius and self.bend_radius < self.radius:
                 raise ValueError("a bend cannot be tighter than the pipe. Give a bend_radius of at least radius")
-            Route.along(self.path, self.radius, self.bend_radius)
+            PipeRoute.along(self.path, self.radius, self.bend_radius)
         return self
 
 

@@ -10,7 +10,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.forms import contact, friction, obstacles
 from fem_locomotion.forms.balance import Term
 from fem_locomotion.mechanisms.ground import terms as ground_terms
-from fem_locomotion.mechanisms.obstacles.fields import Field
+from fem_locomotion.mechanisms.obstacles.fields import DistanceField
 from fem_locomotion.mechanisms.obstacles.heights import HeightMap
 from fem_locomotion.mechanisms.obstacles.nearby import Nearby, Slot
 from fem_locomotion.mechanisms.obstacles.placing import ObstacleSet
@@ -37,7 +37,11 @@ def bind_obstacles(case: Case, sets: list[ObstacleSet], bind: Binder, nearby: Ne
         rule = _rule(bind, slot)
         stiffness, firmness, cushion = map(bind.constant, _pressure_law(case, body, each.solids))
         surface, ds = _surface(each.solids, slot.numbers), bind.ds(body.mesh.skin, rule)
-        yield (support := obstacles.Push(ds, surface, slot.gate * stiffness, light, slot.gate * firmness, cushion))
+        yield (
+            support := obstacles.CushionedSupport(
+                ds, surface, slot.gate * stiffness, light, slot.gate * firmness, cushion
+            )
+        )
         own = {name: bind.constant(value) for name, value in each.friction.items()}
         for part, mu in skins:
             ds = bind.ds(part.facets, rule)
@@ -58,7 +62,7 @@ def _pressure_law(case: Case, body: Body, solids: Solids) -> tuple[float, float,
 
 
 def _is_cushioned(body: Body, solids: Solids) -> bool:
-    if isinstance(solids, Field):
+    if isinstance(solids, DistanceField):
         return not solids.duct
     return solids.sharpness < body.length or isinstance(solids, HeightMap)
 
@@ -98,7 +102,7 @@ def _surface(solids: Solids, numbers: Expr) -> contact.Surface:
             return obstacles.Round(part(0, 3), part(3, 6), numbers[6], numbers[7])
         case Boxes():
             return obstacles.Box(part(0, 3), part(3, 6), numbers[6])
-        case Field():
+        case DistanceField():
             return obstacles.Quadric(numbers[0], part(1, 4), part(4, 10))
         case HeightMap():
             return obstacles.Heights(part(0, 2), part(2, 4), part(4, numbers.ufl_shape[0]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fem_locomotion.body import frame
 from fem_locomotion.body.body import Body, Described
-from fem_locomotion.body.sketches import Layer, Region, Sketch
+from fem_locomotion.body.sketches import CellSet, Layer, Sketch
 from fem_locomotion.case.plugins import PARTS, plugins_of
 from fem_locomotion.case.schema import Case
 from fem_locomotion.model.binding import Binder, Bound
@@ -17,7 +17,7 @@ def build(case: Case, body: Body) -> "PluginKeys | None":
     for table, plugin in plugins_of(case).items():
         for name, key in plugin.keys.items():
             if key.kind in PARTS and (part := getattr(getattr(case, table), name)) is not None:
-                known, sketch = (body.mesh.surfaces, Layer) if key.kind == "surface" else (body.mesh.regions, Region)
+                known, sketch = (body.mesh.surfaces, Layer) if key.kind == "surface" else (body.mesh.regions, CellSet)
                 marked.append(sketch(f"{table}: {part}", frame.lookup(known, part, f"{table}.{name}", key.kind)))
     return PluginKeys(marked) if plugins_of(case) else None
 

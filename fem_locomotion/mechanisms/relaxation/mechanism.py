@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fem_locomotion.body.body import Approximating, Body, Described, Part
-from fem_locomotion.body.sketches import Region, Sketch
+from fem_locomotion.body.body import Approximating, Body, Described, MaterialPart
+from fem_locomotion.body.sketches import CellSet, Sketch
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms import relaxation
 from fem_locomotion.io.text.quantities import with_unit
-from fem_locomotion.mechanisms.relaxation.schema import Branch
+from fem_locomotion.mechanisms.relaxation.schema import BranchKeys
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.internal_variables import InternalVariables, numbers_in_cell, point_field
@@ -20,13 +20,13 @@ def build(case: Case, body: Body) -> "Relaxation | None":
     return Relaxation() if any(_relaxing(case, body)) else None
 
 
-def _relaxing(case: Case, body: Body) -> Iterator[tuple[Part, list[Branch]]]:
+def _relaxing(case: Case, body: Body) -> Iterator[tuple[MaterialPart, list[BranchKeys]]]:
     for part in body.parts:
         if branches := case.material.relaxation if part.solid.relaxation is None else part.solid.relaxation:
             yield part, branches
 
 
-def _described(branches: list[Branch], case: Case) -> str:
+def _described(branches: list[BranchKeys], case: Case) -> str:
     return " + ".join(f"{each.share:.3g} over {with_unit(each.time, 's' if case.units else '')}" for each in branches)
 
 
@@ -54,4 +54,4 @@ class Relaxation(Mechanism, Approximating, Described):
         return {"Relaxation": ", ".join(f"{part.key} ({_described(own, case)})" for part, own in _relaxing(case, body))}
 
     def sketches(self, case: Case, body: Body) -> Iterator[Sketch]:
-        return (Region(f"relaxes: {_described(own, case)}", part.cells) for part, own in _relaxing(case, body))
+        return (CellSet(f"relaxes: {_described(own, case)}", part.cells) for part, own in _relaxing(case, body))

@@ -6,7 +6,7 @@ from fem_locomotion.case.dimensions import PURE, TIME
 from fem_locomotion.case.fields import TUNABLE, NonNegative, Positive, Section
 
 
-class Branch(Section):
+class BranchKeys(Section):
     share: Annotated[NonNegative, PURE, TUNABLE]
     """Of the material's long-term shear modulus, which this branch adds to it at first."""
     time: Annotated[Positive, TIME, TUNABLE]
@@ -14,5 +14,5 @@ class Branch(Section):
 
 
 class SolidKeys(Section):
-    relaxation: list[Branch] | None = None
+    relaxation: list[BranchKeys] | None = None
     """Maxwell branches, each a table of `share` and `time`. A region takes the body's, unless it has its own or []."""

@@ -11,8 +11,8 @@ from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.self_contact.defaults import numbers_of
 from fem_locomotion.mechanisms.self_contact.pairs import Pairs
-from fem_locomotion.mechanisms.self_contact.search import Near, Search
-from fem_locomotion.mechanisms.self_contact.surface import Surface
+from fem_locomotion.mechanisms.self_contact.search import CollisionSearch, Near
+from fem_locomotion.mechanisms.self_contact.surface import TriangleSurface
 from fem_locomotion.model.binding import Binder
 from fem_locomotion.model.forces import Failing, Force, Passed, Seed, Start
 from fem_locomotion.solver.equations import Links
@@ -27,12 +27,15 @@ class Barrier(Force):
     def __init__(self, case: Case, bind: Binder) -> None:
         self.space, self._fields, self.numbers = bind.space, bind.fields, numbers_of(case, bind.body)
         space, plain = bind.space, bind.body.plain
-        surface = Surface.of(plain.mesh, plain.degree, space.cell_nodes, nodes := space.nodes_of(plain))
+        surface = TriangleSurface.of(plain.mesh, plain.degree, space.cell_nodes, nodes := space.nodes_of(plain))
         self._of_nodes = surface.weights
         # By the solver's numbers for the nodes.
         self._weights = surface.weights[:, np.concatenate(space.comm.allgather(space.owned_nodes))]
         self._spread = sparse.csr_array(surface.weights[:, space.owned_nodes].T)
-        self._search, self._areas = Search(surface, surface.weights @ nodes), surface.areas(surface.weights @ nodes)
+        self._search, self._areas = (
+            CollisionSearch(surface, surface.weights @ nodes),
+            surface.areas(surface.weights @ nodes),
+        )
         self._origin = self._d = np.zeros(space.size)
         self._deferred = self._blocked = False
         self._earlier: np.ndarray | None = None  # the velocities from which the last move set out

@@ -3,15 +3,15 @@
 from fem_locomotion.body import defaults
 from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
-from fem_locomotion.mechanisms.self_contact.law import Numbers
+from fem_locomotion.mechanisms.self_contact.law import BarrierParameters
 
 REACH = 0.005  # of the thickness
 STIFFNESS = 0.01  # of the least shear modulus
 
 
-def numbers_of(case: Case, body: Body) -> Numbers:
+def numbers_of(case: Case, body: Body) -> BarrierParameters:
     spec = case.body
-    return Numbers(
+    return BarrierParameters(
         spec.self_reach or REACH * body.thickness,
         spec.self_stiffness or STIFFNESS * min(part.solid.shear_modulus for part in body.parts),
         spec.self_friction,

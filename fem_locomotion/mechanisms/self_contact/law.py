@@ -18,7 +18,7 @@ ROUNDING = 1e-12  # the same, below which their normal means nothing
 STEP = 1e-30
 
 
-class Numbers(NamedTuple):
+class BarrierParameters(NamedTuple):
     reach: Any
     stiffness: Any
     friction: Any
@@ -82,7 +82,7 @@ def edge_on_edge(x: np.ndarray) -> Touch:
     return Touch(shares, side * normal, side * height, weight, side * np.array([a, -a, -b, b]))
 
 
-def push(touch: Touch, area: np.ndarray, numbers: Numbers) -> np.ndarray:
+def push(touch: Touch, area: np.ndarray, numbers: BarrierParameters) -> np.ndarray:
     closeness = _clipped(numbers.reach / np.where(touch.weight.real > 0, touch.gap, 1) - 1, np.inf)
     return area * touch.weight * numbers.stiffness * closeness * closeness
 
@@ -98,7 +98,7 @@ def on_corners(touch: Touch, friction: np.ndarray) -> np.ndarray:
     return touch.shares[:, None] * friction + (touch.tilts * friction).sum(axis=1, keepdims=True) * touch.normal
 
 
-def response(touch: Touch, v: np.ndarray, area: np.ndarray, numbers: Numbers) -> np.ndarray:
+def response(touch: Touch, v: np.ndarray, area: np.ndarray, numbers: BarrierParameters) -> np.ndarray:
     """Twelve rows of the residual, and one of the dissipated power. Friction is μ p u/√(|u|² + β²) at the slip u."""
     load = push(touch, area, numbers)
     forces, power = touch.shares[:, None] * (-load * touch.normal), 0 * load

@@ -14,8 +14,8 @@ from fem_locomotion.dynamics.state import first_state
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.mechanisms.self_contact.barrier import Barrier
 from fem_locomotion.mechanisms.self_contact.defaults import numbers_of
-from fem_locomotion.mechanisms.self_contact.search import Search
-from fem_locomotion.mechanisms.self_contact.surface import Surface
+from fem_locomotion.mechanisms.self_contact.search import CollisionSearch
+from fem_locomotion.mechanisms.self_contact.surface import TriangleSurface
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.mechanism import Mechanism
@@ -35,9 +35,9 @@ def build(case: Case, body: Body) -> Mechanism | None:
 class SelfContact(Mechanism, Approximating, Described):
     def check(self, case: Case, body: Body) -> None:
         mesh = body.mesh
-        surface = Surface.of(mesh, mesh.order, mesh.cells, mesh.points)
+        surface = TriangleSurface.of(mesh, mesh.order, mesh.cells, mesh.points)
         x = surface.weights @ (mesh.points + first_state(case, body, mesh.points))
-        near = Search(surface, x).near(x, TOUCHING * body.thickness, facing=False)
+        near = CollisionSearch(surface, x).near(x, TOUCHING * body.thickness, facing=False)
         if near.crossing is not None:
             fault, place = "passes through itself", near.crossing
         elif len(near.points) or len(near.edges):

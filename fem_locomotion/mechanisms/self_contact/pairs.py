@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fem_locomotion.mechanisms.self_contact import law
-from fem_locomotion.mechanisms.self_contact.law import STEP, Numbers, Touch
+from fem_locomotion.mechanisms.self_contact.law import STEP, BarrierParameters, Touch
 from fem_locomotion.mechanisms.self_contact.search import Near
 
 NUDGES = 1j * STEP * np.eye(12).reshape(4, 3, 12, 1)
@@ -15,7 +15,9 @@ NUDGES = 1j * STEP * np.eye(12).reshape(4, 3, 12, 1)
 class Pairs:
     """Positions `x` and velocities `v` are those of the surface's vertices, and v changes with x at the `rate`."""
 
-    def __init__(self, near: Near, x: np.ndarray, v: np.ndarray, rate: float, areas: np.ndarray, numbers: Numbers):
+    def __init__(
+        self, near: Near, x: np.ndarray, v: np.ndarray, rate: float, areas: np.ndarray, numbers: BarrierParameters
+    ):
         self.x, self.v, self.numbers, self._rate = x, v, numbers, rate
         self.vertices, self._points = np.vstack([near.points, near.edges]), len(near.points)
         touch = self._touch(self._corners(x))
@@ -72,7 +74,7 @@ class Pairs:
 
     def change(self, moves: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Of the response, as the vertices at rest move and the numbers change."""
-        numbers = Numbers(*(np.array(self.numbers) + 1j * STEP * rates))
+        numbers = BarrierParameters(*(np.array(self.numbers) + 1j * STEP * rates))
         touch = self._touch(self._corners(self.x + 1j * STEP * moves))
         return law.response(touch, self._corners(self.v), self.areas, numbers).imag / STEP
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion.mechanisms.self_contact.surface import Surface
+from fem_locomotion.mechanisms.self_contact.surface import TriangleSurface
 from fem_locomotion.solver.compiler import library, pointers
 
 NEAR, CROSS, SWEEP, CLEAR = range(4)
@@ -21,8 +21,8 @@ class Near(NamedTuple):
     crossing: np.ndarray | None  # a place where an edge passes through a triangle
 
 
-class Search:
-    def __init__(self, surface: Surface, x: np.ndarray) -> None:
+class CollisionSearch:
+    def __init__(self, surface: TriangleSurface, x: np.ndarray) -> None:
         source = Path(__file__).with_suffix(".c").read_text()
         self._search, count = library(source, lambda: source).search, len(surface.triangles)
         vectors = surface.area_vectors(x)

@@ -17,14 +17,14 @@ PIECES = {
 
 
 @dataclass(frozen=True)
-class Surface:
+class TriangleSurface:
     """A quadrilateral is fanned round its middle, since either diagonal would break a body's symmetry."""
 
     triangles: np.ndarray  # of vertices, anticlockwise from outside
     weights: sparse.csr_array  # vertex × node
 
     @classmethod
-    def of(cls, mesh: Mesh, degree: int, cell_nodes: np.ndarray, nodes: np.ndarray) -> "Surface":
+    def of(cls, mesh: Mesh, degree: int, cell_nodes: np.ndarray, nodes: np.ndarray) -> "TriangleSurface":
         """`cell_nodes` lists each cell's nodes of this degree, which lie at `nodes`."""
         facets = mesh.skin if mesh.walls is None else np.unique(np.vstack([mesh.skin, mesh.walls]), axis=0)
         closures = np.array(lagrange_element(mesh.cell_type, degree).entity_closure_dofs[2])

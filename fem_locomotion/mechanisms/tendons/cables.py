@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion.mechanisms.tendons.schema import Tendon
+from fem_locomotion.mechanisms.tendons.schema import TendonKeys
 from fem_locomotion.model.closures import Closure, Given, slopes, vectors
 from fem_locomotion.model.forces import Start
 
@@ -15,7 +15,7 @@ CLOSING = 0.5  # of a span's length at rest
 WAVES = 3  # along it, whose stiffness preconditions. Each costs two solves for a tangent
 
 
-class Numbers(NamedTuple):
+class CableParameters(NamedTuple):
     strength: np.ndarray
     stiffness: np.ndarray
     friction: np.ndarray
@@ -24,7 +24,7 @@ class Numbers(NamedTuple):
     smoothing: np.ndarray
 
 
-def numbers(spec: Tendon, give: float, stiffness: float, length: float) -> np.ndarray:
+def numbers(spec: TendonKeys, give: float, stiffness: float, length: float) -> np.ndarray:
     tension = spec.tension or spec.load.strength / (give + length / stiffness)
     return np.array([spec.load.strength, stiffness, spec.friction or 0, give, tension * give, spec.smoothing])
 
@@ -44,11 +44,11 @@ class Sheathed(Closure):
 
     def improved(self, given: Given, start: Start) -> np.ndarray:
         """Its tension if the body gave way like a spring, from the guess."""
-        return self._tension(given, start, Numbers(*given.numbers.T).give)
+        return self._tension(given, start, CableParameters(*given.numbers.T).give)
 
     def _tension(self, given: Given, start: Start, give: np.ndarray | float) -> np.ndarray:
         """T = k e, for a stretch e > 0, with the corner rounded by a parabola up to e = ε."""
-        own = Numbers(*given.numbers.T)
+        own = CableParameters(*given.numbers.T)
         commanded = own.strength * given.activation[..., 0]
         if not self.wound:
             return commanded
@@ -90,7 +90,7 @@ class Threaded(Sheathed):
 
     def _sliding(self, given: Given) -> tuple[np.ndarray, np.ndarray]:
         """The cable that has passed each inner eyelet, in strokes, and its grip there."""
-        own = Numbers(*given.numbers.T[..., None])
+        own = CableParameters(*given.numbers.T[..., None])
         shortening = self._spans(given.points_at_rest)[1] - self._spans(given.points)[1]
         slides = np.cumsum(shortening[..., :0:-1], axis=-1)[..., ::-1] / own.stroke
         before, grips = np.split(given.part, 2, axis=-1)
@@ -108,7 +108,7 @@ class Threaded(Sheathed):
         directions, lengths = self._spans(given.points)
         if not self.part_size:
             return np.ones_like(lengths)
-        own = Numbers(*given.numbers.T[..., None])
+        own = CableParameters(*given.numbers.T[..., None])
         least = own.smoothing / (4 * self.eyelets)  # rounds the angle's corner where the cable is straight
         bends, sums = (np.sum((directions[..., 1:, :] + sign * directions[..., :-1, :]) ** 2, -1) for sign in (-1, 1))
         turns = 2 * np.arctan(np.sqrt((bends + least**2) / (sums + least**2))) - least
@@ -147,4 +147,4 @@ class Threaded(Sheathed):
             return 0 * load
         steps = self._sliding(given)[0] - given.part[..., : self.eyelets - 2]
         drags = -np.diff(self._shares(given), axis=-1)
-        return load * np.sum(drags * steps, axis=-1) * Numbers(*given.numbers.T).stroke / start.dt
+        return load * np.sum(drags * steps, axis=-1) * CableParameters(*given.numbers.T).stroke / start.dt

@@ -44,7 +44,7 @@ class Disc:
         return even * (1 - (self.offsets - mean) @ np.linalg.solve(spread, mean))
 
 
-class Plan(NamedTuple):
+class DiscLayout(NamedTuple):
     """Of a disc."""
 
     centre: np.ndarray
@@ -53,7 +53,7 @@ class Plan(NamedTuple):
     radii: np.ndarray  # of its pairs of samples
 
 
-def _sampled(mesh: Mesh, plans: list[Plan]) -> Iterator[Disc]:
+def _sampled(mesh: Mesh, plans: list[DiscLayout]) -> Iterator[Disc]:
     """Each sample lies at the first depth that is in the solid. All are sought together, which is far quicker."""
     parts = []
     for centre, along, inward, radii in plans:
@@ -101,7 +101,7 @@ class Eyelets:
             for place, point, along, reaching in zip(places, points, ahead, inward, strict=True):
                 along = along / size if (size := np.linalg.norm(along)) else np.eye(3)[0]
                 plans.append(
-                    Plan(point, along, reaching, plated if plate and place in (0, route.corners[-1]) else usual)
+                    DiscLayout(point, along, reaching, plated if plate and place in (0, route.corners[-1]) else usual)
                 )
         discs = list(_sampled(mesh, plans))
         return cls(

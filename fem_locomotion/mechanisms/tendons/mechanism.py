@@ -133,7 +133,7 @@ class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Descri
             name, spec = each.channel.name, case.tendons[each.channel.name]
             if not spec.pull or (spec.stiffness and "stiffness" in spec.model_fields_set):
                 continue
-            stiffness = float(cables.Numbers(*each.numbers(case, body)).stiffness)
+            stiffness = float(cables.CableParameters(*each.numbers(case, body)).stiffness)
             wound = spec.pull * (run.activation[:, body.controls.column_of(each.channel)].max(initial=0) or 1)
             if (share := run.history[f"tension_{name}"].max() * each.length / stiffness / wound) > STRETCHED:
                 text = (
@@ -152,7 +152,7 @@ class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Descri
             channel, spec = each.channel, case.tendons[each.channel.name]
             if spec.pull and each.gaps:  # its tension is not known beforehand
                 continue
-            own = cables.Numbers(*each.numbers(case, body))
+            own = cables.CableParameters(*each.numbers(case, body))
             tension = own.stroke / own.give * control[:, body.controls.column_of(channel)].max()
             ratios = []
             for cell, area in each.guide.anchors:

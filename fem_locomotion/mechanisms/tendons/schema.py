@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from fem_locomotion.case.dimensions import FORCE, LENGTH, PURE
 from fem_locomotion.case.fields import TUNABLE, NonNegative, Positive, Vector
 from fem_locomotion.case.needs import Needs
-from fem_locomotion.case.sections.actuator import PLAIN_NAMES, Actuator, Load
+from fem_locomotion.case.sections.actuator import PLAIN_NAMES, ActuatorKeys, Load
 from fem_locomotion.case.traits import Traits
 
 TENSED = Needs("its tension", lambda at: at.table.tension is not None)
@@ -15,7 +15,7 @@ WOUND = Needs("its pull", lambda at: at.table.pull is not None)
 SMOOTHED = Needs("its pull or friction", lambda at: at.table.smoothed)
 
 
-class Tendon(Actuator):
+class TendonKeys(ActuatorKeys):
     noun: ClassVar = "tendon"
     sensed_as: ClassVar = "tension"
 
@@ -58,4 +58,4 @@ class Tendon(Actuator):
 
 
 class CaseKeys(Traits):
-    tendons: Annotated[dict[str, Tendon], PLAIN_NAMES] = Field(default_factory=dict)
+    tendons: Annotated[dict[str, TendonKeys], PLAIN_NAMES] = Field(default_factory=dict)

@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fem_locomotion.body.body import Body, Described, Geometric, Part
+from fem_locomotion.body.body import Body, Described, Geometric, MaterialPart
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
 from fem_locomotion.forms.kinematics import deformation_gradient
@@ -46,7 +46,7 @@ def _constants(solid: Solid) -> dict[str, float]:
 class Strain(Gauge):
     """The greatest in one material, as the strain of a tensile test that distorts it as much."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: MaterialPart) -> None:
         self._part = part
         self._invariant: fem.Expression | None = None
 
@@ -106,7 +106,7 @@ def _miss(solid: Solid, curve: Curve) -> float:
     return float(np.linalg.norm(laws.relative_errors(_constants(solid), curve)))
 
 
-def _file_warnings(part: Part, curve: Curve) -> Iterator[Caution]:
+def _file_warnings(part: MaterialPart, curve: Curve) -> Iterator[Caution]:
     key = part.key
     for doubt in curve.doubts:
         yield Caution("unit", f"{key}.tensile_test", f"{key}.tensile_test {doubt}")
@@ -123,7 +123,9 @@ def _file_warnings(part: Part, curve: Curve) -> Iterator[Caution]:
         yield Caution("model", f"{key}.tensile_strain", text)
 
 
-def _run_warnings(part: Part, constants: dict[str, float], tested_strain: float, strain: float) -> Iterator[Caution]:
+def _run_warnings(
+    part: MaterialPart, constants: dict[str, float], tested_strain: float, strain: float
+) -> Iterator[Caution]:
     key, law = part.key, part.solid.law
     if strain > tested_strain:
         text = (
