@@ -20,32 +20,44 @@ class Motion(NamedTuple):
 
 
 class Term(Protocol):
-    # Whether its tangent is its own transpose, as where it derives from a potential. If in doubt, it is not.
-    symmetric: ClassVar[bool]
-    # Whether its work is lost.
-    dissipative: ClassVar[bool]
+    """One term of the balance of forces. Derive from it, set the flags that hold, and give `work`."""
+
+    symmetric: ClassVar[bool] = False  # whether its tangent is its own transpose, as where it has a potential
+    dissipative: ClassVar[bool] = False  # whether its work is lost
 
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        """Its virtual work along q."""
+        """The virtual work, which is linear in q.
+
+        Args:
+            motion: The displacement and the velocity, each a vector of three, in the units of the case.
+            q: A virtual displacement: a test function, or any other vector field, such as the adjoint's multiplier.
+        """
 
 
-@runtime_checkable
-class Elastic(Protocol):
-    """A term whose energy and stress count as the body's own."""
+class Elastic(Term):
+    """∫ P:∇q, for a stress P whose energy counts as the body's own"""
 
-    @property
-    def dx(self) -> ufl.Measure: ...
+    symmetric = True
+    dx: ufl.Measure
 
-    def energy(self, d: Expr) -> ufl.Form: ...
+    def energy(self, d: Expr) -> ufl.Form:
+        """The stored energy at the displacement d."""
+        raise NotImplementedError
 
-    def stress(self, d: Expr) -> Expr: ...
+    def stress(self, d: Expr) -> Expr:
+        """The first Piola-Kirchhoff stress P, 3 × 3, at the displacement d."""
+        raise NotImplementedError
+
+    def work(self, motion: Motion, q: Expr) -> ufl.Form:
+        return ufl.inner(self.stress(motion.d), ufl.grad(q)) * self.dx
 
 
-@runtime_checkable
-class Relaxing(Protocol):
-    """A term that stores some of its work, and loses the rest through a state of its own."""
+class Relaxing(Elastic):
+    """An elastic term that loses some of its work through internal variables."""
 
-    def power(self, d: Expr) -> ufl.Form: ...
+    def power(self, d: Expr) -> ufl.Form:
+        """The power that is lost at the displacement d, which is never negative."""
+        raise NotImplementedError
 
 
 @runtime_checkable
@@ -55,7 +67,7 @@ class Conservative(Protocol):
     def potential(self, d: Expr) -> ufl.Form: ...
 
 
-class PathDependent:
+class PathDependent(Term):
     """A term whose work is not lost, and is no function of the displacement. The energy balance sums that work."""
 
 
@@ -69,14 +81,18 @@ class PenaltyTerm:
         raise NotImplementedError
 
 
-@runtime_checkable
-class Rubbing(Protocol):
-    """A term that drags on the skin."""
+class Rubbing(Term):
+    """-∫ t·q, for a traction t that drags on the skin"""
 
-    @property
-    def ds(self) -> ufl.Measure: ...
+    dissipative = True
+    ds: ufl.Measure
 
-    def traction(self, motion: Motion) -> Expr: ...
+    def traction(self, motion: Motion) -> Expr:
+        """The force t on the body, per area at rest."""
+        raise NotImplementedError
+
+    def work(self, motion: Motion, q: Expr) -> ufl.Form:
+        return -ufl.dot(self.traction(motion), q) * self.ds
 
 
 def total(forms: Iterable[ufl.Form]) -> ufl.Form:

@@ -1,12 +1,11 @@
 """The pressure in a chamber, and the buoyancy of a hollow."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion, PathDependent
+from .balance import Motion, PathDependent, Term
 from .kinematics import deformation_gradient, position
 
 
@@ -16,11 +15,10 @@ def area_vector(d: Expr, ds: ufl.Measure) -> Expr:
 
 
 @dataclass(frozen=True)
-class Pressure:
+class Pressure(Term):
     """∫ p (cof F N)·q, on a wall whose normal N points into the chamber. If closed, its potential is -p V."""
 
-    symmetric: ClassVar = False  # a closed wall is, but not facet by facet
-    dissipative: ClassVar = False
+    symmetric = False  # a closed wall is, but not facet by facet
     ds: ufl.Measure
     pressure: Expr
 
@@ -36,8 +34,6 @@ class FacePressure(Pressure, PathDependent):
 class Hydrostatic(PathDependent):
     """The pressure p = ∇p·(x - x₀) on such a wall. If closed, its potential is -∫ p dv over the hollow."""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = False
     ds: ufl.Measure
     gradient: Expr
     origin: Expr

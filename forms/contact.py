@@ -1,12 +1,12 @@
 """Surfaces that the body can touch, and their one-sided push."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .kinematics import deformation_gradient, position
 from .smooth import tanh
 
@@ -34,11 +34,10 @@ class Plane:
 
 
 @dataclass(frozen=True)
-class Support:
+class Support(Term):
     """-∫ p n·q"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     ds: ufl.Measure
     surface: Surface
     stiffness: Expr

@@ -1,21 +1,19 @@
 """The forces of a fluid that depend only on the skin's own motion: viscous drag, and those of fast swimming."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion, PathDependent
+from .balance import Motion, PathDependent, Rubbing, Term
 from .kinematics import deformation_gradient
 
 
 @dataclass(frozen=True)
-class FluidDrag:
+class FluidDrag(Rubbing):
     """∫ w (c_t v_t + c_n v_n)·q, where w spreads the drag of a unit length round the flanks of its section"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
     ds: ufl.Measure
     tangential: Expr  # c_t
     ratio: Expr  # c_n / c_t
@@ -28,16 +26,12 @@ class FluidDrag:
         w = _spread(self.ds, self.axis, self.perimeter)
         return -w * self.tangential * (v_t + self.ratio * (motion.v - v_t))
 
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return -ufl.dot(self.traction(motion), q) * self.ds
-
 
 @dataclass(frozen=True)
-class RollingDrag:
+class RollingDrag(Term):
     """∫ w c_r ω(v) ω(q), with the same w, where ω is the rate at which a section rolls about the body's axis"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
+    dissipative = True
     ds: ufl.Measure
     rolling: Expr  # c_r
     perimeter: Expr
@@ -91,8 +85,6 @@ class AddedMass(PathDependent):
     Round a slender body, these are the terms of Lighthill's reactive force, but for its flux at the tail.
     """
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = False
     flanks: Flanks
     masses: Expr  # per area, by the way that the skin faces
     rate: Expr  # v̇ = rate (v - past)
@@ -107,11 +99,10 @@ class AddedMass(PathDependent):
 
 
 @dataclass(frozen=True)
-class Shedding:
+class Shedding(Term):
     """What leaves at the tail: the force u p - ½ (p·v) t, with p the added momentum of a unit length and u = v·t"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
+    dissipative = True
     end: Flanks  # the skin that faces backwards there
     masses: Expr  # per length, for motion along y and z, over the area of that end
 
@@ -124,17 +115,15 @@ class Shedding:
 
 
 @dataclass(frozen=True)
-class QuadraticDrag:
+class QuadraticDrag(Rubbing):
     """∫ (c_d |w| w n + c_f |u| u)·q, with w the speed along the normal n, and u the velocity along the skin or axis"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
     flanks: Flanks
     pressures: Expr  # c_d, by the way that the skin faces
     friction: Expr  # c_f
     still: Expr  # a speed too small to matter, which keeps |u| differentiable
 
-    @property
+    @cached_property
     def ds(self) -> ufl.Measure:
         return self.flanks.ds
 
@@ -149,9 +138,6 @@ class QuadraticDrag:
             u, wetted = ufl.dot(v, a) / ufl.dot(a, a) * a, 1 - ufl.dot(flanks.normal, flanks.axis) ** 2
         rubbing = wetted * self.friction * ufl.sqrt(swelling * (ufl.dot(u, u) + self.still**2)) * u
         return -flanks.facing(self.pressures) * abs(w) * w * A / swelling - rubbing
-
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return -ufl.dot(self.traction(motion), q) * self.ds
 
 
 def _spread(ds: ufl.Measure, axis: Expr, perimeter: Expr) -> Expr:

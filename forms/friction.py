@@ -6,12 +6,12 @@ the body. A law returns the two drags c_t and c_l.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Rubbing
 from .contact import Support, Surface
 from .kinematics import deformation_gradient, position
 from .smooth import tanh
@@ -96,11 +96,9 @@ class Patch:
 
 
 @dataclass(frozen=True)
-class Friction:
+class Friction(Rubbing):
     """-∫ t·q, on a part of the skin with one set of coefficients"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
     ds: ufl.Measure
     surface: Surface
     support: Support | None
@@ -132,9 +130,6 @@ class Friction:
             v_t = ufl.dot(resisted, tau) * tau
             v_l = tangential(resisted, n) - v_t
         return -c_t * v_t - c_l * v_l
-
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return -ufl.dot(self.traction(motion), q) * self.ds
 
     def steering(self, motion: Motion, lag: Expr, dv: Expr, q: Expr) -> ufl.Form:
         """What to add to the tangent along dv, for the drags' own change to act on v + `lag` in place of v."""

@@ -2,21 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .kinematics import deformation_gradient, position
 
 
 @dataclass(frozen=True)
-class Potential:
+class Potential(Term):
     """δ∫ W(x, F), for an energy W per volume or area at rest"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     dx: ufl.Measure
     density: Callable[[Expr, Expr], Expr]
 
@@ -30,11 +28,10 @@ class Potential:
 
 
 @dataclass(frozen=True)
-class Resistance:
+class Resistance(Term):
     """-∫ f(x, F, v)·q, for a force f per volume or area at rest, whose work is lost"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
+    dissipative = True
     dx: ufl.Measure
     force: Callable[[Expr, Expr, Expr], Expr]
 

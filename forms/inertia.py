@@ -1,21 +1,19 @@
 """The terms of a body that has mass, and that rings down."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .kinematics import deformation_gradient
 
 
 @dataclass(frozen=True)
-class Inertia:
+class Inertia(Term):
     """∫ ρ v̇·q, with v̇ = r (v - h) for the scheme's rate r and sum h of earlier velocities"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     dx: ufl.Measure
     density: Expr
     rate: Expr
@@ -30,11 +28,10 @@ class Inertia:
 
 
 @dataclass(frozen=True)
-class Damping:
+class Damping(Term):
     """Kelvin-Voigt: ∫ τ (2G dev D + K tr D I) : ∇q F⁻¹, with D = sym(∇v F⁻¹), which no rigid motion has"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
+    dissipative = True
     dx: ufl.Measure
     time: Expr
     shear: Expr

@@ -66,8 +66,3 @@ def invariant_derivatives(F: Expr, growth: Expr, fibre: Expr, isochoric: bool = 
         2 * (ufl.inner(F_e, F_e) * F_e - F_e * (F_e.T * F_e)) * G,
         ufl.cofac(F) / grown_volume(growth, isochoric),
     )
-
-
-def is_inverted(F: Expr) -> Expr:
-    """1 where det F ≤ 0, and 0 elsewhere"""
-    return ufl.conditional(ufl.gt(ufl.det(F), 0), 0.0, 1.0)

@@ -5,12 +5,11 @@ acts through a lever e, from the middle of w to that point: it moves by d + ∇d
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .inertia import Inertia
 
 
@@ -19,11 +18,10 @@ def at_lever(field: Expr, lever: Expr | None) -> Expr:
 
 
 @dataclass(frozen=True)
-class DeadLoad:
+class DeadLoad(Term):
     """-∫ w f·q, for a force that keeps its direction"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     dx: ufl.Measure
     force: Expr  # w f
     lever: Expr | None

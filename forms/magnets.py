@@ -1,12 +1,11 @@
 """A hard-magnetic material in a uniform field."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .kinematics import NO_GROWTH, deformation_gradient, elastic_invariants, invariant_derivatives
 
 MU_0 = 1.25663706e-6  # T m/A
@@ -45,11 +44,10 @@ def turned(a: Expr, angle: Expr) -> Expr:
 
 
 @dataclass(frozen=True)
-class Magnetism:
+class Magnetism(Term):
     """δ∫ψ, with ψ = -(R B_r)·B/μ₀. With F in place of R, a field would also stretch the body."""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     dx: ufl.Measure
     remanence: Expr  # B_r, at rest
     field: Expr

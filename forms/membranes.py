@@ -1,12 +1,11 @@
 """A layer on the skin that is too thin to resist bending."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion, PenaltyTerm
+from .balance import Elastic, PenaltyTerm
 
 
 def tangents(N: Expr) -> tuple[Expr, Expr]:
@@ -27,11 +26,9 @@ def surface_strain(H: Expr, N: Expr) -> Expr:
 
 
 @dataclass(frozen=True)
-class Stretching:
+class Stretching(Elastic):
     """U = ∫ S/2 E:E, per area at rest"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
     dx: ufl.Measure
     stiffness: Expr  # S
 
@@ -44,9 +41,6 @@ class Stretching:
         E, Fa, Fb = self.strain(d), a + ufl.grad(d) * a, b + ufl.grad(d) * b
         shear = E[2] / 2**0.5
         return self.stiffness * (ufl.outer(E[0] * Fa + shear * Fb, a) + ufl.outer(shear * Fa + E[1] * Fb, b))
-
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return ufl.inner(self.stress(motion.d), ufl.grad(q)) * self.dx
 
     def energy(self, d: Expr) -> ufl.Form:
         return self.stiffness / 2 * ufl.dot(self.strain(d), self.strain(d)) * self.dx

@@ -1,7 +1,6 @@
 """Solids that the body can touch, each as a signed distance. Their numbers may differ from cell to cell."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
@@ -123,7 +122,7 @@ class Quadric:
 class CushionedSupport(Support):
     """An obstacle's support, which is firmer below a cushion: p = k δ² + K max(0, δ - δ₀)², at the depth δ"""
 
-    symmetric: ClassVar = False  # a height map's normal is not quite its gap's gradient
+    symmetric = False  # a height map's normal is not quite its gap's gradient
     firmness: Expr
     cushion: Expr
 

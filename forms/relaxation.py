@@ -10,12 +10,12 @@ So M is all that a step needs from the past. The part of A along C̄⁻¹ gives 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Relaxing
 from .kinematics import Growth, deformation_gradient, grown_volume, inverse_growth
 
 ENTRIES = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))  # of a symmetric tensor
@@ -29,11 +29,9 @@ class Branch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Maxwell:
+class Maxwell(Relaxing):
     """∫ P:∇q, with P = ∂ψ/∂F at fixed A, summed over the branches"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False  # some of its work is stored, and `power` gives the rest
     dx: ufl.Measure
     branches: Sequence[Branch]
     past: Expr  # the entries of M - I, branch after branch
@@ -65,9 +63,6 @@ class Maxwell:
         pulled = F_e * sum((branch.modulus * branch.held * M for branch, M in self._memories()), ufl.zero(3, 3))
         mean = ufl.inner(pulled, F_e) / (3 * ufl.det(F))
         return self._volume * isochoric * (pulled * inverse_growth(*self.growth) - mean * ufl.cofac(F))
-
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return ufl.inner(self.stress(motion.d), ufl.grad(q)) * self.dx
 
     def update(self, d: Expr) -> Expr:
         """What `past` is for the next step."""

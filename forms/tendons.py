@@ -1,21 +1,19 @@
 """The pull of a tendon."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .kinematics import deformation_gradient
 
 
 @dataclass(frozen=True)
-class Tension:
+class Tension(Term):
     """T δL, for a tendon that slides without friction in a sheath"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     dx: ufl.Measure
     tension: Expr
     density: Expr  # w: its length per volume

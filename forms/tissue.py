@@ -3,22 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
 
 import ufl
 from ufl.core.expr import Expr
 
 from . import materials
-from .balance import Motion, PenaltyTerm
-from .kinematics import Invariants, deformation_gradient, elastic_invariants, grown_volume, inverse_growth, is_inverted
+from .balance import Elastic, Motion, PenaltyTerm, Term
+from .kinematics import Invariants, deformation_gradient, elastic_invariants, grown_volume, inverse_growth
 
 
 @dataclass(frozen=True)
-class Hyperelastic:
+class Hyperelastic(Elastic):
     """∫ P:∇q"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
     dx: ufl.Measure
     law: materials.Energy
     growth: Expr
@@ -27,9 +25,6 @@ class Hyperelastic:
 
     def stress(self, d: Expr) -> Expr:
         return materials.piola_stress(self.law, deformation_gradient(d), self.growth, self.fibre, self.isochoric)
-
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return ufl.inner(self.stress(motion.d), ufl.grad(q)) * self.dx
 
     def energy(self, d: Expr) -> ufl.Form:
         """U = ∫ ψ"""
@@ -57,20 +52,18 @@ class Elasticity(Hyperelastic):
 
     def inverted_volume(self, d: Expr) -> ufl.Form:
         """Positive exactly when a cell is inside out at one of its quadrature points."""
-        return is_inverted(deformation_gradient(d)) * self.dx
+        return ufl.conditional(ufl.gt(ufl.det(deformation_gradient(d)), 0), 0.0, 1.0) * self.dx
 
 
 @dataclass(frozen=True)
-class Reinforcement:
+class Reinforcement(Elastic):
     """Fibres along unit vectors a, which share W = E/8 max(0, |F_e a|² - 1)²"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
     matrix: Elasticity
     modulus: Expr
     directions: Sequence[Expr]
 
-    @property
+    @cached_property
     def dx(self) -> ufl.Measure:
         return self.matrix.dx
 
@@ -86,9 +79,6 @@ class Reinforcement:
         F = ufl.variable(deformation_gradient(d))
         return ufl.diff(self._density(F), F)
 
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return ufl.inner(self.stress(motion.d), ufl.grad(q)) * self.dx
-
     def energy(self, d: Expr) -> ufl.Form:
         return self._density(deformation_gradient(d)) * self.dx
 
@@ -101,11 +91,11 @@ def helix(X: Expr, centre: Expr, angle: Expr) -> Expr:
 
 
 @dataclass(frozen=True)
-class VolumeDrag:
+class VolumeDrag(Term):
     """∫ μ₀ v·q"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = True
+    symmetric = True
+    dissipative = True
     dx: ufl.Measure
     viscosity: Expr
 
@@ -114,11 +104,10 @@ class VolumeDrag:
 
 
 @dataclass(frozen=True)
-class Weight:
+class Weight(Term):
     """-∫ ρg·q"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     dx: ufl.Measure
     density: Expr
     gravity: Expr

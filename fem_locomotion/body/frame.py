@@ -139,3 +139,16 @@ def layer_count(mesh: Mesh, cells: np.ndarray) -> int | None:
     levels = (x - start) / length * count
     layered = np.allclose(levels, levels.round(), rtol=0, atol=1e-3) and np.ptp(levels, axis=1).max() < 1.5
     return count if layered else None
+
+
+def slab_partition(mesh: Mesh) -> tuple[np.ndarray, int]:
+    """Each cell's slab, of equal ones along x that are a cell long or longer, and their number."""
+    cell_length = np.ptp(mesh.points[mesh.corners, 0], axis=1).mean()
+    count = layer_count(mesh, np.arange(len(mesh.cells))) or max(1, min(20, int(mesh.extent[0] / cell_length)))
+    return slab_of(mesh.centres[:, 0], 0, mesh.extent[0], count), count
+
+
+def section_sizes(mesh: Mesh) -> np.ndarray:
+    """The width and height of each cell's slab."""
+    low, high = slab_boxes(mesh, np.arange(len(mesh.cells)), slab_partition(mesh)[0])
+    return (high - low)[:, 1:]

@@ -29,6 +29,12 @@ def changed(case: Case, section: str, **values: Any) -> Case:
     return case.model_copy(update={section: getattr(case, section).model_copy(update=values)})
 
 
+def scaled(key: str, factor: float, default: float, case: Case) -> Case:
+    """The case with a dotted key multiplied by a factor. The default stands for a key that is absent."""
+    section, name = key.split(".")
+    return changed(case, section, **{name: factor * (getattr(getattr(case, section), name) or default)})
+
+
 def lowering(
     part: str, key: str, factor: float, fitting: float, most_levels: int, case: Case, hides: bool = False
 ) -> Source:

@@ -137,6 +137,5 @@ def _hypercube(keys: int, count: int, seed: Sequence[int], scattered: bool) -> n
     from scipy.stats import qmc  # slow to import
 
     spacing = "random-cd" if keys > 1 else None
-    return qmc.LatinHypercube(keys, scramble=scattered, optimization=spacing, rng=np.random.default_rng(seed)).random(
-        count
-    )
+    sampler = qmc.LatinHypercube(keys, scramble=scattered, optimization=spacing, rng=np.random.default_rng(seed))
+    return sampler.random(count)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import elliprd
 
 from fem_locomotion.body.body import Body
-from fem_locomotion.body.sections import section_sizes
+from fem_locomotion.body.frame import section_sizes
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.points import SkinPoints
 

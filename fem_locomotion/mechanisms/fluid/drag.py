@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_locomotion.body.body import Body, Defaulting, Described, Geometric, Loading, Towing
+from fem_locomotion.body.frame import section_sizes
 from fem_locomotion.body.profiles import Shaper
-from fem_locomotion.body.sections import section_sizes
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.fluid import FluidDrag, RollingDrag
 from fem_locomotion.mechanisms.fluid.resistance import DragCoefficients

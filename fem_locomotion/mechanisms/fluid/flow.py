@@ -37,13 +37,8 @@ class Flow:
         panels, count = self.panels, len(self.panels.starts) - 1
 
         def matrix() -> np.ndarray:
-            arrays = [
-                self._lifted,
-                panels.weights,
-                panels.starts,
-                np.empty(9 * self._count),
-                np.empty((3 * count,) * 2),
-            ]
+            scratch, out = np.empty(9 * self._count), np.empty((3 * count, 3 * count))
+            arrays = [self._lifted, panels.weights, panels.starts, scratch, out]
             mobility, own = call("mobility", arrays, self._count, count, self.wall is not None), np.arange(count)
             leaks = (panels.weights * self._seals * self._areas[:, None] * self._areas).reshape(9, -1)
             mobility.reshape(count, 3, count, 3)[own, :, own] -= (panels.means @ leaks.T).reshape(-1, 3, 3)

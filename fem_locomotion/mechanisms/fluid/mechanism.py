@@ -1,7 +1,7 @@
 """Chooses the model of the fluid."""
 
 from fem_locomotion.body.body import Body
-from fem_locomotion.body.sections import section_sizes
+from fem_locomotion.body.frame import section_sizes
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.fluid.drag import Drag
 from fem_locomotion.mechanisms.fluid.inertial import Inertial

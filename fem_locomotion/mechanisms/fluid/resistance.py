@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.body.sections import slabs
+from fem_locomotion.body.frame import slab_partition
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.schema import Fluid
 from fem_locomotion.support.cautions import Caution
@@ -27,7 +27,7 @@ class DragCoefficients:
     @classmethod
     def of(cls, fluid: Fluid, mesh: Mesh, axes: np.ndarray, sections: np.ndarray) -> "DragCoefficients":
         """`sections` are the width and height at each cell."""
-        slab, count = slabs(mesh)
+        slab, count = slab_partition(mesh)
         areas, cells = mesh.area_vectors(mesh.skin), mesh.skin[:, 0]
         sizes = np.linalg.norm(areas, axis=1)
         flanks = np.bincount(slab[cells], sizes - (areas * axes[cells]).sum(axis=1) ** 2 / sizes, count)

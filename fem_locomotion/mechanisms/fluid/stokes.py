@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from fem_locomotion.body.body import Approximating, Body, Described, Geometric, Loading, Towing
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sources import Source, changed
+from fem_locomotion.case.sources import Source, scaled
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.flow import Flow
 from fem_locomotion.mechanisms.fluid.force import StokesForce, wall_height
@@ -46,9 +46,8 @@ class Stokes(Mechanism, Loading, Geometric, Approximating, Described, Reviewing)
     def _towed(self) -> float:
         """In open water of unit viscosity."""
         along = np.tile([1.0, 0, 0], (len(self.nodes), 1))
-        return float(
-            Flow(Panels.at_rest(self.plain, self.fluid.resolution), self.nodes, along, None).forces[:, 0].sum()
-        )
+        panels = Panels.at_rest(self.plain, self.fluid.resolution)
+        return float(Flow(panels, self.nodes, along, None).forces[:, 0].sum())
 
     @property
     def towing(self) -> Towing:
@@ -73,7 +72,8 @@ class Stokes(Mechanism, Loading, Geometric, Approximating, Described, Reviewing)
 
     def sources(self, case: Case, body: Body) -> Iterator[Source]:
         rungs = sum(fits(self.plain, case.fluid.resolution * FINER**n) for n in (1, 2, 3))
-        yield Source("flow", "fluid.resolution", _finer, 1 / FINER, max(rungs, 1), costly=True)
+        finer = partial(scaled, "fluid.resolution", FINER, 1.0)
+        yield Source("flow", "fluid.resolution", finer, 1 / FINER, max(rungs, 1), costly=True)
 
     def review(self, case: Case, body: Body, run: Run) -> None:
         review_reynolds(case, body, run)
@@ -82,7 +82,3 @@ class Stokes(Mechanism, Loading, Geometric, Approximating, Described, Reviewing)
         points, panels = flow_size(self.plain, case.fluid.resolution)
         where = "in open water" if wall_height(case, body) is None else "above a wall"
         return {"Fluid": f"Stokes flow {where}, on {points:,} points in up to {panels:,} panels"}
-
-
-def _finer(case: Case) -> Case:
-    return changed(case, "fluid", resolution=FINER * case.fluid.resolution)

@@ -9,7 +9,7 @@ import numpy as np
 from fem_locomotion.body import defaults
 from fem_locomotion.body.body import Approximating, Body, ContactSurface, Defaulting, Described, Geometric
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sources import Source, changed, lowering
+from fem_locomotion.case.sources import Source, lowering, scaled
 from fem_locomotion.mechanisms.ground.surfaces import contact_surfaces
 from fem_locomotion.mechanisms.ground.terms import bind_ground, contact_stiffness
 from fem_locomotion.model.binding import Binder, Bound
@@ -27,11 +27,8 @@ def build(case: Case, body: Body) -> "Ground":
 
 def stiffness_source(stiffness: float) -> Source:
     """From the least substrate.stiffness that softens nothing."""
-    return Source("stiffness", "substrate.stiffness", partial(_stiffer, stiffness), 1 / 4, 3, power=-1 / 2)
-
-
-def _stiffer(default: float, case: Case) -> Case:
-    return changed(case, "substrate", stiffness=16 * (case.substrate.stiffness or default))
+    finer = partial(scaled, "substrate.stiffness", 16, stiffness)  # which quarters the depth of sinking
+    return Source("stiffness", "substrate.stiffness", finer, 1 / 4, 3, power=-1 / 2)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ As with a material's bulk modulus, only a moderate part stays there, and the res
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import ufl
@@ -18,9 +19,8 @@ from fem_locomotion.forms.membranes import StiffStretching, Stretching, shorteni
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
-from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.gauges import Integral
 from fem_locomotion.model.mechanism import Mechanism
-from fem_locomotion.model.observe import Observer
 from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
@@ -50,18 +50,9 @@ def _softest_beneath(body: Body, facets: np.ndarray) -> float:
     return min(part.solid.shear_modulus for part in body.parts if np.isin(facets[:, 0], part.cells).any())
 
 
-@dataclass
-class Compression(Gauge):
-    """About the greatest force per length that shortens a membrane."""
-
-    name: str
-    mean_power: Callable[[], float]
-
-    def read(self, observer: Observer, activation: np.ndarray, n: int) -> list[float]:
-        return [self.mean_power() ** (1 / PEAKED)]
-
-    def columns(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:
-        return {f"compression_{self.name}": rows[:, 0]}
+def _peak(mean_power: Callable[[], float]) -> float:
+    """The p-norm that stands for the greatest force per length that shortens a membrane."""
+    return mean_power() ** (1 / PEAKED)
 
 
 @dataclass(frozen=True)
@@ -78,7 +69,8 @@ class Membranes(Mechanism, Described, Reviewing):
                 yield StiffStretching(bind.ds(some, quadrature.reduced_rule(body)), rest)
             strain = surface_strain(ufl.grad(bind.fields.state), ufl.FacetNormal(bind.space.mesh))
             powers = ((retained + rest) * shortening(strain)) ** PEAKED / bind.constant(marking.area(body.mesh, facets))
-            yield Compression(name, bind.scalar(powers * bind.ds(facets, quadrature.reduced_rule(body))))
+            mean_power = bind.scalar(powers * bind.ds(facets, quadrature.reduced_rule(body)))
+            yield Integral(f"compression_{name}", partial(_peak, mean_power))
 
     def review(self, case: Case, body: Body, run: Run) -> None:
         """On a solid of shear modulus G, a compression N buckles every wave that is shorter than π N/G."""

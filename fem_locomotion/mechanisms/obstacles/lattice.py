@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import basix
 import numpy as np
 
 from fem_locomotion.io.mesh import lagrange_element
@@ -28,9 +27,7 @@ class Lattice:
             steps = steps[steps.sum(axis=1) <= intervals]
             weights = np.array([1, 1 / 2, 1 / 6])[(steps == 0).sum(axis=1) + (steps.sum(axis=1) == intervals)]
         links = np.argwhere(np.triu(np.abs(steps[:, None] - steps).sum(axis=2) == 1))
-        element: basix.finite_element.FiniteElement = lagrange_element(
-            "quadrilateral" if square else "triangle", degree
-        )
+        element = lagrange_element("quadrilateral" if square else "triangle", degree)
         points = np.ascontiguousarray(steps / intervals)
         return cls(points, weights / intervals**2, links, element.tabulate(0, points)[0, :, :, 0])
 

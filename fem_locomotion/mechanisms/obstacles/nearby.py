@@ -71,11 +71,8 @@ class Nearby(IterateCallback):
         facets, nodes = space.local_facets(body.mesh.skin), space.V.dofmap.list
         closures = np.array(lagrange_element(body.mesh.cell_type, body.degree).entity_closure_dofs[2])
         self._cells, self._facet_nodes = np.unique(facets[:, 0]), nodes[facets[:, :1], closures[facets[:, 1]]]
-        self._cell_nodes, self._margin, self._scratch = (
-            nodes[self._cells],
-            MARGIN * body.thickness,
-            fem.Function(space.V),
-        )
+        self._cell_nodes, self._margin = nodes[self._cells], MARGIN * body.thickness
+        self._scratch = fem.Function(space.V)
         self.follow_mesh()
 
     def follow_mesh(self) -> None:

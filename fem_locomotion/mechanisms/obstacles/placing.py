@@ -56,8 +56,6 @@ class ObstacleSet:
 
 
 def place_obstacles(case: Case, mesh: Mesh, degree: int, thickness: float, warnings: list[str]) -> list[ObstacleSet]:
-    if not case.obstacles:
-        return []
     reach = 2 * (STRETCH * bounding_spheres(mesh.points[mesh.cells[mesh.skin[:, 0]]])[1].max() + MARGIN * thickness)
     corners = mesh.points[mesh.facet_corners(mesh.skin)]
     ring = corners[:, [0, 1, 3, 2]] if mesh.cell_type == "hexahedron" else corners
@@ -138,7 +136,7 @@ def _far_apart(members: dict[str, Solids], reach: float) -> Iterator[tuple[list[
 def starting_gap(each: ObstacleSet, case: Case, mesh: Mesh) -> tuple[float, str]:
     """The least, and the obstacle that has it."""
     lattice = Lattice.on(mesh.cell_type, mesh.order, each.intervals)
-    gap, index = least_gap(each.solids, lattice, _skin(_start(case, mesh), mesh))
+    gap, index = least_gap(each.solids, lattice, _start(case, mesh)[mesh.facet_nodes(mesh.skin)])
     return gap, each.names[index]
 
 
@@ -147,14 +145,9 @@ def _start(case: Case, mesh: Mesh) -> np.ndarray:
     return mesh.points if curve is None else mesh.points + midline.pose(mesh.points, mesh.extent[0], np.array(curve))
 
 
-def _skin(points: np.ndarray, mesh: Mesh) -> np.ndarray:
-    closures = np.array(mesh.element.entity_closure_dofs[2])
-    return points[mesh.cells[mesh.skin[:, :1], closures[mesh.skin[:, 1]]]]
-
-
 def check_start(each: ObstacleSet, case: Case, mesh: Mesh, thickness: float) -> None:
     points, solids = _start(case, mesh), each.solids
-    facets, lattice = _skin(points, mesh), Lattice.on(mesh.cell_type, mesh.order, each.intervals)
+    facets, lattice = points[mesh.facet_nodes(mesh.skin)], Lattice.on(mesh.cell_type, mesh.order, each.intervals)
     gap, deepest = starting_gap(each, case, mesh)
     which, near, _ = near_pairs(solids, *bounding_spheres(facets))
     x = lattice.shapes @ facets[near]

@@ -26,11 +26,8 @@ SHALLOW = 0.25  # of the depth of a thin obstacle's core: the most that the desi
 
 def bind_obstacles(case: Case, sets: list[ObstacleSet], bind: Binder, nearby: Nearby) -> Iterator[Term]:
     body, ground = bind.body, case.substrate
-    drags, smoothing, axis = (
-        ground_terms.drags(ground, bind),
-        bind.constant(ground.smoothing),
-        bind.direction(body.axes),
-    )
+    drags = ground_terms.drags(ground, bind)
+    smoothing, axis = bind.constant(ground.smoothing), bind.direction(body.axes)
     light = bind.constant(ground_terms.light_pressure(case, body))
     skins = [(part, ground_terms.coefficients(ground, part, bind)) for part in body.surfaces]
     for slot, each in zip(nearby.all, sets, strict=True):

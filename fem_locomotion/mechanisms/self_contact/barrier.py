@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from fem_locomotion.body import defaults
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.variants import PerturbedCase
 from fem_locomotion.case.schema import Case
-from fem_locomotion.mechanisms.self_contact.defaults import numbers_of
+from fem_locomotion.mechanisms.self_contact.law import BarrierParameters
 from fem_locomotion.mechanisms.self_contact.pairs import Pairs
 from fem_locomotion.mechanisms.self_contact.search import CollisionSearch, Near
 from fem_locomotion.mechanisms.self_contact.surface import TriangleSurface
@@ -17,15 +18,28 @@ from fem_locomotion.model.binding import Binder
 from fem_locomotion.model.forces import Failing, Force, Passed, Seed, Start
 from fem_locomotion.solver.equations import Links
 
+REACH = 0.005  # of the thickness
+STIFFNESS = 0.01  # of the least shear modulus
 KEPT = 0.5  # of a gap, at least, in one correction
 FORESIGHT = 0.2  # of a triangle's side: pairs within this get room in the tangent, once any needs it
+
+
+def barrier_parameters(case: Case, body: Body) -> BarrierParameters:
+    """The barrier's parameters. Those that a case leaves out follow from the body."""
+    spec = case.body
+    return BarrierParameters(
+        spec.self_reach or REACH * body.thickness,
+        spec.self_stiffness or STIFFNESS * min(part.solid.shear_modulus for part in body.parts),
+        spec.self_friction,
+        spec.self_smoothing or defaults.smoothing(case, body.plain),
+    )
 
 
 class Barrier(Force):
     linking = True
 
     def __init__(self, case: Case, bind: Binder) -> None:
-        self.space, self._fields, self.numbers = bind.space, bind.fields, numbers_of(case, bind.body)
+        self.space, self._fields, self.numbers = bind.space, bind.fields, barrier_parameters(case, bind.body)
         space, plain = bind.space, bind.body.plain
         surface = TriangleSurface.of(plain.mesh, plain.degree, space.cell_nodes, nodes := space.nodes_of(plain))
         self._of_nodes = surface.weights
@@ -47,7 +61,7 @@ class Barrier(Force):
         self._pairs: Pairs | None = None
 
     def retune(self, case: Case, body: Body) -> None:
-        self.numbers = numbers_of(case, body)
+        self.numbers = barrier_parameters(case, body)
         self.follow_mesh()
 
     def _at_vertices(self, values: np.ndarray) -> np.ndarray:
@@ -185,6 +199,6 @@ class Barrier(Force):
         seeded, slopes = self._seeded(pairs, multiplier, seed), []
         for each in neighbours:
             rest = self._of_nodes @ self.space.nodes_of(each.body) if each.body.unshaped else self._rest
-            rates = np.subtract(numbers_of(each.case, each.body), self.numbers) / each.step
+            rates = np.subtract(barrier_parameters(each.case, each.body), self.numbers) / each.step
             slopes.append((seeded * pairs.change((rest - self._rest) / each.step, rates)).sum())
         return np.array(slopes) / self.space.comm.size

@@ -3,26 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fem_locomotion.body.body import Approximating, Body, Described
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sources import Source, changed
+from fem_locomotion.case.sources import Source, scaled
 from fem_locomotion.dynamics.state import first_state
 from fem_locomotion.io.text.quantities import with_unit
-from fem_locomotion.mechanisms.self_contact.barrier import Barrier
-from fem_locomotion.mechanisms.self_contact.defaults import numbers_of
+from fem_locomotion.mechanisms.self_contact.barrier import Barrier, barrier_parameters
 from fem_locomotion.mechanisms.self_contact.search import CollisionSearch
 from fem_locomotion.mechanisms.self_contact.surface import TriangleSurface
 from fem_locomotion.model.binding import Binder, Bound
-from fem_locomotion.model.gauges import Gauge
+from fem_locomotion.model.gauges import Integral
 from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.support.errors import InputError
-
-if TYPE_CHECKING:
-    from fem_locomotion.model.observe import Observer
 
 TOUCHING = 1e-7  # of the thickness: a gap that is none
 
@@ -53,35 +48,18 @@ class SelfContact(Mechanism, Approximating, Described):
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         yield (barrier := bind.once("self_contact", lambda: Barrier(case, bind)))
-        yield Push(barrier)
+        yield Integral("self_contact_force", lambda: float(barrier.pairs.pushes.sum()) if barrier.pairs else 0.0)
 
     def sources(self, case: Case, body: Body) -> Iterator[Source]:
         """The gap that a load leaves is in proportion to the reach, so that key stands for the stiffness too."""
-        numbers = numbers_of(case, body)
-        finer = partial(_quartered, "self_reach", numbers.reach)
+        numbers = barrier_parameters(case, body)
+        finer = partial(scaled, "body.self_reach", 1 / 4, numbers.reach)
         yield Source("stiffness", "body.self_reach", finer, 1 / 4, 3)
         if numbers.friction:
-            finer = partial(_quartered, "self_smoothing", numbers.smoothing)
+            finer = partial(scaled, "body.self_smoothing", 1 / 4, numbers.smoothing)
             yield Source("smoothing", "body.self_smoothing", finer, 1 / 4, 3)
 
     def facts(self, case: Case, body: Body) -> dict[str, str]:
-        numbers = numbers_of(case, body)
+        numbers = barrier_parameters(case, body)
         reach = with_unit(numbers.reach, "m") if case.units else f"{numbers.reach:.4g}"
         return {"Self-contact": f"within {reach}, with a friction of {numbers.friction:g}"}
-
-
-def _quartered(key: str, default: float, case: Case) -> Case:
-    return changed(case, "body", **{key: (getattr(case.body, key) or default) / 4})
-
-
-@dataclass
-class Push(Gauge):
-    """The sum of the pairs' forces."""
-
-    barrier: Barrier
-
-    def read(self, observer: "Observer", activation: np.ndarray, n: int) -> list[float]:
-        return [float(pairs.pushes.sum()) if (pairs := self.barrier.pairs) else 0.0]
-
-    def columns(self, body: Body, rows: np.ndarray, activation: np.ndarray) -> dict[str, np.ndarray]:
-        return {"self_contact_force": rows[:, 0]}

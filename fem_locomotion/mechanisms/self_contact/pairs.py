@@ -1,6 +1,5 @@
 """The pairs that push on each other in one state, with their forces and the derivatives of those."""
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -33,12 +32,9 @@ class Pairs:
         return np.ascontiguousarray(values[self.vertices].transpose(1, 2, 0))
 
     def _touch(self, x: np.ndarray) -> Touch:
-        def kinds() -> Iterator[Touch]:
-            yield law.point_on_triangle(x[..., : self._points])
-            yield law.edge_on_edge(x[..., self._points :])
-
         with np.errstate(all="ignore"):
-            return Touch(*(np.concatenate(both, axis=-1) for both in zip(*kinds(), strict=True)))
+            kinds = law.point_on_triangle(x[..., : self._points]), law.edge_on_edge(x[..., self._points :])
+        return Touch(*(np.concatenate(both, axis=-1) for both in zip(*kinds, strict=True)))
 
     @cached_property
     def response(self) -> np.ndarray:

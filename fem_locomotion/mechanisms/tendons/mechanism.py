@@ -190,16 +190,9 @@ def _bundled(case: Case, bind: Binder, tendon: Tendon, bundle: Bundle) -> Iterat
         return
 
     def wound() -> ScalarUnknown:
-        meter = Meter(bind, lambda d: [term(1).length(d)], none := sparse.csr_array((0, len(bind.space.nodes))))
-        return ScalarUnknown(
-            bind,
-            channel,
-            cables.Sheathed(True),
-            meter,
-            lambda *tuned: Tuning(tendon.numbers(*tuned), none),
-            case,
-            term,
-        )
+        none, law = sparse.csr_array((0, len(bind.space.nodes))), cables.Sheathed(True)
+        meter = Meter(bind, lambda d: [term(1).length(d)], none)
+        return ScalarUnknown(bind, channel, law, meter, lambda *tuned: Tuning(tendon.numbers(*tuned), none), case, term)
 
     force = bind.once(channel.key, wound)
     yield force

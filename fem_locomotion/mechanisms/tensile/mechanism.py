@@ -28,8 +28,12 @@ POOR = 0.1  # the r.m.s. relative miss of the curve that is worth a warning
 
 
 def build(case: Case, body: Body) -> "Tested | None":
-    curves = {part.key: part.solid.tensile_curve() for part in body.parts if part.solid.tensile_test}
+    curves = {part.key: part.solid.tensile_curve() for part in _tested(body)}
     return Tested(curves) if curves else None
+
+
+def _tested(body: Body) -> list[MaterialPart]:
+    return [part for part in body.parts if part.solid.tensile_test]
 
 
 def _column(key: str) -> str:
@@ -70,17 +74,17 @@ class Tested(Mechanism, Geometric, Described, Reviewing):
     curves: dict[str, Curve]  # by the material's key
 
     def applied(self, case: Case, body: Body) -> Body:
-        parts = [(part, self.curves[part.key]) for part in body.parts if part.key in self.curves]
+        parts = [(part, self.curves[part.key]) for part in _tested(body)]
         notes = [f"From {part.key}.tensile_test: {' '.join(curve.taken)}" for part, curve in parts]
         warnings = [warning for part, curve in parts for warning in _file_warnings(part, curve)]
         return replace(body, notes=body.notes + notes, warnings=body.warnings + warnings)
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
-        yield from (Strain(part) for part in bind.body.parts if part.key in self.curves)
+        yield from map(Strain, _tested(bind.body))
 
     def review(self, case: Case, body: Body, run: Run) -> None:
         entries, rows = run.summary.setdefault("tensile_tests", {}), list[np.ndarray]()
-        for part in (part for part in body.parts if part.key in self.curves):
+        for part in _tested(body):
             curve, constants = self.curves[part.key], _constants(part.solid)
             entry = entries[part.key] = {
                 "miss": _miss(part.solid, curve),
@@ -94,7 +98,7 @@ class Tested(Mechanism, Geometric, Described, Reviewing):
 
     def facts(self, case: Case, body: Body) -> dict[str, str]:
         found = {}
-        for part in (part for part in body.parts if part.key in self.curves):
+        for part in _tested(body):
             curve, solid = self.curves[part.key], part.solid
             constants = ", ".join(f"{name} = {value:.4g} Pa" for name, value in solid.parameters().items())
             miss = _miss(solid, curve)
