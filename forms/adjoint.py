@@ -25,14 +25,14 @@ def adjoint_operator(terms: Iterable[Term], motion: Motion, state: Expr, multipl
     )
 
 
-def constant_derivatives(functional: ufl.Form, constants: Sequence[Expr], nudge: Expr) -> ufl.Form:
+def constant_derivatives(functional: ufl.Form, constants: Sequence[Expr], perturbation: Expr) -> ufl.Form:
     """The derivatives of a functional, such as λ·g, by each entry of these constants.
 
-    `nudge` is a cellwise field of zeros with one component for each entry, so the result is to be summed over cells.
+    `perturbation` is a cellwise field of zeros with a component for each entry, so sum the result over cells.
     """
     shifted, taken = {}, 0
     for constant in constants:
-        parts = [nudge[taken + n] for n in range(math.prod(constant.ufl_shape))]
+        parts = [perturbation[taken + n] for n in range(math.prod(constant.ufl_shape))]
         shifted[constant] = constant + (ufl.as_vector(parts) if constant.ufl_shape else parts[0])
         taken += len(parts)
-    return ufl.derivative(ufl.replace(functional, shifted), nudge)
+    return ufl.derivative(ufl.replace(functional, shifted), perturbation)

@@ -72,7 +72,7 @@ class PathDependent(Term):
 
 
 class PenaltyTerm:
-    """A term whose energy is ∫ k |θ|²/2 on the reduced rule, with so great a k that Newton's method carries θ."""
+    """A term with the energy ∫ k |θ|²/2 on the reduced rule, whose k is so great that θ is a mixed variable."""
 
     dx: ufl.Measure
     stiffness: Expr
@@ -110,6 +110,6 @@ def velocity_definition(v: Expr, d_dot: Expr, p: Expr, dx: ufl.Measure) -> ufl.F
 
 
 def dissipation(terms: Sequence[Term], motion: Motion) -> ufl.Form:
-    """The power lost: μ₀ ∫|v|² - ∫ t·v, and what relaxes"""
+    """The dissipated power: μ₀ ∫|v|² - ∫ t·v, and that of the internal variables."""
     rubbed = forces((term for term in terms if term.dissipative), motion, motion.v)
     return total([rubbed, *(term.power(motion.d) for term in terms if isinstance(term, Relaxing))])

@@ -10,7 +10,7 @@ from .kinematics import deformation_gradient, position
 
 
 def area_vector(d: Expr, ds: ufl.Measure) -> Expr:
-    """cof F N"""
+    """The deformed area vector cof F N, per area at rest."""
     return ufl.cofac(deformation_gradient(d)) * ufl.FacetNormal(ds.ufl_domain())
 
 
@@ -27,12 +27,12 @@ class Pressure(Term):
 
 
 class FacePressure(Pressure, PathDependent):
-    """The same on a face that encloses nothing, where it is a follower load with no potential."""
+    """A pressure on a face that encloses nothing, where it is a follower load with no potential."""
 
 
 @dataclass(frozen=True)
 class Hydrostatic(PathDependent):
-    """The pressure p = ∇p·(x - x₀) on such a wall. If closed, its potential is -∫ p dv over the hollow."""
+    """The pressure p = ∇p·(x - x₀) on a hollow's wall. If closed, its potential is -∫ p dv over the hollow."""
 
     ds: ufl.Measure
     gradient: Expr

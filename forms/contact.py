@@ -12,8 +12,10 @@ from .smooth import tanh
 
 
 class Surface(Protocol):
+    """A rigid surface. Its methods take a position x, which is a vector of three in the model's frame."""
+
     def gap(self, x: Expr) -> Expr:
-        """The distance of a point from it, negative inside."""
+        """The signed distance of x from the surface, which is negative inside the solid."""
 
     def normal(self, x: Expr) -> Expr:
         """The gap's gradient, of unit length."""
@@ -35,7 +37,7 @@ class Plane:
 
 @dataclass(frozen=True)
 class Support(Term):
-    """-∫ p n·q"""
+    """-∫ p n·q, for the one-sided contact pressure p of a surface with the normal n"""
 
     symmetric = True
     ds: ufl.Measure

@@ -72,7 +72,7 @@ class Flanks:
         return ufl.cofac(F) * self.across(self.normal)
 
     def area_change(self, F: Expr, G: Expr) -> Expr:
-        """Of A, as F changes by G."""
+        """The change of A, to first order, as F changes by G."""
         N, turns = self.across(self.normal), ((0, 1, 2), (1, 2, 0), (2, 0, 1))
         first, *rest = (N[i] * (ufl.cross(F[:, j], G[:, k]) + ufl.cross(G[:, j], F[:, k])) for i, j, k in turns)
         return sum(rest, first)

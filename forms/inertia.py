@@ -7,6 +7,7 @@ from ufl.core.expr import Expr
 
 from .balance import Motion, Term
 from .kinematics import deformation_gradient
+from .loads import at_lever
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,15 @@ class Inertia(Term):
     density: Expr
     rate: Expr
     past: Expr
+    lever: Expr | None = None  # through which a carried mass acts, as in loads.py
 
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return self.density * self.rate * ufl.dot(motion.v - self.past, q) * self.dx
+        gain = at_lever(motion.v - self.past, self.lever)
+        return self.density * self.rate * ufl.dot(gain, at_lever(q, self.lever)) * self.dx
 
     def energy(self, v: Expr) -> ufl.Form:
         """½ ∫ ρ|v|²"""
+        v = at_lever(v, self.lever)
         return self.density / 2 * ufl.dot(v, v) * self.dx
 
 

@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 
 
 class Invariants(NamedTuple):
-    """Of the elastic deformation: tr C_e, tr cof C_e and det F_e."""
+    """The invariants of the elastic deformation: tr C_e, tr cof C_e and det F_e."""
 
     I1: Expr
     I2: Expr
@@ -45,7 +45,7 @@ def inverse_growth(growth: Expr, fibre: Expr, isochoric: bool = False) -> Expr:
 
 
 def grown_volume(growth: Expr, isochoric: bool = False) -> Expr:
-    """J_g"""
+    """J_g = det F_g"""
     return 1 if isochoric else 1 + growth
 
 

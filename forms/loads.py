@@ -1,4 +1,4 @@
-"""What the body carries: a force, and the inertia of a mass.
+"""The loads that the body carries.
 
 Each is spread by a density w, over cells or facets. A load at a point of the skin can only be spread inwards, so it
 acts through a lever e, from the middle of w to that point: it moves by d + ∇d e. That keeps its moment.
@@ -10,7 +10,6 @@ import ufl
 from ufl.core.expr import Expr
 
 from .balance import Motion, Term
-from .inertia import Inertia
 
 
 def at_lever(field: Expr, lever: Expr | None) -> Expr:
@@ -31,17 +30,3 @@ class DeadLoad(Term):
 
     def potential(self, d: Expr) -> ufl.Form:
         return -ufl.dot(self.force, at_lever(d, self.lever)) * self.dx
-
-
-@dataclass(frozen=True)
-class CarriedInertia(Inertia):
-    """∫ w M v̇·q"""
-
-    lever: Expr | None
-
-    def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        gain = at_lever(motion.v - self.past, self.lever)
-        return self.density * self.rate * ufl.dot(gain, at_lever(q, self.lever)) * self.dx
-
-    def energy(self, v: Expr) -> ufl.Form:
-        return super().energy(at_lever(v, self.lever))

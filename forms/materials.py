@@ -52,8 +52,8 @@ def piola_stress(energy: Energy, F: Expr, growth: Expr, fibre: Expr, isochoric: 
     strain = Invariants(*map(ufl.variable, elastic_invariants(F, growth, fibre, isochoric)))
     W = grown_volume(growth, isochoric) * energy(strain)
     first, second, third = (
-        ufl.diff(W, invariant) * slope
-        for invariant, slope in zip(strain, invariant_derivatives(F, growth, fibre, isochoric), strict=True)
+        ufl.diff(W, invariant) * dI_dF
+        for invariant, dI_dF in zip(strain, invariant_derivatives(F, growth, fibre, isochoric), strict=True)
     )
     return first + second + third
 

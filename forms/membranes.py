@@ -36,7 +36,7 @@ class Stretching(Elastic):
         return surface_strain(ufl.grad(d), ufl.FacetNormal(self.dx.ufl_domain()))
 
     def stress(self, d: Expr) -> Expr:
-        """Per length: S F E"""
+        """The stress per length, S F E."""
         a, b = tangents(ufl.FacetNormal(self.dx.ufl_domain()))
         E, Fa, Fb = self.strain(d), a + ufl.grad(d) * a, b + ufl.grad(d) * b
         shear = E[2] / 2**0.5
@@ -53,4 +53,4 @@ def shortening(strain: Expr) -> Expr:
 
 
 class StiffStretching(Stretching, PenaltyTerm):
-    """Most of a stiff layer, on a rule with too few points to lock."""
+    """The greater part of a stiff membrane, on a rule with too few points to lock."""

@@ -14,7 +14,7 @@ def _positive(x: Expr) -> Expr:
 
 
 def _length(a: Expr, scale: Expr) -> Expr:
-    """|a|, with a slope that stays finite at 0"""
+    """|a|, with a derivative that stays finite at 0"""
     return ufl.sqrt(ufl.dot(a, a) + 1e-24 * scale**2)
 
 
@@ -75,8 +75,8 @@ class Heights:
         (bx, sx), (by, sy) = (_splines((x[i] - self.origin[i]) / self.spacing[i], size) for i in range(2))
         C = ufl.as_matrix([[self.coefficients[size * i + j] for j in range(size)] for i in range(size)])
         along = C * by
-        slopes = [-ufl.dot(sx, along) / self.spacing[0], -ufl.dot(bx, C * sy) / self.spacing[1], 1]
-        return ufl.dot(bx, along), ufl.as_vector(slopes)
+        up = [-ufl.dot(sx, along) / self.spacing[0], -ufl.dot(bx, C * sy) / self.spacing[1], 1]
+        return ufl.dot(bx, along), ufl.as_vector(up)
 
     def gap(self, x: Expr) -> Expr:
         h, up = self._surface(x)
@@ -88,7 +88,7 @@ class Heights:
 
 
 def _splines(u: Expr, size: int) -> tuple[Expr, Expr]:
-    """The cubic B-splines centred on 0 to size - 1, and their slopes. Past where they sum to 1, u is held."""
+    """The cubic B-splines centred on 0 to size - 1, and their derivatives. Past where they sum to 1, u is held."""
     u = ufl.max_value(1.0, ufl.min_value(u, size - 2.0))
     ramps = [_positive(u - knot) for knot in range(-2, size + 2)]
 
@@ -114,8 +114,8 @@ class Quadric:
         return self.constant + ufl.dot(self.linear + self._bent(x) / 2, x)
 
     def normal(self, x: Expr) -> Expr:
-        slope = self.linear + self._bent(x)
-        return slope / ufl.sqrt(ufl.dot(slope, slope) + 1e-12)
+        gradient = self.linear + self._bent(x)
+        return gradient / ufl.sqrt(ufl.dot(gradient, gradient) + 1e-12)
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ class Maxwell(Relaxing):
         return self._volume * isochoric * (pulled * inverse_growth(*self.growth) - mean * ufl.cofac(F))
 
     def update(self, d: Expr) -> Expr:
-        """What `past` is for the next step."""
+        """The value of `past` for the next step, after this one ends at the displacement d."""
         inverse = self._strains(d)[1]
         changes = [branch.fading * (inverse[ij] - M[ij]) for branch, M in self._memories() for ij in ENTRIES]
         return self.past + ufl.as_vector(changes)

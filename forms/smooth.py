@@ -5,5 +5,5 @@ from ufl.core.expr import Expr
 
 
 def tanh(x: Expr) -> Expr:
-    """UFL differentiates its own through cosh 2x, which overflows. Beyond ±20, tanh is ±1 to the last bit."""
+    """tanh x, whose derivative does not overflow as UFL's does. Beyond ±20, tanh is ±1 to the last bit."""
     return 1 - 2 / (1 + ufl.exp(2 * ufl.max_value(-20.0, ufl.min_value(x, 20.0))))

@@ -48,10 +48,10 @@ class Bulk(Hyperelastic, PenaltyTerm):
 
 
 class Elasticity(Hyperelastic):
-    """Of one material. Together, these cover each cell once."""
+    """The elasticity of one material. Together, these terms cover each cell once."""
 
     def inverted_volume(self, d: Expr) -> ufl.Form:
-        """Positive exactly when a cell is inside out at one of its quadrature points."""
+        """A volume that is positive exactly when a cell is inside out at one of its quadrature points."""
         return ufl.conditional(ufl.gt(ufl.det(deformation_gradient(d)), 0), 0.0, 1.0) * self.dx
 
 

@@ -9,12 +9,12 @@ from fem_locomotion.body.sketches import Line, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.mesh import without
 
-REACH = 1.5  # of an actuator's usual depth under the skin
+REACH = 1.5  # of an actuator's median depth under the skin: the distance up to which it colours cells
 SAMPLES = 20  # on each straight part of a line
 
 
 def activity_matrix(case: Case, body: Body) -> sparse.csr_array:
-    """Cells × controls. Growth shows in its own cells; a driven wall or line, in those out to the nearest skin."""
+    """The weights, cells × controls, by which each cell shows growth, or the nearest driven wall or line."""
     mesh, controls = body.mesh, body.controls
 
     def middles(facets: np.ndarray) -> np.ndarray:

@@ -188,7 +188,7 @@ class Geometric:
         return self
 
     def shaped(self, case: Case, body: Body, shaper: Shaper) -> Self:
-        """The mechanism for the body after its profiles. The shaper carries points to their new places."""
+        """The mechanism for the body after its profiles. The shaper maps points to their new places."""
         return self
 
 

@@ -31,7 +31,7 @@ LOCKING_RATIO = {1: 0.4, 2: 0.49}
 
 
 def build_body(case: Case, progress: Progress | None = None, resumed: Path | None = None) -> Body:
-    """`resumed` is the folder of a run that goes on, and so keeps its mesh."""
+    """Build and check the body. `resumed` is the folder of a run that goes on, and so keeps its mesh."""
     spec, notes, warnings = case.body, list[str](), list[str]()
     if spec.mesh is None:
         mesh, orientation, meshed = box_mesh(spec.size, spec.cells), {}, False
@@ -61,8 +61,8 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
     if walls := marking.cavities(mesh):
         mesh = replace(mesh, walls=np.vstack(walls))
     parts, nothing = _parts(mesh, case), mesh.skin[:0]
-    rubbery = any(part.solid.poisson_ratio > LOCKING_RATIO[2] + 1e-9 for part in parts)
-    locking_free = (rubbery or bool(case.accuracy)) if spec.locking_free is None else spec.locking_free
+    nearly_incompressible = any(part.solid.poisson_ratio > LOCKING_RATIO[2] + 1e-9 for part in parts)
+    locking_free = (nearly_incompressible or bool(case.accuracy)) if spec.locking_free is None else spec.locking_free
     axes = frame.unit_vectors(mesh, case.substrate.axis, "substrate.axis", np.arange(len(mesh.cells)))
     warnings = [*idle_keys(case, meshed), *scale_warnings(case, mesh), *warnings]
     if not case.accuracy:

@@ -1,4 +1,4 @@
-"""What is clamped."""
+"""Finds the facets and cells that a clamp holds."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def clamped(mesh: Mesh, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def head_facets(mesh: Mesh) -> np.ndarray:
-    """The flat end at X = 0, or on a rounded head the cap within 3% of the length."""
+    """The facets of the flat end at X = 0, or on a rounded head those of the cap within 3% of the length."""
     reach = mesh.points[mesh.facet_corners(mesh.skin), 0].max(axis=1)
     tolerance = FLAT * mesh.extent[0]
     limit = 0 if reach.min() <= tolerance else max(0.03 * mesh.extent[0], np.sort(reach)[2])

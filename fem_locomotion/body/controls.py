@@ -21,20 +21,20 @@ class Channel:
     bounds: tuple[float, float]
     response_time: float
     stroke: float  # roughly how many body lengths a command of 1 moves the skin
-    quantity: str = "growth"  # that a command sets
+    quantity: str = "growth"  # the name of what a command sets
     strength: float = 1.0  # that quantity, at a command of 1
     unit: str = ""  # of that quantity, in SI
-    neighbours: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), dtype=int))  # pairs of its commands
+    neighbours: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), dtype=int))  # pairs of adjacent commands
     growth: sparse.csr_array | None = None  # cells × its commands, where they grow the cells
     # How it takes a prescribed gait.
     gain: float = 1.0
     phase: float = 0.0
     offset: float = 0.0
-    saturates: bool = False  # at its bounds
+    saturates: bool = False  # whether a prescribed wave is cut off at its bounds
 
     @classmethod
     def of(cls, case: Case, key: str, s: float, stroke: float) -> "Channel":
-        """Of one of the case's `actuators`."""
+        """The channel of the actuator that has this key in `case.actuators`."""
         spec = case.actuators[key]
         return cls(
             name=key.partition(".")[2],
@@ -50,7 +50,7 @@ class Channel:
         )
 
     def retuned(self, case: Case) -> "Channel":
-        """Its stroke stays, since numerical defaults follow that."""
+        """The channel at another case's values. It keeps its stroke, since numerical defaults follow that."""
         return self.of(case, self.key, self.s[0], self.stroke)
 
 
@@ -86,7 +86,7 @@ class Controls:
         return self.channels[0].key == IDLE.key
 
     def least_growth(self, low: np.ndarray, high: np.ndarray) -> float:
-        """Of any cell, over all controls between `low` and `high`."""
+        """The least growth of any cell, over all controls between `low` and `high`."""
         return float((self.growth.maximum(0) @ low + self.growth.minimum(0) @ high).min())
 
     def _spread(self, values: list) -> np.ndarray:

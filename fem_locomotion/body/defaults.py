@@ -12,8 +12,8 @@ from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.fields import Section
 from fem_locomotion.case.schema import Case
 
-SMOOTHING = 0.01  # of the speed
-VISCOUS_SHARE = 3e-4  # of the weakest friction
+SMOOTHING = 0.01  # of the sliding speed. The error of smoothing is in proportion to it
+VISCOUS_SHARE = 3e-4  # of the weakest friction, so that this drag adds only about that share to it
 # The paper's values, for a body of length 10 that has a time of 4.
 REGULARIZATION, FINAL_WEIGHT = 1e-5, 0.25
 
@@ -23,7 +23,7 @@ def smoothing(case: Case, body: Body) -> float:
 
 
 def viscosity(case: Case, body: Body) -> float:
-    """Enough to settle where a lifted body goes, and too little to slow it."""
+    """The default drag per volume: enough to fix where a lifted body goes, and too little to slow it."""
     ground, scales = case.substrate, Scales.of(case, body)
     if len(body.clamped) and not body.surfaces:  # the clamp alone makes each step well posed
         return 0.0
@@ -84,7 +84,7 @@ def with_scaled_defaults(case: Case, body: Body) -> Case:
 
 
 def has_smoothing(case: Case, body: Body) -> bool:
-    """Whether the friction depends on it."""
+    """Whether the friction depends on `substrate.smoothing`."""
     ground = case.substrate
     tables = [*ground.surfaces.values(), *ground.patches.values(), *case.solids.values()]
     pairs = [(ground.forward, ground.backward)] + [(table.forward, table.backward) for table in tables]

@@ -15,7 +15,7 @@ from fem_locomotion.support.errors import InputError
 type Axis = str | tuple[float, ...]
 
 ASKEW, BENT = 5, 20  # degrees from x, beyond which the whole body or a stretch of it gets a warning
-STRETCHES = 6
+STRETCHES = 6  # into which the body is cut, to see whether it bends
 
 
 def orient(mesh: Mesh, spec: BodyKeys, notes: list[str], stored_axis: str | None = None) -> dict[str, Axis]:
@@ -37,7 +37,7 @@ def _rotation(orientation: dict[str, Axis]) -> np.ndarray:
 
 
 def askew_warnings(mesh: Mesh, orientation: dict[str, Axis], case: Case) -> list[Caution]:
-    """Fibres, friction and segments follow x, which misleads where the placed body does not."""
+    """Warn where the placed body does not lie along x, which fibres, friction and segments follow."""
     if (case.muscles.fibre != (1, 0, 0) or any(group.fibre for group in case.muscles.groups.values())) and (
         case.substrate.axis != (1, 0, 0) or case.substrate.contact == "none"
     ):
@@ -108,7 +108,7 @@ def unit_vectors(mesh: Mesh, source: tuple[float, ...] | str, key: str, cells: n
 
 
 def stiffening_of(mesh: Mesh, notes: list[str]) -> np.ndarray | None:
-    """The file's own factors on the moduli."""
+    """The factor on each cell's moduli that the mesh file gives, or None."""
     if (factors := mesh.cell_data.get(STIFFENING)) is None:
         return None
     if factors.ndim != 1 or not (np.isfinite(factors) & (factors > 0)).all():
@@ -142,7 +142,7 @@ def layer_count(mesh: Mesh, cells: np.ndarray) -> int | None:
 
 
 def slab_partition(mesh: Mesh) -> tuple[np.ndarray, int]:
-    """Each cell's slab, of equal ones along x that are a cell long or longer, and their number."""
+    """Each cell's slab and the number of slabs, which are equal along x and at least a cell long."""
     cell_length = np.ptp(mesh.points[mesh.corners, 0], axis=1).mean()
     count = layer_count(mesh, np.arange(len(mesh.cells))) or max(1, min(20, int(mesh.extent[0] / cell_length)))
     return slab_of(mesh.centres[:, 0], 0, mesh.extent[0], count), count

@@ -35,7 +35,7 @@ class Kept:
     loaded: Loaded
     key: tuple[str, float | None]  # the source's digest, and the size
     origin: str  # where the source lay among the files that it refers to
-    is_repeatable: bool = False  # by reading the same file again, here and now
+    is_repeatable: bool = False  # whether reading the same file again in this process gives the same mesh
     numbering: Numbering = field(default_factory=Numbering)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -66,7 +66,7 @@ def body_mesh(path: Path, size: float | None, progress: Progress, resumed: Path 
 
 
 def to_keep(path: Path, size: float | None, run: Path) -> Kept:
-    """What a run must store beside its copy of `path`."""
+    """The mesh that a run must store beside its copy of `path`."""
     if _latest is None or _latest.key != (_digest(path), size):
         return body_mesh(path, size, Progress(), run)
     return _latest
@@ -118,7 +118,7 @@ def _of_run(path: Path, key: tuple[str, float | None], progress: Progress, resum
 
 
 def _numbering(run: Path, mesh: Mesh, cavities: list[int] | None) -> Numbering:
-    """Where the order of the cavities is not stored, it is worked out as the releases did."""
+    """A stored run's axis and order of cavities. An order that is not stored is found as the releases did."""
     table = read_toml(run / "case.toml").get("body", {})
     try:
         spec = BodyKeys(**{key: table[key] for key in ("axis", "up", "scale") if key in table})

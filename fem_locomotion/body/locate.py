@@ -22,10 +22,10 @@ def locate(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
         if first >= last or not len(left):
             break
         for nearby in tree.query(points[left], k=list(range(first + 1, last + 1)))[1].T:
-            hopeful = (outside[left] > 1e-9) & ((points[left] >= low[nearby]) & (points[left] <= high[nearby])).all(1)
-            if not hopeful.any():
+            in_box = (outside[left] > 1e-9) & ((points[left] >= low[nearby]) & (points[left] <= high[nearby])).all(1)
+            if not in_box.any():
                 continue
-            tried, candidates = left[hopeful], nearby[hopeful]
+            tried, candidates = left[in_box], nearby[in_box]
             found, excess = _pull_back(mesh, x[candidates], points[tried])
             better = excess < outside[tried]
             tried = tried[better]
@@ -34,7 +34,7 @@ def locate(mesh: Mesh, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.n
 
 
 def _pull_back(mesh: Mesh, nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By Newton's method, each point in its own cell."""
+    """The reference coordinates of each point in its own cell, by Newton's method, and how far outside it lies."""
     element = mesh.element
     places = np.tile(basix.geometry(element.cell_type).mean(axis=0), (len(points), 1))
     for _ in range(6):

@@ -24,7 +24,7 @@ class Anchor:
 
 
 def anchor(body: Body, marker: Place) -> Anchor | None:
-    """None for a marker that is too far from the body."""
+    """Where a marker is fixed, or None if it is too far from the body."""
     mesh, point = body.mesh, np.array(marker)
     [cell], [place], [outside] = locate(mesh, point[None])
     if outside <= 1e-6:

@@ -15,7 +15,7 @@ from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
 CAVITY = "cavity {}"
-JAGGED = 0.15  # of a region's volume
+JAGGED = 0.15  # the share by which whole cells may miss the volume in a box, with no warning
 
 
 def cavities(mesh: Mesh) -> list[np.ndarray]:
@@ -27,7 +27,7 @@ def cavities(mesh: Mesh) -> list[np.ndarray]:
 
 
 def with_cavities(mesh: Mesh, stored_order: tuple[int, ...] = ()) -> Mesh:
-    """Each cavity's wall becomes a surface."""
+    """The mesh with the wall of each closed cavity as a named surface."""
     walls = _inward_shells(mesh)
     walls = [walls[index] for index in cavity_order(mesh, walls)]
     if len(stored_order) == len(walls):
@@ -60,7 +60,7 @@ def components(pairs: np.ndarray) -> np.ndarray:
 
 
 def facet_edges(mesh: Mesh, facets: np.ndarray) -> np.ndarray:
-    """The cell's own numbers of the corners, as facet × edge × end, anticlockwise seen from outside."""
+    """The corners of each edge by their numbers in the cell, as facet × edge × end, anticlockwise from outside."""
     ring = np.array(basix.topology(mesh.element.cell_type)[2])[facets[:, 1]]
     ring = ring[:, [0, 1, 3, 2]] if ring.shape[1] == 4 else ring
     x = mesh.points[mesh.cells[facets[:, :1], ring]]
@@ -75,12 +75,12 @@ def middle(mesh: Mesh, facets: np.ndarray) -> np.ndarray:
 
 
 def enclosed_volume(mesh: Mesh, facets: np.ndarray) -> float:
-    """Positive for a hollow, negative for the outside of a solid, and zero for a flat face. Curves count."""
+    """The volume within curved facets: positive for a hollow, negative round a solid, and zero for a flat face."""
     return -float(sum(np.sum(x * areas) for x, areas in _facet_points(mesh, facets))) / 3
 
 
 def area(mesh: Mesh, facets: np.ndarray) -> float:
-    """Curves count."""
+    """The area of these facets, with their curvature."""
     return float(sum(np.linalg.norm(areas, axis=2).sum() for _, areas in _facet_points(mesh, facets)))
 
 
@@ -99,7 +99,7 @@ def _facet_points(mesh: Mesh, facets: np.ndarray) -> Iterator[tuple[np.ndarray, 
 
 
 def with_boxes(mesh: Mesh, spec: BodyKeys, warnings: list[str]) -> Mesh:
-    """A cell or facet belongs to a box that holds its centre."""
+    """The mesh with a region or a surface for each box, of the cells or facets whose centres it holds."""
     if not (spec.regions or spec.surfaces):
         return mesh
     regions, surfaces = dict(mesh.regions), dict(mesh.surfaces)

@@ -21,7 +21,7 @@ class CentroidPath(Protocol):
 
 @dataclass(frozen=True)
 class Outline:
-    """All that any measure looks at. The first axis of each is time."""
+    """The parts of a motion that a measure depends on. The first axis of each array is time."""
 
     centroids: np.ndarray
     midlines: np.ndarray
@@ -41,7 +41,7 @@ class Derivatives:
 
 @dataclass(frozen=True)
 class Measure:
-    """A length. With `gait.period`, it is of the last cycle."""
+    """A length that sums up a motion. With `gait.period`, it is that of the last cycle."""
 
     name: ClassVar[str]
     case: Case
@@ -49,27 +49,27 @@ class Measure:
     def value(self, motion: Outline) -> float:
         raise NotImplementedError
 
-    def slopes(self, motion: Outline) -> Derivatives:
+    def derivatives(self, motion: Outline) -> Derivatives:
         raise NotImplementedError
 
     def label(self, motion: Outline) -> str:
         return self.name.capitalize()
 
     def scale(self, motion: Outline) -> float:
-        """What its error is a share of: the figure itself."""
+        """The length that the measure's error is a share of, which by default is its value."""
         return self.value(motion)
 
     def start(self, motion: CentroidPath) -> int:
-        """The step from which it is judged."""
+        """The step from which the motion is judged."""
         steps = len(motion.centroids) - 1
         return max(0, steps - (self.case.cycle_steps or steps))
 
     def readings(self, motion: Outline) -> np.ndarray:
-        """What must hold still under refinement. A body that is free to go might, so its travel counts too."""
+        """The numbers that must converge under refinement. The travel of a body that is not clamped is one."""
         return np.array([each.value(motion) for each in self._watched])
 
     def reading_derivatives(self, motion: Outline) -> list[Derivatives]:
-        return [each.slopes(motion) for each in self._watched]
+        return [each.derivatives(motion) for each in self._watched]
 
     @property
     def _watched(self) -> list["Measure"]:
@@ -77,7 +77,7 @@ class Measure:
 
 
 class Travel(Measure):
-    """How far the centroid goes: over level ground, in plan."""
+    """The distance that the centroid goes. Over level ground, only x and y count."""
 
     name = "travel"
 
@@ -99,18 +99,18 @@ class Travel(Measure):
     def value(self, motion: CentroidPath) -> float:
         return float(np.linalg.norm(self.vector(motion)))
 
-    def slopes(self, motion: CentroidPath) -> Derivatives:
+    def derivatives(self, motion: CentroidPath) -> Derivatives:
         return self._along(_unit(self.vector(motion)) @ self.axes, motion)
 
     def label(self, motion: CentroidPath) -> str:
         return "Travel per cycle" if self.start(motion) else "Travel"
 
     def readings(self, motion: CentroidPath) -> np.ndarray:
-        """The way that a body faces after some cycles is an accident of its start, and is not judged."""
+        """The displacement, or only its length for a later cycle, whose heading is an accident of the start."""
         return np.array([self.value(motion)]) if self.start(motion) else self.vector(motion)
 
     def reading_derivatives(self, motion: CentroidPath) -> list[Derivatives]:
-        return [self.slopes(motion)] if self.start(motion) else [self._along(axis, motion) for axis in self.axes]
+        return [self.derivatives(motion)] if self.start(motion) else [self._along(axis, motion) for axis in self.axes]
 
     def _along(self, direction: np.ndarray, motion: CentroidPath) -> Derivatives:
         steps = len(motion.centroids) - 1
@@ -129,13 +129,13 @@ class Miss(Measure):
     def value(self, motion: CentroidPath) -> float:
         return float(np.linalg.norm(self._vector(motion)))
 
-    def slopes(self, motion: CentroidPath) -> Derivatives:
-        by_centroids = np.zeros_like(motion.centroids)
-        by_centroids[-1] = _unit(self._vector(motion))
-        return Derivatives(centroids=by_centroids)
+    def derivatives(self, motion: CentroidPath) -> Derivatives:
+        dJ_dcentroids = np.zeros_like(motion.centroids)
+        dJ_dcentroids[-1] = _unit(self._vector(motion))
+        return Derivatives(centroids=dJ_dcentroids)
 
     def scale(self, motion: CentroidPath) -> float:
-        """The distance that there was to go, since a good miss is nil."""
+        """The distance to the target at the start, since the miss itself may be zero."""
         return float(np.linalg.norm(self._vector(motion) - motion.centroids[-1] + motion.centroids[0]))
 
 
@@ -161,15 +161,15 @@ class Height(Measure):
         return float((motion.centroids[top] - motion.centroids[low]) @ self._up)
 
     def clearance(self, motion: Outline) -> float:
-        """How far its lowest part rises meanwhile, since a body that only arches lifts its centroid too."""
+        """The rise of the body's lowest part, which tells a jump from arching, since both lift the centroid."""
         low, top = (motion.midlines[list(self._ends(motion))] @ self._up).min(axis=1)
         return float(top - low)
 
-    def slopes(self, motion: CentroidPath) -> Derivatives:
-        (low, top), by_centroids = self._ends(motion), np.zeros_like(motion.centroids)
-        by_centroids[low] -= self._up
-        by_centroids[top] += self._up
-        return Derivatives(centroids=by_centroids)
+    def derivatives(self, motion: CentroidPath) -> Derivatives:
+        (low, top), dJ_dcentroids = self._ends(motion), np.zeros_like(motion.centroids)
+        dJ_dcentroids[low] -= self._up
+        dJ_dcentroids[top] += self._up
+        return Derivatives(centroids=dJ_dcentroids)
 
     def label(self, motion: CentroidPath) -> str:
         return "Bounce" if self._ends(motion)[0] else "Jump"
@@ -180,12 +180,12 @@ class Height(Measure):
 
 
 class _Chord(Measure):
-    """The distance between two places of one station of the midline: of that which moves most."""
+    """The distance between two positions of the midline's station that moves most."""
 
     verb: ClassVar[str]
 
     def _ends(self, motion: Outline) -> tuple[int, int, int]:
-        """Two steps, and the station."""
+        """The steps of the two positions, and the index of the station."""
         raise NotImplementedError
 
     def _vector(self, motion: Outline) -> np.ndarray:
@@ -195,11 +195,11 @@ class _Chord(Measure):
     def value(self, motion: Outline) -> float:
         return float(np.linalg.norm(self._vector(motion)))
 
-    def slopes(self, motion: Outline) -> Derivatives:
-        (first, last, station), by_midlines = self._ends(motion), np.zeros_like(motion.midlines)
-        by_midlines[last, station] += _unit(self._vector(motion))
-        by_midlines[first, station] -= _unit(self._vector(motion))
-        return Derivatives(midlines=by_midlines)
+    def derivatives(self, motion: Outline) -> Derivatives:
+        (first, last, station), dJ_dmidlines = self._ends(motion), np.zeros_like(motion.midlines)
+        dJ_dmidlines[last, station] += _unit(self._vector(motion))
+        dJ_dmidlines[first, station] -= _unit(self._vector(motion))
+        return Derivatives(midlines=dJ_dmidlines)
 
     def label(self, motion: Outline) -> str:
         place = self._ends(motion)[2] / (motion.midlines.shape[1] - 1)
@@ -207,7 +207,7 @@ class _Chord(Measure):
 
 
 class Bend(_Chord):
-    """From the start to the end."""
+    """The greatest displacement of a station from the start to the end."""
 
     name, verb = "bend", "moves"
 
@@ -216,7 +216,7 @@ class Bend(_Chord):
 
 
 class Swing(_Chord):
-    """Between its two furthest places: across the body as it starts, or along it if that is more."""
+    """The distance between a station's two furthest positions: across the body, or along it if that is more."""
 
     name, verb = "swing", "swings"
 
@@ -241,7 +241,7 @@ class Swing(_Chord):
 
 
 class Deformation(Measure):
-    """The most that the material moves about the centroid, as an r.m.s.: of a body that swells or twists in place."""
+    """The greatest r.m.s. displacement about the centroid, for a body that swells or twists in place."""
 
     name = "deformation"
 
@@ -250,11 +250,11 @@ class Deformation(Measure):
         known = np.zeros(0) if motion.deformations is None else motion.deformations[self.start(motion) :]
         return float(np.nan_to_num(known).max(initial=0))
 
-    def slopes(self, motion: Outline) -> Derivatives:
+    def derivatives(self, motion: Outline) -> Derivatives:
         assert motion.deformations is not None
-        start, by_deformations = self.start(motion), np.zeros_like(motion.deformations)
-        by_deformations[start + np.nanargmax(motion.deformations[start:])] = 1
-        return Derivatives(deformations=by_deformations)
+        start, dJ_ddeformations = self.start(motion), np.zeros_like(motion.deformations)
+        dJ_ddeformations[start + np.nanargmax(motion.deformations[start:])] = 1
+        return Derivatives(deformations=dJ_ddeformations)
 
 
 MEASURES = {kind.name: kind for kind in (Travel, Miss, Height, Bend, Swing, Deformation)}
@@ -287,7 +287,7 @@ def leading(case: Case, motion: Outline, length: float) -> Measure | None:
 
 
 def jump_of(case: Case, motion: Outline, length: float) -> Height | None:
-    """Of a body that throws itself up, or bounces."""
+    """The measure of height if the body jumps or bounces, and otherwise None."""
     if not case.time.inertia or case.immersed or is_clamped(case):
         return None
     height = Height(case)
@@ -315,7 +315,7 @@ def _in_own_axes(case: Case, midlines: np.ndarray) -> np.ndarray:
 
 
 def _greatest(values: np.ndarray) -> int:
-    """The last of those that tie, so that rounding does not choose between a head and a tail."""
+    """The index of the greatest value. Ties go to the last, so that rounding does not choose head or tail."""
     return int(np.flatnonzero(values >= (1 - 1e-6) * values.max())[-1])
 
 

@@ -67,13 +67,13 @@ def tangent_angles(midlines: np.ndarray, plane: tuple[int, int] = (0, 1)) -> np.
 
 
 def curvature(midlines: np.ndarray, plane: tuple[int, int] = (0, 1)) -> np.ndarray:
-    """Signed curvature at the inner stations."""
+    """The signed curvature of each midline at its inner stations."""
     lengths = np.linalg.norm(np.diff(midlines, axis=-2), axis=-1)
     return np.diff(tangent_angles(midlines, plane), axis=-1) / ((lengths[..., 1:] + lengths[..., :-1]) / 2)
 
 
 def sizes_along(vectors: np.ndarray) -> np.ndarray:
-    """At each time, the r.m.s. along the body."""
+    """The r.m.s. length of the vectors along the body, at each time."""
     return np.sqrt((vectors**2).sum(axis=2).mean(axis=1))
 
 

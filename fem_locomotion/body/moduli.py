@@ -27,7 +27,7 @@ def greatest_modulus(case: Case, body: Body) -> float:
 
 
 def _by_cell(body: Body, values: list[float]) -> np.ndarray:
-    """From a modulus for each part, with the cells' own stiffening."""
+    """The modulus of each cell, from one for each part and the cells' own stiffening."""
     moduli = np.empty(len(body.mesh.cells))
     for part, value in zip(body.parts, values, strict=True):
         moduli[part.cells] = value

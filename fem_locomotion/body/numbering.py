@@ -17,7 +17,7 @@ ROUNDED_BODY = 0.043  # of its longest side
 
 @dataclass(frozen=True)
 class Numbering:
-    """What a stored run chose, and keeps."""
+    """The axis and the order of the cavities that a stored run chose, and keeps."""
 
     axis: str | None = None
     cavities: tuple[int, ...] = ()  # for each of its cavities, the place in `cavity_order`; empty if they agree
@@ -38,7 +38,7 @@ class Bounds:
 
 
 def longest_axes(mesh: Mesh, candidates: list[str]) -> list[str]:
-    """Those along which the body is longest, or as good as that."""
+    """The candidate axes along which the body is longest, to within the slack."""
     is_flat = dict(zip("xyz", Bounds.of(mesh, mesh.skin).is_flat, strict=True))
     sides = dict(zip("xyz", mesh.extent, strict=True))
     longest = max(candidates, key=sides.__getitem__)
@@ -47,7 +47,7 @@ def longest_axes(mesh: Mesh, candidates: list[str]) -> list[str]:
 
 
 def cavity_order(mesh: Mesh, walls: list[np.ndarray]) -> list[int]:
-    """By the x of their middles; those abreast by y, then by z; and those round one middle from the smallest."""
+    """The order of the cavities: by the x of their middles, then by y, then by z, and then from the smallest."""
     boxes = [Bounds.of(mesh, wall) for wall in walls]
     middles, sides = [(box.low + box.high) / 2 for box in boxes], [box.high - box.low for box in boxes]
     slacks = [

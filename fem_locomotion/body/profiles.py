@@ -12,8 +12,8 @@ from fem_locomotion.support.errors import InputError
 
 SLABS = 10  # by which a curved body's centre line is found
 STRAIGHT = 0.1  # of the thickness: centres that stray less are those of a straight body
-UNRESOLVED = 0.005  # of the volume
-LEAST_QUALITY = 0.05  # of each cell's own before
+UNRESOLVED = 0.005  # the share of the volume that the cells may miss, with no warning
+LEAST_QUALITY = 0.05  # of each cell's quality before shaping: one with less counts as flattened
 
 
 def factors(values: list[float] | None, x: np.ndarray, length: float) -> np.ndarray:
@@ -39,29 +39,29 @@ class Shaper:
             self._centres[:, 2] = mesh.points[:, 2].min()
 
     def stretches(self, profiles: Profiles, x: np.ndarray) -> np.ndarray:
-        """In width and in height."""
+        """The factors on the width and the height at each x, as point × 2."""
         return np.stack([factors(values, x, self._length) for values in (profiles.width, profiles.height)], axis=1)
 
-    def carry(self, profiles: Profiles, points: np.ndarray) -> np.ndarray:
+    def map_points(self, profiles: Profiles, points: np.ndarray) -> np.ndarray:
         x, centres = points[:, 0], self._centres
         pivots = np.stack([np.interp(x, centres[:, 0], centres[:, axis]) for axis in (1, 2)], axis=1)
         return np.c_[x, points[:, 1:] + (self.stretches(profiles, x) - 1) * (points[:, 1:] - pivots)]
 
     def shaped(self, profiles: Profiles) -> Mesh:
-        return self.mesh.moved(self.carry(profiles, self.mesh.points))
+        return self.mesh.moved(self.map_points(profiles, self.mesh.points))
 
     def volume_matrix(self, widths: int, heights: int) -> np.ndarray:
-        """Q, for so many stations. The shaped mesh's volume is exactly [1, width] Q [1, height]."""
+        """The matrix Q with which the shaped mesh's volume is exactly [1, width] Q [1, height]."""
         mesh, element = self.mesh, self.mesh.element
         points, weights = basix.make_quadrature(element.cell_type, 3 * mesh.order - 1)
-        slopes = element.tabulate(1, points)[1:, :, :, 0]
+        derivatives = element.tabulate(1, points)[1:, :, :, 0]
 
         def gradients(values: np.ndarray) -> np.ndarray:
-            return np.einsum("kcn,jpn->kcpj", values[:, mesh.cells], slopes, optimize=True)
+            return np.einsum("kcn,jpn->kcpj", values[:, mesh.cells], derivatives, optimize=True)
 
         def parts(axis: int, count: int) -> np.ndarray:
             units = np.eye(count + 1, count, -1).tolist()
-            moved = np.array([self.carry(Profiles.model_construct(width=u, height=u), mesh.points) for u in units])
+            moved = np.array([self.map_points(Profiles.model_construct(width=u, height=u), mesh.points) for u in units])
             return gradients(np.r_[moved[:1], moved[1:] - moved[0]][..., axis])
 
         areas = np.cross(gradients(mesh.points[None, :, 0]), parts(1, widths)) * weights[:, None]
@@ -76,7 +76,7 @@ class Shaper:
 
 
 def check_stations(case: Case, mesh: Mesh) -> None:
-    """A designed factor that no node or cell feels would end on a value that means nothing."""
+    """Refuse a designed profile with a station that no node or cell depends on."""
     for name, entry in case.design.items():
         x = mesh.centres[:, 0] if entry.profile not in ("width", "height") else mesh.points[:, 0]
         felt = np.unique(
@@ -90,7 +90,7 @@ def check_stations(case: Case, mesh: Mesh) -> None:
 
 
 def resolution_warnings(case: Case, plain: Mesh, shaped: Mesh) -> list[Caution]:
-    """Nodes take the profile's factors, and a cell's edges cut any corner that lies between them."""
+    """Warn where the cells' edges cut so many corners of a profile that the volume changes."""
     if (profiles := case.body.profiles) is None:
         return []
     points, weights = basix.make_quadrature(plain.element.cell_type, 8)

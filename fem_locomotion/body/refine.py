@@ -15,7 +15,7 @@ DIAGONALS = {(9, 4): (8, 6, 5, 7), (8, 5): (9, 6, 4, 7), (7, 6): (9, 8, 4, 5)}
 
 
 def _patterns(cell_type: str) -> np.ndarray:
-    """Each way to split the reference cell, as way × child × corner × axis."""
+    """The ways to split the reference cell, as way × child × corner × axis."""
     if cell_type == "hexahedron":
         corners = basix.geometry(basix.CellType.hexahedron)
         return ((corners[:, None] + corners) / 2)[None]
@@ -34,7 +34,7 @@ def _shapes(element: basix.finite_element.FiniteElement, points: np.ndarray) -> 
 
 
 def split(mesh: Mesh) -> Mesh:
-    """Each cell into eight, which follow one another."""
+    """Split each cell into eight, which are numbered one after another."""
     patterns, way = _patterns(mesh.cell_type), np.zeros(len(mesh.cells), dtype=int)
     if mesh.cell_type == "tetrahedron":  # the shortest diagonal keeps the cells in shape
         linear, quadratic = (lagrange_element(mesh.cell_type, degree) for degree in (1, 2))
@@ -45,7 +45,7 @@ def split(mesh: Mesh) -> Mesh:
 
 
 def split_some(mesh: Mesh, cells: np.ndarray) -> Mesh:
-    """These tetrahedra into eight, and as many of the others as DOLFINx needs for the faces to match."""
+    """Split these tetrahedra into eight, and as many others as DOLFINx needs for the faces to match."""
     parents, corners = bisected(mesh, cells)
     reference = basix.geometry(basix.CellType.tetrahedron)
     old = mesh.points[mesh.corners[parents]]
@@ -74,7 +74,7 @@ def bisected(mesh: Mesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _children(mesh: Mesh, parents: np.ndarray, patterns: np.ndarray, pattern_of: np.ndarray) -> Mesh:
-    """A pattern holds a child's corners in its parent's reference cell. Children keep regions, surfaces and data."""
+    """The mesh of the children, each given by its corners in its parent's reference cell. All marks are kept."""
     linear = lagrange_element(mesh.cell_type, 1)
     nodes = _shapes(linear, mesh.element.points) @ patterns
     # A new node is known by its exact weights on the old corners, whichever cell it is seen from.
@@ -96,7 +96,7 @@ def _children(mesh: Mesh, parents: np.ndarray, patterns: np.ndarray, pattern_of:
     starts = np.searchsorted(parents, np.arange(len(mesh.cells) + 1))
 
     def children_of(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """With the place of each one's parent among these."""
+        """The children of these cells, and the index in `cells` of each one's parent."""
         row, nth = np.nonzero(np.arange(np.diff(starts).max()) < np.diff(starts)[cells, None])
         return starts[cells[row]] + nth, row
 

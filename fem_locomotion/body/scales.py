@@ -9,7 +9,7 @@ from fem_locomotion.body.body import Body, Loading
 from fem_locomotion.body.controls import Channel
 from fem_locomotion.case.schema import Case
 
-WEIGHTLESS = 1e-6  # of the weight in air
+WEIGHTLESS = 1e-6  # of the weight in air: a smaller net weight is rounding
 LONGEST_STROKE = 0.3  # body lengths
 
 
@@ -19,7 +19,7 @@ class Scales:
     thickness: float
     cell: float  # the side of a mean cell
     stress: float  # the greatest shear modulus
-    weight: float  # the part of it that presses on the ground
+    weight: float  # the force with which the body presses on the ground
     force: float  # on a cell's node, where it matters to the motion
     time: float  # of a stroke
     speed: float  # at which the skin slides

@@ -11,7 +11,7 @@ from fem_locomotion.body.controls import Channel
 class Wall:
     label: str
     facets: np.ndarray
-    channel: Channel | None = None  # that drives it
+    channel: Channel | None = None  # of the actuator that drives it
     load: tuple[str, str] | None = None  # what the history holds under that channel's name, and its unit in SI
 
 
@@ -55,7 +55,7 @@ class CellSet:
 
 @dataclass(frozen=True)
 class Field:
-    """It is uniform, and those of one label add up."""
+    """A uniform field. Those with the same label add up."""
 
     label: str
     vector: np.ndarray  # at a command of 1

@@ -1,4 +1,4 @@
-"""What a body must know of a stored run, to go on as that began."""
+"""Reads the inputs of a stored run, so that a resumed body keeps the defaults that it began with."""
 
 import json
 from pathlib import Path

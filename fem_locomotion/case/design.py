@@ -35,7 +35,7 @@ def _gait_keys(case: Case) -> list[str]:
 
 
 def design_objections(case: Case) -> Iterator[str]:
-    """Only for the commands that design, so that a run's case.toml can be played with any gait."""
+    """Yield the faults of [design]. Only optimising asks, so that a run's case.toml can play any gait."""
     owners: dict[str, str] = {}
     for name, entry in case.design.items():
         if (first := owners.setdefault(entry.target, name)) != name:
@@ -61,7 +61,7 @@ def design_objections(case: Case) -> Iterator[str]:
 
 
 def with_starts(case: Case, notes: list[str]) -> Case:
-    """Each designed key and profile stated, within its bounds."""
+    """The case with each designed key and profile stated, at its starting value within its bounds."""
     case = stated(case, designed_keys(case))
     known = parameters(case)
     starts: Values = {}
@@ -83,7 +83,7 @@ def with_starts(case: Case, notes: list[str]) -> Case:
 
 
 def design_values(case: Case) -> Values:
-    """By the name of each entry."""
+    """The value of each design entry, by the entry's name."""
     known = parameters(case)
     return {
         name: known[entry.key].given or 0.0 if entry.key else getattr(case.body.profiles, str(entry.profile), []) or []
@@ -92,7 +92,7 @@ def design_values(case: Case) -> Values:
 
 
 def bound_notes(case: Case) -> list[str]:
-    """Of the designed keys."""
+    """A note for each designed key that lies on one of its bounds."""
     return [
         f"design.{name} ended on its {side} bound, so a wider one may do better."
         for (name, entry), value in zip(case.design.items(), design_values(case).values(), strict=True)
@@ -102,7 +102,7 @@ def bound_notes(case: Case) -> list[str]:
 
 
 def with_design_of(designed: Case, case: Case) -> Case:
-    """What the design leaves unstated, as it does until it is optimised, stays as it is."""
+    """The case with the designed values and the controller of another. Values that are unstated stay."""
     values, known = design_values(designed), parameters(designed)
     if designed.controller:
         case = case.filled(controller=designed.controller)

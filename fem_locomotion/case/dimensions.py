@@ -23,7 +23,7 @@ def dimension_of(field: FieldInfo) -> Dimension | None:
 
 
 def _number(case: Mapping[str, Any], section: str, key: str) -> float:
-    """1 in place of a value that the schema will refuse."""
+    """A positive number from a case's plain data, or 1 in place of a value that the schema will refuse."""
     value = case[section].get(key, 1)
     return float(value) if isinstance(value, int | float) and 1e-30 <= value <= 1e30 else 1.0
 

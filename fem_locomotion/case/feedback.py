@@ -18,7 +18,7 @@ PARTS = {"target": ("ahead", "left", "up"), "heading": ("cos", "sin"), "clock": 
 
 
 def parts_of(case: Case, sensor: Sensor) -> list[str]:
-    """What tells a sensor's readings apart: for a pressure or a tension, the actuators' names."""
+    """The suffixes that name a sensor's readings. For a pressure or a tension, they are the actuators' names."""
     if sensor.kind in ("pressure", "tension"):
         names = [key.partition(".")[2] for key, each in case.actuators.items() if each.sensed_as == sensor.kind]
         return [name for name in names if sensor.actuator in (None, name)]
@@ -61,7 +61,7 @@ def feedback_objections(case: Case) -> Iterator[str]:
 
 
 def with_weights_read(case: Case) -> Case:
-    """The case holds the weights themselves, so that they go wherever it goes."""
+    """The case with the weights of `controller.file` in it, so that they go wherever it goes."""
     if case.controller is None or case.controller.file is None:
         return case
     subject = f"controller.file ({case.controller.file})"

@@ -118,7 +118,7 @@ def _rounding_error(times: np.ndarray) -> np.ndarray:
 
 
 def _first_row_on_grid(row_times: np.ndarray, times: np.ndarray) -> int | None:
-    """The row from which the table has exactly one row for each step, if it does."""
+    """The row from which the table has exactly one row for each step, or None if there is none."""
     step = times[0]
     first = int(np.argmin(np.abs(row_times - step)))
     rows = row_times[first : first + len(times)]

@@ -42,7 +42,7 @@ def bundled_names() -> list[str]:
 
 
 def bundled_titles() -> dict[str, str]:
-    """Each bundled case's first line."""
+    """The title of each bundled case, which is its first line."""
     texts = {name: (BUNDLED / f"{name}.toml").read_text(encoding="utf-8") for name in bundled_names()}
     return {name: text.partition("\n")[0].removeprefix("# ") for name, text in texts.items()}
 
@@ -120,7 +120,7 @@ def _plain(value: Any) -> Any:
 
 
 def dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads a dotted name with no quotes as tables within tables."""
+    """Yield the values of nested tables by their dotted keys, since TOML reads an unquoted dotted name as tables."""
     for name, value in table.items():
         yield from (
             dotted(value, f"{prefix}{name}.") if isinstance(value, dict) and value else [(f"{prefix}{name}", value)]
@@ -144,7 +144,7 @@ class FileKey(NamedTuple):
 
 
 def file_keys(data: dict[str, Any]) -> Iterator[FileKey]:
-    """Each key that names a file, in a case's plain data."""
+    """Yield each key that names a file, in a case's plain data."""
     for prefix, model, table in plain_tables(data):
         for name, field in model.model_fields.items():
             mark = next((each for each in field.metadata if isinstance(each, InputFile)), None)
@@ -174,7 +174,7 @@ def _solids(data: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _drop_replaced_moduli(data: dict[str, Any], changes: dict[str, Any]) -> None:
-    """Setting `young`, a silicone, a tensile test or a law replaces the moduli that it cannot be combined with."""
+    """Remove the moduli that a new `young`, silicone, tensile test or law cannot be combined with."""
     for key, solid in _solids(data).items():
         of_test = ("law", "tensile_test", "tensile_strain", "specimen")
         for replaced in (*ELASTIC_KEYS, *of_test) if changes.get(f"{key}.name") else ():

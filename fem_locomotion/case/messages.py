@@ -35,7 +35,7 @@ def sections(model: type[Section] | None = None, path: tuple[str, ...] = ()) -> 
 def plain_tables(
     data: dict[str, Any], model: type[Section] | None = None, prefix: str = ""
 ) -> Iterator[tuple[str, type[Section], dict[str, Any]]]:
-    """Every table of a case that is not yet checked, after the start of its dotted keys and its schema."""
+    """Yield each table of an unchecked case, as the prefix of its dotted keys, its schema and its data."""
     yield prefix, (model := model or widest_schema()), data
     for name, field in model.model_fields.items():
         if (value := data.get(name)) is None or not (inner := section_in(field.annotation)):

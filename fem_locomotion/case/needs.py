@@ -17,9 +17,9 @@ from fem_locomotion.support.cautions import Caution
 
 @dataclass(frozen=True)
 class Place:
-    """Where a key stands."""
+    """The position of a key in a case, by which a need is tested."""
 
-    case: Any  # the whole of it, whose class is made of sections that have needs
+    case: Any  # a `Case`, which cannot be imported here since its sections have needs
     table: Any  # the section that holds it
     name: str
     meshed: bool  # whether the body's cells were made from a shape, which only its file's content tells
@@ -27,12 +27,14 @@ class Place:
 
 @dataclass(frozen=True)
 class Needs:
+    """A condition under which a key takes effect."""
+
     text: str  # completes "It applies only with"
     holds: Callable[[Place], object]
 
 
 def when(key: str, *values: object) -> Needs:
-    """Another key must have one of these values."""
+    """The need that another key, by its dotted name, has one of these values."""
     return Needs(f"{key} = {' or '.join(map(json.dumps, values))}", lambda at: attrgetter(key)(at.case) in values)
 
 

@@ -37,7 +37,7 @@ class Parameter:
 
     @property
     def size(self) -> float:
-        """Its magnitude, or that of the largest in its list: a part of a vector may be nil."""
+        """The value's magnitude, or that of the largest in its list, since a component of a vector may be zero."""
         value = getattr(self.table, self.name)
         return abs(value or 0) if self.index is None else max(map(abs, value))
 
@@ -47,7 +47,7 @@ class Parameter:
 
     @property
     def shapes_gait(self) -> bool:
-        """Whether it belongs to the formula of the prescribed commands."""
+        """Whether the key belongs to the formula of the prescribed commands."""
         return self.key.startswith("gait.") or self.name in ("gain", "offset", "phase")
 
     def allows(self, value: float) -> bool:
@@ -84,7 +84,7 @@ def _holds_a_list(annotation: Any) -> bool:
 
 
 def parameter(case: Case, key: str) -> Parameter:
-    """Refuses a key that is unknown, or that the motion does not depend on."""
+    """The parameter with this key. A key that is unknown, or that the motion does not depend on, is refused."""
     known = parameters(case)
     if key not in known:
         hint = suggestion(key, [name for name, each in known.items() if each.given is not None and not each.unmet])
@@ -138,7 +138,7 @@ def stated(case: Case, keys: Iterable[str]) -> Case:
 
 
 def _parent(case: Case, key: str, table: Section) -> Section:
-    """Where a table that gives no value takes it from."""
+    """The section from which a table inherits a value that it does not give."""
     if isinstance(table, ActuatorKeys):
         return case.muscles
     return case.substrate if isinstance(table, FrictionKeys) else getattr(case, key.partition(".")[0])
@@ -154,7 +154,7 @@ def _restated(solid: Solid, asked: set[str], prefix: str) -> Iterator[tuple[str,
 
 
 def with_values(case: Case, values: Mapping[str, Any]) -> Case:
-    """Unchecked, and so quick, and able to step just past a limit. `load_case` is for what users give."""
+    """The case with these dotted keys set, unchecked: so it is quick, and can step just past a limit."""
     for key, value in values.items():
         case = _put(case, key, value)
     return case

@@ -18,7 +18,7 @@ def objections(case: Case) -> Iterator[str]:
 
 
 def on_whole_steps(case: Case) -> Case:
-    """A case that gives no step, on the longest up to the default that divides its duration, period and interval."""
+    """Give a case with no step the longest one, up to the default, that divides all its spans of time."""
     time = case.time
     spans = [span for span in (time.duration, case.gait.period, case.muscles.interval) if span]
 
@@ -32,7 +32,7 @@ def on_whole_steps(case: Case) -> Case:
 
 
 def goal_objections(case: Case) -> Iterator[str]:
-    """These stop only the commands that use the objective."""
+    """Yield the faults that stop only the commands that use the objective."""
     yield from _bandwidth(case)
     yield from _objective(case)
 

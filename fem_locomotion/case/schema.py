@@ -79,7 +79,7 @@ class Case(*offered("schema", "CaseKeys")[::-1], _Common):  # type: ignore[misc]
 
     @property
     def actuators(self) -> dict[str, ActuatorKeys]:
-        """Besides the muscles: each one's table, by its key."""
+        """The table of each actuator other than the muscles, by its dotted key."""
         sections = self.actuator_sections()
         return {f"{section}.{name}": table for section in sections for name, table in getattr(self, section).items()}
 

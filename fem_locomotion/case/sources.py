@@ -10,15 +10,17 @@ from fem_locomotion.case.schema import Case
 
 @dataclass(frozen=True)
 class Source:
-    part: str
-    key: str  # to change
-    finer: Callable[[Case], Case]
+    """One source of numerical error, and the refinement that makes it smaller."""
+
+    part: str  # the name under which its error is reported
+    key: str  # the dotted key that a refinement changes
+    finer: Callable[[Case], Case]  # gives the case after one refinement
     ratio: float  # by which one refinement is trusted to shrink its error, at best
-    most_levels: int  # the most refinements
+    most_levels: int  # the most refinements that may be made
     costly: bool = False  # whether one refinement multiplies the work
     axis: int = 0
     hides: bool = False  # whether the others cannot be measured while this is gross
-    power: float | None = None  # of its key, as which the error is known to go. The adjoint then gives that error
+    power: float | None = None  # p, if the error is known to go as keyᵖ. The adjoint then gives that error
 
     @property
     def name(self) -> str:
@@ -38,7 +40,7 @@ def scaled(key: str, factor: float, default: float, case: Case) -> Case:
 def lowering(
     part: str, key: str, factor: float, fitting: float, most_levels: int, case: Case, hides: bool = False
 ) -> Source:
-    """Of a key whose error is in proportion to it, as long as it is not far above the value that fits the case."""
+    """The source for a key whose error is in proportion to it, as long as it is not far above `fitting`."""
     section, name = key.split(".")
     power = 1 if getattr(getattr(case, section), name) <= factor * fitting else None
     finer = partial(_lowered, section, name, factor, fitting)
@@ -46,5 +48,5 @@ def lowering(
 
 
 def _lowered(section: str, key: str, factor: float, fitting: float, case: Case) -> Case:
-    """One that is far too large changes nothing by being a little less so."""
+    """Divide a key by the factor, and cap it at `fitting`, since a value far above that would gain nothing."""
     return changed(case, section, **{key: min(getattr(getattr(case, section), key) / factor, fitting)})

@@ -36,7 +36,7 @@ _TIMES_TEN = re.compile(r"^([-+]?[\d.]++) ?[x×*·] ?10(?: ?(?:\^|\*\*) ?([-+]?\
 
 
 def split(text: str) -> tuple[str, str]:
-    """The number and the unit. Either may be empty."""
+    """The number and the unit in a quantity's text. Either may be empty."""
     text = " ".join(text.translate(SIGNS).split())[:LONGEST]
     text = _TIMES_TEN.sub(lambda match: f"{match[1]}e{match[2] or match[3].translate(SUPERSCRIPTS)} ", text)
     match = _QUANTITY.fullmatch(text)
@@ -45,12 +45,12 @@ def split(text: str) -> tuple[str, str]:
 
 
 def ambiguity(unit: str) -> str | None:
-    """Why a name in this unit cannot be taken as it stands."""
+    """The reason why a name in this unit has two meanings, or None."""
     return next((f"{name} {AMBIGUOUS[name]}" for name in _NAME.findall(unit) if name in AMBIGUOUS), None)
 
 
 def readings(unit: str) -> list[str]:
-    """What it may mean, as the dimension will decide. The first is nearest to the unit as it stands."""
+    """The units that this text may mean, among which the dimension decides. The most literal comes first."""
     unit = _NAME.sub(lambda name: MISREAD.get(name[0], name[0]), unit)
     plain = re.sub(r"^(/|per )", "1/", unit)
     plain = re.sub(rf"(?<={LETTER})(-?\d)(?![\dO]|\.\d)", r"^\1 ", plain)  # mm2 and s-1, but not cmH2O

@@ -14,7 +14,7 @@ class Traits(Section):
         def __getattr__(self, name: str) -> Any: ...
 
     def objections(self) -> Iterator[str]:
-        """Why the case cannot run, where that takes several keys to see, and no mesh."""
+        """Yield each reason why the case cannot run that takes several keys to see, and no mesh."""
         yield from ()
 
     @property
@@ -24,12 +24,12 @@ class Traits(Section):
 
     @property
     def medium_density(self) -> float:
-        """Of what buoys the body up."""
+        """The density of the fluid that buoys the body up, or 0."""
         return 0.0
 
     @property
     def solids(self) -> dict[str, Any]:
-        """What the skin can rub on besides the level ground: each one's table of friction, by its key."""
+        """The table of friction of each solid that the skin can rub on besides the level ground, by its key."""
         return {}
 
     @property

@@ -59,7 +59,7 @@ def _far_ranges(case: Case) -> Iterator[Caution]:
 
 
 def with_ranges(case: Case, fitted: dict[str, dict[str, float]], undetermined: list[list[str]]) -> Case:
-    """With a fit's ranges in place of those that it had for the same keys. A key that is left open gets none."""
+    """The case with a fit's ranges in place of its own for the same keys. An undetermined key gets none."""
     replaced = {*fitted, *(filter(is_modulus, case.uncertain) if any(map(is_modulus, fitted)) else ())}
     ranges = {key: ends for key, ends in case.uncertain.items() if key not in replaced}
     for key, each in fitted.items():
@@ -74,7 +74,7 @@ def with_ranges(case: Case, fitted: dict[str, dict[str, float]], undetermined: l
 
 
 def check_values(case: Case, values: dict[str, float]) -> None:
-    """They may lie outside their ranges."""
+    """Refuse values that the uncertain keys cannot hold. They may lie outside their ranges."""
     for key, value in values.items():
         if key not in case.uncertain:
             raise InputError(f"{key} is not a key of this case's [uncertain]. Give it a range there.")
@@ -93,7 +93,7 @@ def shapes_gait(case: Case) -> bool:
 
 
 def values_at(case: Case, shares: np.ndarray) -> dict[str, float]:
-    """So far along each range. A key whose share is not a number keeps the case's value."""
+    """The values at these shares of each range. A key whose share is NaN is left out, and so keeps the case's."""
     pairs = zip(case.uncertain.items(), shares.tolist(), strict=True)
     return {key: (1 - share) * low + share * high for (key, (low, high)), share in pairs if not np.isnan(share)}
 
@@ -127,13 +127,13 @@ def fresh_points(case: Case) -> np.ndarray:
 
 
 def end_points(case: Case) -> np.ndarray:
-    """Each key at its lower and its upper end, with the others as the case has them."""
+    """The shares that put each key in turn at its lower and its upper end, with NaN for the others."""
     keys = len(case.uncertain)
     return np.array([np.where(np.arange(keys) == index, end, np.nan) for index in range(keys) for end in (0, 1)])
 
 
 def _hypercube(keys: int, count: int, seed: Sequence[int], scattered: bool) -> np.ndarray:
-    """Each key has one sample in each of `count` equal parts of its range: in its middle, unless `scattered`."""
+    """A Latin hypercube, count × keys. Each sample is in the middle of its stratum, unless `scattered`."""
     from scipy.stats import qmc  # slow to import
 
     spacing = "random-cd" if keys > 1 else None

@@ -55,7 +55,7 @@ def to_si(data: dict[str, Any]) -> bool:
 
 
 def _dimension_at(key: str, prefix: str) -> Dimension:
-    """Of a dotted key."""
+    """The dimension of a dotted key. `prefix` opens the message if it has none."""
     *parents, name = re.sub(r"\.[0-9]+$", "", key).split(".")  # a list's numbers share its dimension
     fields = model.model_fields if (model := section_at(parents)) else {}
     field = next((field for own, field in fields.items() if name == (field.alias or own)), None)
@@ -66,7 +66,7 @@ def _dimension_at(key: str, prefix: str) -> Dimension:
 
 
 def metres(unit: str, subject: str) -> float:
-    """In a unit of length that a file names. `subject` opens the message if it is none."""
+    """The metres in a unit of length that a file names. `subject` opens the message if it is no such unit."""
     return _in_si(f"1 {unit}", LENGTH, subject, {}) or 1.0
 
 
@@ -80,7 +80,7 @@ def _registry() -> Any:
 
 
 def _in_si(text: str, dimension: Dimension, key: str, case: Mapping[str, Any]) -> float | None:
-    """None for text that is no quantity, which the schema then judges."""
+    """The value of a quantity in SI, or None for text that is no quantity, which the schema then judges."""
     number, unit = split(text)
     if key == "body.scale":  # "mm" says all
         number = number or "1"

@@ -52,6 +52,6 @@ def ranking(functional: ReducedFunctional, point: Point) -> dict[str, float]:
             with suppress(InputError):  # one of many obstacles that share their friction
                 neighbours.append(neighbour(point.variant, key))
                 values[key] = each.given
-    slopes = functional.sweep(point, measure.slopes(motion), neighbours).variables / measure.scale(motion)
+    slopes = functional.sweep(point, measure.derivatives(motion), neighbours).variables / measure.scale(motion)
     changes = {key: float(ERROR * value * slope) for (key, value), slope in zip(values.items(), slopes, strict=True)}
     return {key: change for key, change in sorted(changes.items(), key=lambda item: -abs(item[1])) if change}

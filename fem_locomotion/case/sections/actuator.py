@@ -1,4 +1,4 @@
-"""What every actuator with one command has in its table."""
+"""The keys that every actuator with one command has."""
 
 import re
 from typing import Annotated, ClassVar, NamedTuple
@@ -27,7 +27,7 @@ PLAIN_NAMES = AfterValidator(_plain_names)
 
 
 class Load(NamedTuple):
-    """What a command of 1 sets."""
+    """The quantity that a command of 1 sets."""
 
     quantity: str
     strength: float

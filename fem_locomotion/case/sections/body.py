@@ -33,7 +33,7 @@ SHAPE = Needs("a body.mesh that is a surface or CAD file, and has no cells of it
 
 
 def direction_of(axis: str | tuple[float, ...]) -> tuple[float, ...]:
-    """The unit vector."""
+    """The unit vector of an axis, which is given by its name or as a vector."""
     if isinstance(axis, str):
         return tuple(float(name == axis[-1]) * (-1 if axis[0] == "-" else 1) for name in "xyz")
     return tuple(part / math.hypot(*axis) for part in axis)
@@ -58,7 +58,7 @@ class _Profiles(Section):
 
 
 class Profiles(*offered("schema", "ProfileKeys")[::-1], _Profiles):  # type: ignore[misc]
-    """With those that mechanisms add."""
+    """The keys of [body.profiles], with those that mechanisms add."""
 
 
 class _Shape(Section):
@@ -96,4 +96,4 @@ class _Shape(Section):
 
 
 class BodyKeys(*offered("schema", "BodyKeys")[::-1], _Shape):  # type: ignore[misc]
-    """With the keys that mechanisms add to it."""
+    """The keys of [body], with those that mechanisms add."""

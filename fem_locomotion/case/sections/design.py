@@ -1,4 +1,4 @@
-"""What an optimisation may change besides the commands."""
+"""The keys of [design], which say what an optimisation may change besides the commands."""
 
 from typing import Annotated, Literal, Self
 

@@ -1,4 +1,4 @@
-"""What a robot senses, and the controller that acts on it."""
+"""The keys of [sensors] and [controller]."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""The prescribed commands."""
+"""The keys of [gait], which prescribe the commands."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -9,7 +9,7 @@ from fem_locomotion.case.needs import Needs, when
 
 
 def gaits(*kinds: str) -> Needs:
-    """A run's own commands are played in place of its wave on purpose, so the wave's keys may stay."""
+    """The need for one of these gaits. A replay of a run's own commands meets it, so the wave's keys may stay."""
     need = when("gait.kind", *kinds)
 
     def replayed(gait: "Gait") -> bool:

@@ -1,4 +1,4 @@
-"""What contracts, and how it is divided among the controls."""
+"""The keys of [muscles], which say what contracts, and how it is divided among the controls."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""What an optimisation aims for."""
+"""The keys of [objective], which say what an optimisation aims for."""
 
 from typing import Annotated
 

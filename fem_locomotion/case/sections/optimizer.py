@@ -1,4 +1,4 @@
-"""How the best gait is searched for."""
+"""The keys of [optimizer], which say how the best gait is searched for."""
 
 from typing import Annotated, Literal
 

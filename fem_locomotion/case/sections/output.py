@@ -1,4 +1,4 @@
-"""What a run keeps."""
+"""The keys of [output], which say what a run keeps."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""An experiment that `calibrate` fits or predicts."""
+"""The keys of [recordings]: the experiments that `calibrate` fits or predicts."""
 
 from typing import Annotated, Any, Literal
 

@@ -1,4 +1,4 @@
-"""How each step's equations are solved."""
+"""The keys of [solver], which say how each step's equations are solved."""
 
 from typing import Annotated, Literal
 

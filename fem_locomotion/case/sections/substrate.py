@@ -1,4 +1,4 @@
-"""The ground: contact, friction and gravity."""
+"""The keys of [substrate]: contact, friction and gravity."""
 
 from typing import Annotated, Any, Literal
 
@@ -95,7 +95,7 @@ class Substrate(Section):
 
     @property
     def is_rough(self) -> bool:
-        """Whether its forces turn sharply, which makes steps hard."""
+        """Whether the ground's forces turn sharply, which makes steps hard to solve."""
         return self.contact == "free" or self.barrier or self.law != "viscous"
 
     @model_validator(mode="before")

@@ -1,4 +1,4 @@
-"""The span of a run, and its steps."""
+"""The keys of [time]: the span of a run, and its steps."""
 
 from typing import Annotated, Any, Literal
 

@@ -25,7 +25,7 @@ from fem_locomotion.model.forces import Start
 
 LEAST_HOLLOW = 1e-6  # of the body's volume
 LEAST_AREA = 1e-4  # of a rim's squared length. One with less vector area has no plane, and keeps its cone
-# A rule that is exact along a quadratic edge, and there the shape functions of its ends and middle, and their slopes.
+# A rule that is exact along a quadratic edge, with the shape functions of its ends and middle, and their derivatives.
 _POINTS, WEIGHTS = basix.make_quadrature(basix.CellType.interval, 7)
 SHAPES, TANGENTS = lagrange_element("interval", 2).tabulate(1, _POINTS)[..., 0]
 EDGE_POINTS = np.array([[1, 0], [0, 1], [0.5, 0.5]])  # as shares of its ends
@@ -36,8 +36,8 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.sum(a * b, axis=-1, keepdims=True)
 
 
-def _round(values: np.ndarray) -> np.ndarray:
-    """The sum round a rim."""
+def _rim_sum(values: np.ndarray) -> np.ndarray:
+    """The sum of values over all the quadrature points of a rim."""
     return np.sum(values, axis=(-3, -2), keepdims=True)
 
 
@@ -54,7 +54,7 @@ class _Rim(NamedTuple):
 
 @dataclass(frozen=True)
 class Lids:
-    """The `points` that its methods take are flat: for each opening, each edge's ends and middle, then the centre."""
+    """The lids of a hollow. `points` are flat: for each opening, each edge's ends and middle, then the centre."""
 
     shares: sparse.csr_array  # of those points in the nodes
     counts: list[int]  # of each opening's points
@@ -62,7 +62,7 @@ class Lids:
 
     @classmethod
     def on(cls, mesh: Mesh, facets: np.ndarray, degree: int, cell_nodes: np.ndarray, spread: bool = True) -> "Lids":
-        """`cell_nodes` numbers the nodes of this degree in each cell. Without `spread`, a centre is its rim's mean."""
+        """The lids of a wall. `cell_nodes` numbers each cell's nodes. Without `spread`, a centre is its rim's mean."""
         element, corners = lagrange_element(mesh.cell_type, degree), basix.geometry(mesh.element.cell_type)
         rows, counts, perimeters = [sparse.csr_array((0, cell_nodes.max() + 1))], [], []
         for rim in _rims(mesh, facets):
@@ -82,15 +82,15 @@ class Lids:
         for perimeter, rim in zip(self.perimeters, rims, strict=False):
             centre, edges = rim[..., None, -1:, :], rim[..., :-1, :].reshape(*rim.shape[:-2], -1, 3, 3)
             rays, steps = SHAPES @ edges - centre, WEIGHTS[:, None] * TANGENTS @ edges
-            whole = _round(areas := np.cross(rays, steps))
+            whole = _rim_sum(areas := np.cross(rays, steps))
             size = np.sqrt(_dot(whole, whole) + (LEAST_AREA * perimeter**2) ** 2)
             yield _Rim(centre, rays, steps, areas, size, whole / size)
 
     def volume(self, points: np.ndarray, flat: bool = True) -> np.ndarray:
-        """What the lids, or else their cones, add to the volume of the cone from the origin to the wall."""
+        """The volume that the lids, or else their cones, add to that of the cone from the origin to the wall."""
         volume = np.zeros(points.shape[:-1])
         for c, r, _, a, _, n in self._each(points):
-            volume = volume + _round(_dot(c, a) / 6 - flat * _dot(n, r) * _dot(n, a) / 3)[..., 0, 0, 0]
+            volume = volume + _rim_sum(_dot(c, a) / 6 - flat * _dot(n, r) * _dot(n, a) / 3)[..., 0, 0, 0]
         return volume
 
     def residual(self, points: np.ndarray, level: np.ndarray | float = 1.0, gradient: np.ndarray = EVEN) -> np.ndarray:
@@ -98,15 +98,15 @@ class Lids:
         rims = [vectors(points)[..., :0, :]]
         for c, r, dx, a, size, n in self._each(points):
             p, rise, h, m = level + _dot(gradient, c), _dot(gradient, r), _dot(n, r), _dot(n, a)
-            # The derivatives of ∫ p dv over the cone's excess, which is Σ m h w.
+            # The derivatives of W = ∫ p dv over the cone's excess, which is Σ m h w.
             w = p / 3 + rise / 4 - (tilt := _dot(gradient, n) * h / 8)
-            by_h = m * (w - tilt)
-            by_n = _round(h * w * a + by_h * r - m * h**2 / 8 * gradient)
-            by_a = h * w * n + (by_n - _dot(by_n, n) * n) / size
-            by_r = by_h * n + m * h / 4 * gradient + np.cross(dx, by_a)
+            dW_dh = m * (w - tilt)
+            dW_dn = _rim_sum(h * w * a + dW_dh * r - m * h**2 / 8 * gradient)
+            dW_da = h * w * n + (dW_dn - _dot(dW_dn, n) * n) / size
+            dW_dr = dW_dh * n + m * h / 4 * gradient + np.cross(dx, dW_da)
             # With them, the pressure on the cone.
-            on_rim = SHAPES.T @ (by_r - (p / 3 + rise / 4) * a) + WEIGHTS * TANGENTS.T @ np.cross(by_a, r)
-            on_centre = _round(m * h / 3 * gradient - by_r - (p / 6 + rise / 12) * a)[..., 0, :]
+            on_rim = SHAPES.T @ (dW_dr - (p / 3 + rise / 4) * a) + WEIGHTS * TANGENTS.T @ np.cross(dW_da, r)
+            on_centre = _rim_sum(m * h / 3 * gradient - dW_dr - (p / 6 + rise / 12) * a)[..., 0, :]
             rims += [on_rim.reshape(*points.shape[:-1], -1, 3), on_centre]
         return np.concatenate(rims, axis=-2).reshape(points.shape)
 
@@ -134,7 +134,7 @@ def hollow_volume(body: Body, facets: np.ndarray) -> float:
 
 
 def _samples(element: FiniteElement, cell_nodes: np.ndarray, cells: np.ndarray, places: np.ndarray) -> sparse.csr_array:
-    """These places in these cells, each as a mean of the nodes."""
+    """The matrix that interpolates nodal values at these reference coordinates in these cells."""
     shapes = element.tabulate(0, places)[0, :, :, 0]
     rows, columns = np.nonzero(np.abs(shapes) > 1e-14)
     entries = shapes[rows, columns], (rows, cell_nodes[cells[rows], columns])

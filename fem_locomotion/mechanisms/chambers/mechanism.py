@@ -26,7 +26,7 @@ from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
-FEEBLE = 200  # Pa
+FEEBLE = 200  # Pa: a pressure below this was probably meant in kPa
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Chambers(Mechanism, Actuating, Geometric, Described):
         return [each.channel for each in self.chambers]
 
     def applied(self, case: Case, body: Body) -> Body:
-        """A hollow's wall is no skin. Pressure on the outside leaves it skin."""
+        """The body with the hollows' walls taken out of its skin. A face under an outer pressure stays skin."""
         mesh, hollows = body.mesh, [each.facets for each in self.chambers if each.hollow]
         if not hollows:
             return body
@@ -86,7 +86,7 @@ class Chambers(Mechanism, Actuating, Geometric, Described):
             hollows[name] = hollow = bind.once(f"{key} hollow", partial(Hollow, ds, each.facets, bind))
             supplied = case.chambers[name].supplied
             if supplied or (each.hollow and hollow.lids.counts):
-                force = bind.once(key, partial(_lumped, case, bind, each.channel, hollow, ds))
+                force = bind.once(key, partial(_pressure_unknown, case, bind, each.channel, hollow, ds))
                 yield force
                 yield from force.terms
             else:
@@ -101,7 +101,7 @@ class Chambers(Mechanism, Actuating, Geometric, Described):
         return (Wall(each.channel.name, each.facets, each.channel, ("pressure", "Pa")) for each in self.chambers)
 
 
-def _lumped(case: Case, bind: Binder, channel: Channel, hollow: Hollow, ds: ufl.Measure) -> ScalarUnknown:
+def _pressure_unknown(case: Case, bind: Binder, channel: Channel, hollow: Hollow, ds: ufl.Measure) -> ScalarUnknown:
     def setting(case: Case, body: Body) -> Tuning:
         return Tuning(numbers(case, body, channel.name), hollow.meter.shares)
 

@@ -62,7 +62,7 @@ class ChamberKeys(ActuatorKeys):
 
     @property
     def suction(self) -> float:
-        """The most by which its valve's pressure can lie below the surroundings'."""
+        """The most by which the valve's pressure can lie below that of the surroundings."""
         return max(-(self.pressure or 0) * bound for bound in self.bounds)
 
     @property
@@ -71,7 +71,7 @@ class ChamberKeys(ActuatorKeys):
 
     @property
     def supplied(self) -> bool:
-        """Whether its pressure follows from what it holds."""
+        """Whether the pressure follows from the chamber's content, and not from the command alone."""
         return self.stroke is not None or self.resistance is not None
 
     @property

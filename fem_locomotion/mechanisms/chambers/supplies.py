@@ -16,7 +16,7 @@ from fem_locomotion.mechanisms.chambers.schema import ChamberKeys
 from fem_locomotion.model.closures import Closure, Given
 from fem_locomotion.model.forces import Start
 
-LIQUID = 1e4  # its bulk modulus, over the body's greatest shear modulus
+LIQUID = 1e4  # a liquid's bulk modulus over the body's greatest shear modulus, so that it hardly compresses
 
 
 def supply(spec: ChamberKeys, lids: Lids) -> Closure:
@@ -40,14 +40,14 @@ class _Supply(LiddedClosure):
 
 
 class Valve(_Supply):
-    """The command sets the pressure."""
+    """A supply whose command sets the pressure."""
 
     def load(self, given: Given, start: Start) -> np.ndarray:
         return given.numbers[..., 0] * given.activation[..., 0]
 
 
 class Syringe(_Supply):
-    """The chamber and what is left of the syringe keep their content."""
+    """A supply in which the chamber and what is left of the syringe keep their content."""
 
     def load(self, given: Given, start: Start) -> np.ndarray:
         (stroke, bulk, _), (volume, at_rest) = given.numbers.T, self._volumes(given)

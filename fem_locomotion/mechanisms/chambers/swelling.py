@@ -29,7 +29,7 @@ class Hollow:
         return float(integrals[0] + self.lids.volume(points.ravel()))
 
     def swelling(self) -> float:
-        """Its wall's area, over that at rest."""
+        """The wall's area, over its area at rest."""
         at_rest = self.space.body.mesh.area_vectors(self._facets)
         return float(self._area() / np.linalg.norm(at_rest, axis=1).sum())
 

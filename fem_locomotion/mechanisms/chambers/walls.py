@@ -29,7 +29,7 @@ def find_wall(mesh: Mesh, spec: ChamberKeys, key: str) -> np.ndarray:
 
 
 def _holds(mesh: Mesh, wall: np.ndarray, point: np.ndarray) -> bool:
-    """By the solid angle that the wall subtends, as triangles from each facet's middle to its edges."""
+    """Whether a wall encloses the point, by the solid angle that it subtends there."""
     ends = mesh.points[mesh.cells[wall[:, :1, None], marking.facet_edges(mesh, wall)]] - point
     rays = np.broadcast_arrays(ends.mean(axis=(1, 2))[:, None], ends[:, :, 0], ends[:, :, 1])
     a, b, c = (ray / np.linalg.norm(ray, axis=-1, keepdims=True).clip(min=1e-300) for ray in rays)

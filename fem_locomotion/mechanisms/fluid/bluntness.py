@@ -30,7 +30,7 @@ def tail_of(body: Body) -> np.ndarray | None:
 
 @dataclass(frozen=True)
 class Bluntness:
-    """In a fluid of unit density. A triple holds a value for the skin that faces along each of x, y and z."""
+    """A shape's inertial coefficients at unit density. A triple has a value for skin that faces x, y and z."""
 
     masses: np.ndarray  # a triple for each cell: the added mass per area
     pressures: np.ndarray  # a triple: the share of ½ C_d w² that acts on the skin
@@ -65,7 +65,7 @@ class Bluntness:
 
 
 def _spans(mesh: Mesh, x: np.ndarray, shadows: np.ndarray) -> np.ndarray:
-    """At each cell, the areas per length that are seen along y and z."""
+    """The projected areas per length along y and z, at each cell."""
     stations, gap = np.linspace(mesh.points[:, 0].min(), mesh.points[:, 0].max(), STATIONS, retstep=True)
 
     def hats(x: np.ndarray) -> np.ndarray:
@@ -83,7 +83,7 @@ def _ellipsoid_masses(shadows: np.ndarray) -> np.ndarray:
 
 
 def _shared_out(totals: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """Positive values c with gains·c near the totals. Solving for them could make one negative."""
+    """Positive values c with gains·c near the totals, by scaling. A direct solve could make one negative."""
     values = totals / gains.sum(axis=1)
     for _ in range(20):
         values = values * totals / (gains @ values)

@@ -15,7 +15,7 @@ from fem_locomotion.mechanisms.fluid.sums import BLUR, blurred, call, rows, stok
 
 
 class Flow:
-    """For nodes at `x` with the velocities `v`, above a wall at the height `wall`, if there is one."""
+    """The flow round nodes at `x` with the velocities `v`, above a wall at the height `wall` if there is one."""
 
     def __init__(self, panels: Panels, x: np.ndarray, v: np.ndarray, wall: float | None) -> None:
         self.panels, self.x, self.v, self.wall = panels, x, v, wall
@@ -48,7 +48,7 @@ class Flow:
         return lapack.dgetrf(matrix(), overwrite_a=True)[:2] if failed else (factor, None)
 
     def resist(self, velocities: np.ndarray) -> np.ndarray:
-        """Pᵀ M⁻¹ P, on a row of three or more velocities at each point. It gives the force at each."""
+        """The forces Pᵀ M⁻¹ P v at the points, from a row of three or more velocities at each."""
         (factor, pivots), means = self._factor, self.panels.means
         right = (means @ velocities).reshape(len(factor), -1)
         solved = lapack.dpotrs(factor, right, lower=True) if pivots is None else lapack.dgetrs(factor, pivots, right)
@@ -64,7 +64,7 @@ class Flow:
 
     @cached_property
     def forces(self) -> np.ndarray:
-        """That the nodes put on the fluid."""
+        """The forces that the nodes put on the fluid, as node × 3."""
         return self.panels.points.values.T @ self.point_forces
 
     @cached_property
@@ -78,38 +78,38 @@ class Flow:
 
     @cached_property
     def local_drags(self) -> np.ndarray:
-        """At each node. They stand for the flow in a preconditioner."""
+        """A drag coefficient for each node, by which a preconditioner approximates the flow."""
         shares = abs(self.panels.points.values).T @ self.sizes
         return np.trace(self.rigid[1][:3].sum(axis=1)) / 3 * shares / shares.sum()
 
     @cached_property
     def power_derivatives(self) -> tuple[np.ndarray, np.ndarray]:
-        by_x, by_v = self.pull_back(self.v)
-        return by_x, by_v + self.forces
+        dJ_dx, dJ_dv = self.pull_back(self.v)
+        return dJ_dx, dJ_dv + self.forces
 
     def pull_back(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The derivatives of weights·forces by x and by v."""
+        """The derivatives of J = weights·forces by x and by v."""
         points, n = self.panels.points, self._count
         seeds = self.resist(points.values @ weights)
         scaled = rows(seeds / (8 * np.pi))
-        layer = call("double_layer_slopes", [self._x, self._v, self._areas, scaled, np.zeros((10, n))], n)
+        layer = call("double_layer_derivatives", [self._x, self._v, self._areas, scaled, np.zeros((10, n))], n)
         arrays = [self._lifted, scaled, rows(self.point_forces), np.empty((4, n))]
-        single = call("mobility_slopes", arrays, n, self.wall is not None)
+        single = call("mobility_derivatives", arrays, n, self.wall is not None)
         seed, force = (scaled * self._areas).sum(axis=0), (self.point_forces.T * self._areas).sum(axis=0)
         sealed = self._seals * seed * force
         if self.wall is not None:
             single[2] -= sealed * 2 * (1 - self._freedom) / self._lifted[2]
             single[3] += single[2] * 2 / self._root
             single[2] *= self._lifted[2] / self._root
-        by_x = layer[:4] - single
-        by_sizes = by_x[3] * BLUR**2 / 2 - sealed * (3.5 - self._freedom) / self.sizes
-        by_areas = layer[7:] + by_sizes * self._areas / self.sizes
-        by_areas += self._seals * (force * scaled + seed * self.point_forces.T)
-        by_nodes = points.values.T @ by_x[:3].T + points.pull_back_areas(self.x, by_areas.T)
-        return by_nodes, points.values.T @ (seeds + layer[4:7].T)
+        dJ_dx = layer[:4] - single
+        dJ_dsizes = dJ_dx[3] * BLUR**2 / 2 - sealed * (3.5 - self._freedom) / self.sizes
+        dJ_dareas = layer[7:] + dJ_dsizes * self._areas / self.sizes
+        dJ_dareas += self._seals * (force * scaled + seed * self.point_forces.T)
+        dJ_dnodes = points.values.T @ dJ_dx[:3].T + points.pull_back_areas(self.x, dJ_dareas.T)
+        return dJ_dnodes, points.values.T @ (seeds + layer[4:7].T)
 
     def velocities(self, places: np.ndarray) -> np.ndarray:
-        """Of the fluid. They are NaN inside the body and the wall."""
+        """The fluid's velocities at these places. They are NaN inside the body and the wall."""
         lifted = blurred(places - [0, 0, self.wall or 0], np.zeros(len(places)))
         velocities = stokeslets(self._lifted, self.point_forces, lifted, self.wall is not None)
         for place, velocity in zip(places, velocities, strict=True):

@@ -14,7 +14,7 @@ from fem_locomotion.model.forces import Force, Passed, Seed
 from fem_locomotion.runs.run import Table
 from fem_locomotion.solver.kernels.assembler import Pattern
 
-NUDGE = 1e-6  # of the thickness
+DIFFERENCE_STEP = 1e-6  # of the thickness: the step of a central difference
 PICTURE = 36, 24  # the places at which the flow is stored
 
 
@@ -46,7 +46,7 @@ class StokesForce(Force):
         return self._space.gather_nodes(values[: self._space.size])
 
     def follow(self, d: np.ndarray) -> None:
-        """The flow is solved only when it is asked for."""
+        """Take a new displacement. The flow is solved only when it is asked for."""
         x = self._space.nodes + self._whole(d)
         v, last = self._whole(self._rate * (d - self._fields.pasts["position"].x.array)), self._flow
         if not (np.array_equal(x, last.x) and np.array_equal(v, last.v) and self._wall == last.wall):
@@ -60,10 +60,10 @@ class StokesForce(Force):
         if not along.any():
             return
         if transposed:
-            by_x, by_v = flow.pull_back(along)
-            action = by_x + self._rate * by_v
+            dJ_dx, dJ_dv = flow.pull_back(along)
+            action = dJ_dx + self._rate * dJ_dv
         else:  # only some of PETSc's line searches ask for it
-            h = NUDGE * self._space.body.thickness / np.abs(along).max()
+            h = DIFFERENCE_STEP * self._space.body.thickness / np.abs(along).max()
             up, down = (
                 Flow(self._panels, flow.x + s * along, flow.v + s * self._rate * along, flow.wall) for s in (h, -h)
             )
@@ -76,7 +76,7 @@ class StokesForce(Force):
         values[own] += self._viscosity * self._rate * drags[:, None, None] * np.eye(3)
 
     def outer_products(self) -> tuple[np.ndarray, np.ndarray]:
-        """With these, the local drags give the whole force and torque that the flow does, for any velocity."""
+        """The correction of rank six with which the local drags give the flow's whole force and torque."""
         modes, forces = self._flow.rigid
         local = self._flow.local_drags[:, None] * modes
         spread = np.linalg.solve(np.tensordot(modes, local, ((1, 2), (1, 2))), local.reshape(6, -1))
@@ -89,30 +89,30 @@ class StokesForce(Force):
     def by_state(self, seed: Seed) -> np.ndarray | float:
         if not seed.power:
             return 0.0
-        by_x, by_v = self._flow.power_derivatives
-        return seed.power * self._viscosity * self._space.restrict(by_x + self._rate * by_v)
+        dJ_dx, dJ_dv = self._flow.power_derivatives
+        return seed.power * self._viscosity * self._space.restrict(dJ_dx + self._rate * dJ_dv)
 
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
         flow, weights = self._flow, self._whole(multiplier)
-        self._by_x, by_v = flow.pull_back(weights + seed.power * flow.v)
+        self._dJ_dx, dJ_dv = flow.pull_back(weights + seed.power * flow.v)
         self._work = np.vdot(weights + seed.power * flow.v, flow.forces)
-        by_past = -self._rate * self._viscosity * (by_v + seed.power * flow.forces)
-        return Passed({"position": self._space.restrict(by_past)})
+        dJ_dpast = -self._rate * self._viscosity * (dJ_dv + seed.power * flow.forces)
+        return Passed({"position": self._space.restrict(dJ_dpast)})
 
     def by_variables(
         self, multiplier: np.ndarray, seed: Seed, neighbours: Sequence[PerturbedCase]
     ) -> np.ndarray | float:
-        """From what `pull_back` has just found. To lift the wall is to lower the body."""
+        """The derivatives by the variables, from the last pull-back. To lift the wall is to lower the body."""
         space = self._space
         if space.comm.rank:
             return 0.0
-        slopes = np.array([self._work * (each.case.fluid.viscosity - self._viscosity) for each in neighbours])
+        derivatives = np.array([self._work * (each.case.fluid.viscosity - self._viscosity) for each in neighbours])
         for index, each in enumerate(neighbours):
             if each.body.unshaped:
                 lift = (wall_height(each.case, each.body) or 0.0) - (self._wall or 0.0)
                 moves = space.nodes_of(each.body) - space.nodes - [0, 0, lift]
-                slopes[index] += self._viscosity * np.vdot(self._by_x, moves)
-        return slopes / [each.step for each in neighbours]
+                derivatives[index] += self._viscosity * np.vdot(self._dJ_dx, moves)
+        return derivatives / [each.step for each in neighbours]
 
     def on_skin(self) -> np.ndarray:
         mesh, points = self._space.body.mesh, self._panels.points

@@ -20,7 +20,7 @@ from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 
-STILL = 1e-6  # body lengths in the run's time
+STILL = 1e-6  # body lengths in the run's time: the speed that rounds |u| at zero
 BY_FACET = (
     "The body is not slender, so each facet meets the fluid on its own, and no jet or vortex drives it. "
     "Fit fluid.normal_drag and fluid.added_mass to a measurement."
@@ -56,8 +56,8 @@ class Inertial(Mechanism, Loading, Geometric, Described, Reviewing):
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         body, fluid, shape, rule = bind.body, case.fluid, self.bluntness, quadrature.exact_rule(bind.body)
         flanks = Flanks(bind.ds(body.mesh.skin, rule), None if self.tail is None else bind.direction(body.axes))
-        carried = fluid.density * fluid.added_mass
-        masses = bind.constant(carried) * bind.field(shape.masses)
+        added_density = fluid.density * fluid.added_mass
+        masses = bind.constant(added_density) * bind.field(shape.masses)
         yield AddedMass(flanks, masses, bind.fields.velocity_rate, bind.fields.pasts["velocity"])
         yield QuadraticDrag(
             flanks,
@@ -67,7 +67,7 @@ class Inertial(Mechanism, Loading, Geometric, Described, Reviewing):
         )
         if self.tail is not None:
             end = Flanks(bind.ds(body.mesh.skin[self.tail], rule), flanks.axis)
-            yield Shedding(end, bind.constant(carried * shape.tail_masses))
+            yield Shedding(end, bind.constant(added_density * shape.tail_masses))
 
     def review(self, case: Case, body: Body, run: Run) -> None:
         review_reynolds(case, body, run)

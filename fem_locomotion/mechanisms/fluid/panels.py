@@ -24,7 +24,7 @@ def _cuts(mesh: Mesh, resolution: float) -> np.ndarray:
 
 
 def flow_size(mesh: Mesh, resolution: float) -> tuple[int, int]:
-    """The points, and the most panels. A slender body's panels are no more than six times as long as it is thick."""
+    """The number of points and the most panels. No panel is over six times as long as the body is thick."""
     points = int(_cuts(mesh, resolution).prod(axis=1).sum())
     panels = max(PANELS, 4 * mesh.extent.max() / (6 * mesh.thickness)) * resolution**2
     return points, min(points, round(panels))
@@ -46,7 +46,7 @@ def check_size(mesh: Mesh, resolution: float) -> None:
 
 @dataclass(frozen=True)
 class Panels:
-    """Each panel's points stand together."""
+    """The points of the skin, sorted so that those of each panel are consecutive."""
 
     points: SkinPoints
     starts: np.ndarray
@@ -70,12 +70,12 @@ class Panels:
 
     @classmethod
     def at_rest(cls, mesh: Mesh, resolution: float) -> "Panels":
-        """Over the mesh's own points."""
+        """The panels of a mesh at its own nodes."""
         return cls.on(mesh, resolution, mesh.order, mesh.cells, mesh.points)
 
 
 def _leaks(points: SkinPoints, nodes: np.ndarray) -> np.ndarray:
-    """An even pressure on a closed skin moves no fluid. What the sums give for it is their error."""
+    """The quadrature's error in each point's mobility, found from an even pressure, which should move no fluid."""
     areas = points.areas(nodes)
     sizes = np.linalg.norm(areas, axis=1)
     x = blurred(points.values @ nodes, sizes)
@@ -83,7 +83,7 @@ def _leaks(points: SkinPoints, nodes: np.ndarray) -> np.ndarray:
 
 
 def _grouped(x: np.ndarray, areas: np.ndarray, extent: np.ndarray, most: int) -> np.ndarray:
-    """Points share a panel if they face the same way in one box of a grid, which keeps a body's mirror symmetries."""
+    """Each point's panel: those that face one way in one box of a grid share it, which keeps mirror symmetries."""
     axis = np.abs(areas * [1, 1.001, 1.002]).argmax(axis=1)
     facing = 2 * axis + (areas[np.arange(len(x)), axis] > 0)
     places = (x - (x.min(axis=0) + x.max(axis=0)) / 2) / extent

@@ -19,7 +19,7 @@ class SkinPoints:
 
     @classmethod
     def on(cls, mesh: Mesh, cuts: np.ndarray, degree: int, cell_nodes: np.ndarray) -> "SkinPoints":
-        """`cuts` are the pieces along both sides of each facet. `cell_nodes` number the nodes of that degree."""
+        """The points, from the `cuts` along both sides of each facet. `cell_nodes` numbers each cell's nodes."""
         element, skin = lagrange_element(mesh.cell_type, degree), mesh.skin
         reference = basix.geometry(element.cell_type)
         kinds, kind_of = np.unique(np.c_[skin[:, 1], cuts], axis=0, return_inverse=True)
@@ -31,8 +31,8 @@ class SkinPoints:
             table = element.tabulate(1, corners[0] + middles @ sides)[:, :, closure, 0]
             outward = np.sign(np.cross(*sides) @ (corners[0] - reference.mean(axis=0)))
             share = (len(corners) - 2) / 2 / len(middles)
-            slopes = np.tensordot(sides * [[outward * share], [1]], table[1:], 1)
-            entries.append(np.tile([table[0], *slopes], (1, len(own), 1)))
+            derivatives = np.tensordot(sides * [[outward * share], [1]], table[1:], 1)
+            entries.append(np.tile([table[0], *derivatives], (1, len(own), 1)))
             nodes.append(np.repeat(cell_nodes[skin[own, 0]][:, closure], len(middles), axis=0))
             facets.append(np.repeat(own, len(middles)))
         columns = np.vstack(nodes)
@@ -45,13 +45,13 @@ class SkinPoints:
     def areas(self, nodes: np.ndarray) -> np.ndarray:
         return np.cross(self.sides[0] @ nodes, self.sides[1] @ nodes)
 
-    def pull_back_areas(self, nodes: np.ndarray, by_areas: np.ndarray) -> np.ndarray:
+    def pull_back_areas(self, nodes: np.ndarray, dJ_dareas: np.ndarray) -> np.ndarray:
         first, second = self.sides
-        return first.T @ np.cross(second @ nodes, by_areas) + second.T @ np.cross(by_areas, first @ nodes)
+        return first.T @ np.cross(second @ nodes, dJ_dareas) + second.T @ np.cross(dJ_dareas, first @ nodes)
 
 
 def cuts_for(mesh: Mesh, spacing: float) -> np.ndarray:
-    """For pieces of about this side."""
+    """The number of pieces along both sides of each facet, for pieces whose side is about `spacing`."""
     x = mesh.points[mesh.facet_corners(mesh.skin)]
     if mesh.cell_type == "hexahedron":
         sides = np.linalg.norm(x[:, 1:3] - x[:, :1] + x[:, 3:] - x[:, 2:0:-1], axis=2) / 2
@@ -61,7 +61,7 @@ def cuts_for(mesh: Mesh, spacing: float) -> np.ndarray:
 
 
 def _middles(corners: int, first: int, second: int) -> np.ndarray:
-    """Of equal pieces of the unit square or triangle."""
+    """The middles of equal pieces of the unit square or triangle."""
     grid = np.indices((first, second)).reshape(2, -1).T
     if corners == 4:
         return (grid + 0.5) / [first, second]

@@ -26,7 +26,7 @@ class DragCoefficients:
 
     @classmethod
     def of(cls, fluid: Fluid, mesh: Mesh, axes: np.ndarray, sections: np.ndarray) -> "DragCoefficients":
-        """`sections` are the width and height at each cell."""
+        """The coefficients of a body whose `sections` are the width and the height at each cell."""
         slab, count = slab_partition(mesh)
         areas, cells = mesh.area_vectors(mesh.skin), mesh.skin[:, 0]
         sizes = np.linalg.norm(areas, axis=1)
@@ -54,7 +54,7 @@ class DragCoefficients:
 
 
 def _rolling(sections: np.ndarray, perimeters: np.ndarray, normal: float) -> np.ndarray:
-    """An ellipse rolls against 2πη (a² + b²). Other sections count as the ellipse of their perimeter and proportions.
+    """The drag against rolling: an ellipse has 2πη (a² + b²), and other sections count as that of their perimeter.
 
     The normal drag on the flanks already gives c_n times their mean square radius, which is about (a² + ab + b²)/3.
     """

@@ -44,7 +44,7 @@ class Stokes(Mechanism, Loading, Geometric, Approximating, Described, Reviewing)
 
     @cached_property
     def _towed(self) -> float:
-        """In open water of unit viscosity."""
+        """The drag on the body at unit speed along x, in open water of unit viscosity."""
         along = np.tile([1.0, 0, 0], (len(self.nodes), 1))
         panels = Panels.at_rest(self.plain, self.fluid.resolution)
         return float(Flow(panels, self.nodes, along, None).forces[:, 0].sum())
@@ -71,9 +71,9 @@ class Stokes(Mechanism, Loading, Geometric, Approximating, Described, Reviewing)
         yield bind.once("stokes", lambda: StokesForce(case, bind))
 
     def sources(self, case: Case, body: Body) -> Iterator[Source]:
-        rungs = sum(fits(self.plain, case.fluid.resolution * FINER**n) for n in (1, 2, 3))
+        levels = sum(fits(self.plain, case.fluid.resolution * FINER**n) for n in (1, 2, 3))
         finer = partial(scaled, "fluid.resolution", FINER, 1.0)
-        yield Source("flow", "fluid.resolution", finer, 1 / FINER, max(rungs, 1), costly=True)
+        yield Source("flow", "fluid.resolution", finer, 1 / FINER, max(levels, 1), costly=True)
 
     def review(self, case: Case, body: Body, run: Run) -> None:
         review_reynolds(case, body, run)

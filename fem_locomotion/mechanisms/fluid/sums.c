@@ -91,7 +91,7 @@ void double_layer(void **arrays, long n) {
 }
 
 /* The derivatives of Σ m_p·(that double layer) by x, v and a, in ten rows. */
-void double_layer_slopes(void **arrays, long n) {
+void double_layer_derivatives(void **arrays, long n) {
     In x = arrays[0], v = arrays[1], a = arrays[2], m = arrays[3];
     Out out = arrays[4];
     for (long p = 0; p < n; p++) {
@@ -121,7 +121,7 @@ void double_layer_slopes(void **arrays, long n) {
 }
 
 /* Adds the derivatives of f·G(r)g, for the blurred Stokeslet G, by r and the squared blur. */
-INLINE void stokeslet_slopes(const double *r, double e, const double *f, const double *g, double sign, double *by) {
+INLINE void stokeslet_gradient(const double *r, double e, const double *f, const double *g, double sign, double *by) {
     double s = 1 / sqrt(DOT(r, r) + e), s3 = sign * s * s * s, fg = DOT(f, g), fr = DOT(f, r), gr = DOT(g, r);
     double by_square = -0.5 * s3 * (fg + 3 * s * s * (e * fg + fr * gr));
     EACH(i) by[i] += 2 * by_square * r[i] + s3 * (f[i] * gr + g[i] * fr);
@@ -129,8 +129,8 @@ INLINE void stokeslet_slopes(const double *r, double e, const double *f, const d
 }
 
 /* Likewise for the wall's share of the flow at the height z, by that point's place, from g at the height h. */
-INLINE void image_slopes(const double *R, double z, double h, double e, const double *f, const double *g, double *by) {
-    stokeslet_slopes(R, e, f, g, -1, by);
+INLINE void image_gradient(const double *R, double z, double h, double e, const double *f, const double *g, double *by) {
+    stokeslet_gradient(R, e, f, g, -1, by);
     double t = 1 / sqrt(DOT(R, R) + e), t2 = t * t, t3 = 2 * h * t2 * t, k[3] = {g[0], g[1], -g[2]};
     double fk = DOT(f, k), fR = DOT(f, R), kR = DOT(k, R), twist = f[2] * kR - k[2] * fR;
     double by_square = t3 * t2 * (1.5 * (z * fk - twist) - 7.5 * z * t2 * fR * kR);
@@ -139,18 +139,18 @@ INLINE void image_slopes(const double *R, double z, double h, double e, const do
     by[3] += by_square;
 }
 
-INLINE void add_slopes(long n, In x, In m, In f, int wall, Out out) {
+INLINE void add_gradients(long n, In x, In m, In f, int wall, Out out) {
     for (long p = 0; p < n; p++) {
         double xp[3] = COLUMN(x, p), mp[3] = COLUMN(m, p), fp[3] = COLUMN(f, p), x0 = 0, x1 = 0, x2 = 0, blur = 0;
         for (long q = 0; q < n; q++) {
             double r[3] = {xp[0] - x[q], xp[1] - x[n + q], xp[2] - x[2 * n + q]}, e = x[3 * n + p] + x[3 * n + q];
             double mq[3] = COLUMN(m, q), fq[3] = COLUMN(f, q), by[4] = {0, 0, 0, 0};
-            stokeslet_slopes(r, e, mp, fq, 1, by);
-            stokeslet_slopes(r, e, fp, mq, 1, by);
+            stokeslet_gradient(r, e, mp, fq, 1, by);
+            stokeslet_gradient(r, e, fp, mq, 1, by);
             if (wall) {
                 double h = x[2 * n + q], R[3] = {r[0], r[1], xp[2] + h};
-                image_slopes(R, xp[2], h, e, mp, fq, by);
-                image_slopes(R, xp[2], h, e, fp, mq, by);
+                image_gradient(R, xp[2], h, e, mp, fq, by);
+                image_gradient(R, xp[2], h, e, fp, mq, by);
             }
             x0 += by[0], x1 += by[1], x2 += by[2], blur += by[3];
         }
@@ -159,7 +159,7 @@ INLINE void add_slopes(long n, In x, In m, In f, int wall, Out out) {
 }
 
 /* The derivatives of Σ m_p·G(x_p, x_q) f_q by x. By reciprocity, a point counts as a source as it does as a target. */
-void mobility_slopes(void **arrays, long n, long wall) {
-    if (wall) add_slopes(n, arrays[0], arrays[1], arrays[2], 1, arrays[3]);
-    else add_slopes(n, arrays[0], arrays[1], arrays[2], 0, arrays[3]);
+void mobility_derivatives(void **arrays, long n, long wall) {
+    if (wall) add_gradients(n, arrays[0], arrays[1], arrays[2], 1, arrays[3]);
+    else add_gradients(n, arrays[0], arrays[1], arrays[2], 0, arrays[3]);
 }

@@ -13,7 +13,7 @@ BLUR = 2 / (1.5 * 3.900265)
 
 
 def call(name: str, arrays: list[np.ndarray], *sizes: int) -> np.ndarray:
-    """Returns the last array, which the routine fills."""
+    """Run a routine of sums.c, and return the last array, which it fills."""
     routine = getattr(library(SOURCE, lambda: SOURCE, ["-O3", *FAST_MATH]), name)
     routine(pointers(*arrays), *map(ctypes.c_long, sizes))
     return arrays[-1]
@@ -24,7 +24,7 @@ def rows(values: np.ndarray) -> np.ndarray:
 
 
 def blurred(x: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Points with pieces of these areas, as the sums take them."""
+    """The coordinates and the blur of points whose pieces have these areas, as the four rows that sums.c takes."""
     return rows(np.c_[x, BLUR**2 / 2 * sizes])
 
 

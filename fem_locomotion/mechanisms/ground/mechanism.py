@@ -18,7 +18,7 @@ from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 
-SINKING = 0.01  # of the thickness
+SINKING = 0.01  # of the thickness: a deeper overlap gets a warning. It is just over DESIGN_DEPTH
 
 
 def build(case: Case, body: Body) -> "Ground":
@@ -26,7 +26,7 @@ def build(case: Case, body: Body) -> "Ground":
 
 
 def stiffness_source(stiffness: float) -> Source:
-    """From the least substrate.stiffness that softens nothing."""
+    """The source of error in the contact's penalty, from the least substrate.stiffness that softens nothing."""
     finer = partial(scaled, "substrate.stiffness", 16, stiffness)  # which quarters the depth of sinking
     return Source("stiffness", "substrate.stiffness", finer, 1 / 4, 3, power=-1 / 2)
 

@@ -1,4 +1,4 @@
-"""Which facets touch the ground."""
+"""Finds the facets that touch the ground."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ STRIP_HALF_ANGLE = np.radians(40)
 
 
 def contact_surfaces(mesh: Mesh, ground: Substrate, notes: list[str]) -> list[ContactSurface]:
-    """Disjoint surfaces. A named one takes its facets from those before it."""
+    """The disjoint surfaces that touch. A named one takes its facets from those before it."""
     if ground.contact == "none":
         return []
     surfaces = []

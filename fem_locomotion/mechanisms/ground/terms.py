@@ -78,7 +78,7 @@ def contact_stiffness(case: Case, body: Body) -> float:
 
 
 def default_stiffness(case: Case, body: Body, pressed: bool = False) -> float:
-    """`pressed` says that the body can brace itself against the surface."""
+    """The penalty k at which a corner sinks by DESIGN_DEPTH. A `pressed` body can brace itself."""
     scales, weights = Scales.of(case, body), quadrature.nodal_rule(body)["quadrature_weights"]
     small_facet = np.quantile(np.linalg.norm(body.plain.mesh.area_vectors(body.mesh.skin), axis=1), 0.1)
     # Three facets meet at a corner.

@@ -10,7 +10,8 @@ from fem_locomotion.body.body import Body, Described, Geometric, Loading
 from fem_locomotion.body.profiles import Shaper
 from fem_locomotion.body.sketches import Layer, Sketch, Spot
 from fem_locomotion.case.schema import Case
-from fem_locomotion.forms.loads import CarriedInertia, DeadLoad
+from fem_locomotion.forms.inertia import Inertia
+from fem_locomotion.forms.loads import DeadLoad
 from fem_locomotion.io.text.quantities import with_unit
 from fem_locomotion.mechanisms.loads.schema import LoadKeys
 from fem_locomotion.mechanisms.loads.spread import Spread
@@ -64,10 +65,10 @@ class Loads(Mechanism, Loading, Geometric, Described):
         return replace(self, loads=case.loads)
 
     def shaped(self, case: Case, body: Body, shaper: Shaper) -> "Loads":
-        def carried(spread: Spread) -> Spread:
-            return replace(spread, point=shaper.carry(shaper.profiles, spread.point[None])[0])
+        def mapped(spread: Spread) -> Spread:
+            return replace(spread, point=shaper.map_points(shaper.profiles, spread.point[None])[0])
 
-        return replace(self, spreads={name: carried(spread) for name, spread in self.spreads.items()})
+        return replace(self, spreads={name: mapped(spread) for name, spread in self.spreads.items()})
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         mesh, rule, fields = bind.body.mesh, quadrature.exact_rule(bind.body), bind.fields
@@ -81,7 +82,7 @@ class Loads(Mechanism, Loading, Geometric, Described):
             yield DeadLoad(measure, density * bind.constant(_force(load, case)), lever)
             if case.time.inertia and load.mass is not None:
                 density = density * bind.constant(load.mass)
-                yield CarriedInertia(measure, density, fields.velocity_rate, fields.pasts["velocity"], lever)
+                yield Inertia(measure, density, fields.velocity_rate, fields.pasts["velocity"], lever)
 
     def facts(self, case: Case, body: Body) -> dict[str, str]:
         return {"Loads": ", ".join(f"{name} ({_amount(load, case)})" for name, load in self.loads.items())}

@@ -22,7 +22,7 @@ class Spread:
 
     @classmethod
     def round(cls, mesh: Mesh, point: np.ndarray, radius: float, key: str) -> "Spread":
-        """Its density falls as 1 - (r/radius)², within the material that joins the point."""
+        """The spread whose density falls as 1 - (r/radius)², within the material that joins the point."""
         sizes = np.linalg.norm(np.ptp(mesh.points[mesh.cells], axis=1), axis=1)
         (holder,), _, (outside,) = locate(mesh, point[None])
         gap = min(outside * np.cbrt(mesh.volumes[holder]), np.linalg.norm(mesh.points - point, axis=1).min())
@@ -46,7 +46,7 @@ class Spread:
         return self.shares / mesh.volumes[self.cells]
 
     def lever(self, mesh: Mesh) -> np.ndarray:
-        """From its middle to its point."""
+        """The vector from the centroid of the spread to its point."""
         x, volumes = _samples(mesh, self.cells, 5)
         return self.point - np.einsum("c,cq,cqi->i", self.density(mesh), volumes, x)
 

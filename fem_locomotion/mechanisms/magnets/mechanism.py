@@ -45,7 +45,7 @@ def _magnetic(body: Body) -> list[MaterialPart]:
 
 
 def _remanence(case: Case, body: Body, part: MaterialPart) -> np.ndarray:
-    """In each of its cells, before it is turned."""
+    """The remanence in each cell of a part, before `turns` rotates it."""
     magnet, profiles = part.solid.magnet, case.body.profiles
     directions = frame.unit_vectors(body.mesh, magnet.direction, f"{part.key}.magnet.direction", part.cells)
     shares = factors(profiles and profiles.remanence, body.mesh.centres[part.cells, 0], body.length)

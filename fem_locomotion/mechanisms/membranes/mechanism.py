@@ -73,7 +73,7 @@ class Membranes(Mechanism, Described, Reviewing):
             yield Integral(f"compression_{name}", partial(_peak, mean_power))
 
     def review(self, case: Case, body: Body, run: Run) -> None:
-        """On a solid of shear modulus G, a compression N buckles every wave that is shorter than π N/G."""
+        """Warn of wrinkles: on a solid of shear modulus G, a compression N buckles waves shorter than π N/G."""
         for name, facets in self.surfaces.items():
             force = float(run.history[f"compression_{name}"].max())
             if np.pi * force / _softest_beneath(body, facets) > WRINKLING * body.thickness:

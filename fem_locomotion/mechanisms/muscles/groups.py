@@ -1,4 +1,4 @@
-"""Which control grows which cell, and along which fibre."""
+"""Finds which control grows which cell, and along which fibre."""
 
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class Group:
 
 
 def muscle_groups(mesh: Mesh, case: Case) -> tuple[list[Group], np.ndarray]:
-    """With the fibre of each cell."""
+    """The groups of controls, and the direction of each cell's fibre."""
     muscles = case.muscles
     active = np.ones(len(mesh.cells), dtype=bool)
     for name in muscles.passive:

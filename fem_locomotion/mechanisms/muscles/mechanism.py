@@ -64,18 +64,18 @@ class Muscles(Mechanism, Actuating, Geometric, Defaulting, Described):
 
 
 class GrowthWork(Gauge):
-    """By the trapezoidal rule. Each step gives a share to the work before it, and one to that after."""
+    """The muscles' work, by the trapezoidal rule. Each time gives a share to the steps before and after it."""
 
     def __init__(self, channels: list[Channel], actuator: Actuator, reported: bool) -> None:
         self._channels, self._actuator, self.width, self.reported = channels, actuator, 2 * len(channels), reported
-        self._by_growth: VectorKernel | None = None
+        self._dU_dgrowth: VectorKernel | None = None
 
     def read(self, observer: Observer, activation: np.ndarray, n: int) -> list[float]:
         model = observer.model
-        if self._by_growth is None:
-            slope = ufl.derivative(observer.energy, self._actuator.coefficient)
-            self._by_growth = VectorKernel(model.assembler, slope)
-        forces = total(model.comm, self._actuator.pull_back(self._by_growth()))
+        if self._dU_dgrowth is None:
+            derivative = ufl.derivative(observer.energy, self._actuator.coefficient)
+            self._dU_dgrowth = VectorKernel(model.assembler, derivative)
+        forces = total(model.comm, self._actuator.pull_back(self._dU_dgrowth()))
         shares = np.diff(activation[np.clip([n - 1, n, n + 1], 0, len(activation) - 1)], axis=0) * forces / 2
         own = [model.body.controls.named(channel.name)[1] for channel in self._channels]
         return [share for columns in own for share in shares[:, columns].sum(axis=1)]

@@ -14,7 +14,7 @@ MAP_POINTS = 60  # along a side
 
 
 def solids(case: Case, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points, and rows of three of them. What has no end is cut off a little beyond the points `seen`.
+    """The obstacles' points, and triangles of them. An endless one is cut off a little beyond the points `seen`.
 
     A pipe surrounds the body, so draw them translucent.
     """
@@ -56,7 +56,7 @@ def _tube(route: PipeRoute) -> np.ndarray:
 
 
 def _sheets(spec: Obstacle, bounds: np.ndarray, in_si: bool) -> list[np.ndarray]:
-    """Grids of points."""
+    """The surface of an obstacle within the bounds, as grids of points."""
     if spec.box is not None:
         # A wall may run far out of the picture.
         room = np.ptp(bounds, axis=0).max() / 2

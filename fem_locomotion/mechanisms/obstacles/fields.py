@@ -20,11 +20,11 @@ POWERS = np.repeat([0, 1, 2], [1, 3, 6])
 
 class SignedDistance(Protocol):
     def distance(self, x: np.ndarray) -> np.ndarray:
-        """Of each row, exactly, and negative inside the solid."""
+        """The exact distance of each row of x, point × 3, which is negative inside the solid."""
 
 
 class Spline:
-    """It has two continuous derivatives, and depends on the shape and the spacing alone."""
+    """A cubic spline of a signed distance. It is C², and depends on the shape and the spacing alone."""
 
     def __init__(self, shape: SignedDistance, spacing: float) -> None:
         source = Path(__file__).with_name("spline.c").read_text()
@@ -72,7 +72,7 @@ class Spline:
         return self._out[: len(x)]
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """Far from the solid, they are a few spacings too low."""
+        """The spline at each point. Far from the solid, it is a few spacings too low."""
         return self._evaluate(x.reshape(-1, 3), 0)[:, 0].reshape(x.shape[:-1]).copy()
 
     def expansions(self, x: np.ndarray) -> np.ndarray:
@@ -82,7 +82,7 @@ class Spline:
 
 @dataclass(frozen=True)
 class DistanceField(Solids):
-    """One solid, whose `numbers` are empty."""
+    """One solid of any shape, as a spline of its signed distance. Its `numbers` are empty."""
 
     shape: SignedDistance
     spacing: float
@@ -111,7 +111,7 @@ class DistanceField(Solids):
         return self.spline.values(x) - radius
 
     def crossed(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """A segment is halved until its ends are too far from the core for it to reach that."""
+        """Whether each segment ab meets the core. It is halved until its ends are too far from the core for that."""
         crossed = np.zeros(a.shape[:-1], dtype=bool)
         if self.wall == np.inf:
             return crossed

@@ -26,7 +26,7 @@ def pipe_field(name: str, case: Case, thickness: float) -> DistanceField:
 
 
 def mesh_field(name: str, case: Case, body: np.ndarray, thickness: float, warnings: list[str]) -> DistanceField:
-    """`body` holds its points at the start."""
+    """The field of a solid from a file, checked against the `body`, which is its points at the start."""
     from fem_locomotion.mechanisms.obstacles.shells import Shells  # slow to import
 
     def shown(length: float) -> str:

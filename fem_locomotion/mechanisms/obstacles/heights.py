@@ -38,7 +38,7 @@ def read_heights(path: Path, in_si: bool) -> tuple[np.ndarray, np.ndarray, np.nd
 
 @dataclass(frozen=True)
 class HeightMap(Solids):
-    """Its numbers are the x and y of the first coefficient, and the spacings. Beyond its edges it levels off."""
+    """Ground of varying height, level beyond its edges. Its numbers are the grid's origin and spacings."""
 
     coefficients: np.ndarray
     window: int  # how many of them, along a side, bear on one cell
@@ -54,7 +54,7 @@ class HeightMap(Solids):
 
     @classmethod
     def read(cls, path: Path, in_si: bool, reach: float) -> tuple["HeightMap", float]:
-        """For cells that span `reach`. A finer map than they can take is thinned; returns the error of that too."""
+        """The map for cells that span `reach`, thinned if it is finer than they can take, and the error of that."""
         origin, spacing, heights = read_heights(path, in_si)
         whole, extent = cls.through(origin, spacing, heights), spacing * (np.array(heights.shape) - 1)
         counts = np.minimum(heights.shape, 1 + np.maximum(1, extent * (WIDEST_WINDOW - 4) // reach)).astype(int)
@@ -75,10 +75,12 @@ class HeightMap(Solids):
         whole, t = np.divmod(self._places(x), 1)
         s, C = 1 - t, self._windows(whole.astype(int) - 1, 4)
         values = np.stack([s**3, 4 - 3 * t**2 * (1 + s), 4 - 3 * s**2 * (1 + t), t**3], axis=-1) / 6
-        slopes = np.stack([-(s**2), t * (3 * t - 4), s * (4 - 3 * s), t**2], axis=-1) / 2 / self.numbers[0, 2:, None]
+        derivatives = (
+            np.stack([-(s**2), t * (3 * t - 4), s * (4 - 3 * s), t**2], axis=-1) / 2 / self.numbers[0, 2:, None]
+        )
         h, hx, hy = (
             np.einsum("...i,...ij,...j->...", a[..., 0, :], C, b[..., 1, :])
-            for a, b in ((values, values), (slopes, values), (values, slopes))
+            for a, b in ((values, values), (derivatives, values), (values, derivatives))
         )
         return h, hx**2 + hy**2
 
@@ -90,7 +92,7 @@ class HeightMap(Solids):
         return np.floor(self._places(x) - self.window / 2 + 1).astype(int)
 
     def clearance(self, x: np.ndarray, radius: np.ndarray | float) -> np.ndarray:
-        """For a radius within the window, in which the spline lies below its highest coefficient."""
+        """A lower bound on the gap within a radius that fits the window, from the highest coefficient there."""
         return x[..., 2] - self._windows(self._first(x), self.window).max(axis=(-2, -1)) - radius
 
     def rows(self, centres: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from fem_locomotion.mechanisms.obstacles.solids import Solids
 
 @dataclass(frozen=True)
 class Lattice:
-    """Evenly spaced on the reference facet, edges included."""
+    """Evenly spaced points on the reference facet, its edges included."""
 
     points: np.ndarray
     weights: np.ndarray  # of the trapezoidal rule
@@ -33,7 +33,7 @@ class Lattice:
 
 
 def bounding_spheres(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of facets or cells, from their nodes, with room for a curved one to bulge."""
+    """The centres and radii of spheres round facets or cells, with room for a curved one to bulge."""
     centres = np.einsum("fni->fi", x) / x.shape[1]
     offsets = x - centres[:, None]
     return centres, 1.05 * np.sqrt(np.einsum("fni,fni->fn", offsets, offsets).max(axis=1))
@@ -52,7 +52,7 @@ def near_pairs(solids: Solids, centres: np.ndarray, radii: np.ndarray) -> tuple[
 
 
 def least_gap(solids: Solids, lattice: Lattice, facets: np.ndarray) -> tuple[float, int]:
-    """Over facets, given by their nodes' positions; and the solid that has it."""
+    """The least gap of facets, which are given by their nodes' positions, and the solid that has it."""
     if not len(facets):
         return np.inf, 0
     centres, radii = bounding_spheres(facets)

@@ -1,7 +1,7 @@
 """Tells each cell which obstacles are near it, and keeps the skin from passing through them.
 
-A cell is given every obstacle that it could touch before the next look round, and one that it does not touch adds
-nothing. So the forces depend on the state alone, and not on when the cells last looked.
+A cell is given every obstacle that it could touch before the next search, and one that it does not touch adds
+nothing. So the forces depend on the state alone, and not on when the last search was.
 """
 
 from collections.abc import Sequence
@@ -33,7 +33,9 @@ class Slot:
         self.gate.name = GATE
         self._rows, self._open = self.numbers.x.array.reshape(-1, row.size), self.gate.x.array
         self.lattice = Lattice.on(body.mesh.cell_type, body.degree, obstacles.intervals)
-        self.sentries = Lattice.on(body.mesh.cell_type, body.degree, min(obstacles.intervals, obstacles.sentries))
+        self.guard_points = Lattice.on(
+            body.mesh.cell_type, body.degree, min(obstacles.intervals, obstacles.guard_intervals)
+        )
         # To measure gaps between the points that are pushed, too.
         self.finer = Lattice.on(body.mesh.cell_type, body.degree, 2 * obstacles.intervals)
 
@@ -55,7 +57,7 @@ class _Approach:
     which: np.ndarray
     solids: Solids
     nodes: np.ndarray
-    start: np.ndarray  # of the sentries
+    start: np.ndarray  # of the guard points
 
 
 class Nearby(IterateCallback):
@@ -113,7 +115,7 @@ class Nearby(IterateCallback):
             solids = slot.obstacles.solids
             which, near, _ = near_pairs(solids, centres, radii + self._margin - solids.core / 4)
             if len(near):
-                start = slot.sentries.shapes @ before[near]
+                start = slot.guard_points.shapes @ before[near]
                 approaches.append(_Approach(slot, which, solids.take(which), self._facet_nodes[near], start))
         return approaches
 
@@ -127,7 +129,7 @@ class Nearby(IterateCallback):
             self._approaches = self._find_approaches()
         x = self._reference + d.reshape(-1, 3)
         for each in self._approaches:
-            lattice, obstacles = each.slot.sentries, each.slot.obstacles
+            lattice, obstacles = each.slot.guard_points, each.slot.obstacles
             points = lattice.shapes @ x[each.nodes]
             crossed = each.solids.crossed(each.start, points).any(axis=1)
             if obstacles.thin:

@@ -30,7 +30,7 @@ class PipeBend:
 
 @dataclass(frozen=True)
 class PipeRoute:
-    """It goes straight on beyond the ends of its path."""
+    """The centre line and the radius of a pipe, which goes straight on beyond the ends of its path."""
 
     points: np.ndarray
     bends: list[PipeBend]
@@ -38,7 +38,7 @@ class PipeRoute:
 
     @classmethod
     def along(cls, path: list, radius: float, bend_radius: float | None) -> "PipeRoute":
-        """Raises ValueError where a bend does not fit."""
+        """The route through the points of a path. It raises ValueError where a bend does not fit."""
         points = np.array(path, dtype=float)
         lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
         if (repeated := np.flatnonzero(lengths < 1e-9 * radius)).size:
@@ -61,7 +61,7 @@ class PipeRoute:
         return cls(points, bends, radius)
 
     def midline(self, step: float) -> np.ndarray:
-        """With a point for each such angle of a bend."""
+        """Points along the centre line, with one for each angle `step` of a bend."""
         bends = [each.at(np.linspace(-each.half, each.half, 2 + int(2 * each.half / step))) for each in self.bends]
         points = np.vstack([self.points[0], *bends, self.points[-1]])
         return points[np.r_[True, np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-6 * self.radius]]

@@ -20,8 +20,8 @@ from fem_locomotion.support.errors import InputError
 
 # Of the body's thickness.
 UNSEEN = 0.004  # how far an obstacle may bulge in between points of the skin
-MARGIN = 0.25  # how far a node moves before the cells look round again
-ROUNDING = 0.25
+MARGIN = 0.25  # how far a node moves before the next search for obstacles
+ROUNDING = 0.25  # the default radius of a box's edges
 CORE = 0.3  # the depth at which a large box's core begins
 TIGHTEST = 0.25  # the deepest overlap out of which a body settles
 
@@ -32,18 +32,18 @@ MOST_SAMPLED = 6  # the same for a field, where it is the degree of an element
 
 @dataclass(frozen=True)
 class ObstacleSet:
-    """Of one shape and friction, and so far apart that no cell is near two of them."""
+    """Obstacles of one shape and friction, so far apart that no cell is near two of them."""
 
     names: list[str]
     solids: Solids
     friction: dict[str, float]  # the coefficients that replace the skin's
     intervals: int  # of the skin's lattice
-    sentries: int  # the intervals of a lattice through which no core fits
+    guard_intervals: int  # the intervals of a lattice through which no core fits
 
     @property
     def thin(self) -> bool:
         """Whether an edge can slip between the lattice's points."""
-        return self.sentries > self.intervals
+        return self.guard_intervals > self.intervals
 
     def retuned(self, case: Case) -> "ObstacleSet":
         first, *others = (case.obstacles[name].own_friction for name in self.names)
@@ -80,14 +80,14 @@ def place_obstacles(case: Case, mesh: Mesh, degree: int, thickness: float, warni
             spacing = min(np.sqrt(8 * radius * UNSEEN * thickness), radius / STRETCH)
             most = MOST_SAMPLED if isinstance(solids, DistanceField) else MOST_INTERVALS
             intervals = int(np.clip(np.ceil(side / spacing - 1e-9), degree, most))
-            sentries = max(degree, int(np.ceil(side * STRETCH / (2 * solids.core) - 1e-6)))
-            if sentries > intervals and isinstance(solids, Cylinders):
+            guard_intervals = max(degree, int(np.ceil(side * STRETCH / (2 * solids.core) - 1e-6)))
+            if guard_intervals > intervals and isinstance(solids, Cylinders):
                 raise InputError(
                     f"obstacles.{names[solids.numbers[:, 6].argmin()]}.radius = {radius:g} is so thin that it would "
                     f"slip through facets {side:.3g} long. Give at least {1.01 * STRETCH * side / MOST_INTERVALS:.3g}, "
                     "or use smaller cells (body.cells or body.mesh_size)."
                 )
-            sets.append(ObstacleSet(names, solids, dict(friction), intervals, sentries))
+            sets.append(ObstacleSet(names, solids, dict(friction), intervals, guard_intervals))
     return sets
 
 
@@ -121,7 +121,7 @@ def _solid(spec: Obstacle, thickness: float, ground: float) -> Solids:
 
 
 def _far_apart(members: dict[str, Solids], reach: float) -> Iterator[tuple[list[str], Solids]]:
-    """By greedy colouring."""
+    """Yield groups of the solids, by greedy colouring, in which no two are within `reach`."""
     names, first = list(members), next(iter(members.values()))
     solids = first if len(names) == 1 else type(first)(np.vstack([each.numbers for each in members.values()]))
     colours = np.full(len(names), -1)
@@ -134,7 +134,7 @@ def _far_apart(members: dict[str, Solids], reach: float) -> Iterator[tuple[list[
 
 
 def starting_gap(each: ObstacleSet, case: Case, mesh: Mesh) -> tuple[float, str]:
-    """The least, and the obstacle that has it."""
+    """The least gap at the start, and the name of the obstacle that has it."""
     lattice = Lattice.on(mesh.cell_type, mesh.order, each.intervals)
     gap, index = least_gap(each.solids, lattice, _start(case, mesh)[mesh.facet_nodes(mesh.skin)])
     return gap, each.names[index]
@@ -172,7 +172,7 @@ def check_start(each: ObstacleSet, case: Case, mesh: Mesh, thickness: float) -> 
 
 
 def _swallows(cells: np.ndarray, field: DistanceField) -> bool:
-    """Whether it lies within the body, where it need not touch the skin."""
+    """Whether the solid lies within the body, where it need not touch the skin."""
     centres, radii = bounding_spheres(cells)
     gaps = field.shape.distance(centres)
     if (gaps < -radii / 2).any():

@@ -20,7 +20,7 @@ APART = np.eye(10)[0]
 
 
 class Sampling:
-    """`numbers` has a node at each point of the skin's lattice, where it holds a quadric that osculates the field."""
+    """A distance field at the skin's lattice. At each point, `numbers` holds the quadric that osculates it."""
 
     def __init__(self, space: Space, obstacles: ObstacleSet, field: DistanceField) -> None:
         self.obstacles, self._field, body, kind = obstacles, field, space.body, space.body.mesh.cell_type

@@ -107,7 +107,7 @@ class Shells:
         return self.side * least
 
     def wall(self, limit: float) -> float:
-        """How thick it is where it is thin, up to a limit."""
+        """The solid's thickness where it is thin, up to a limit."""
         corners, random = self.points[self.triangles], np.random.default_rng(0)
         areas = np.linalg.norm(vectors := area_vectors(corners), axis=1)
         rows = random.choice(len(areas), PROBES, p=areas / areas.sum())
@@ -116,7 +116,7 @@ class Shells:
         return limit * float(np.quantile(self._locator.reach(starts + 1e-4 * inward, starts + inward), THINNEST))
 
     def bulge(self) -> float:
-        """The least radius with which it is convex, which is 0 at a sharp edge."""
+        """The least radius with which the solid is convex, which is 0 at a sharp edge."""
         sides, corners = opposite_sides(self.triangles), self.points[self.triangles]
         vectors = area_vectors(corners)[sides // 3]
         edges = np.diff(self.points[self.triangles.ravel()[sides]], axis=1)[:, 0]
@@ -128,7 +128,7 @@ class Shells:
         return float(np.where(angles > np.pi / 6, 0, widths / angles.clip(1e-3))[convex].min(initial=np.inf))
 
     def encloses(self, point: np.ndarray, reach: float) -> bool:
-        """Whether it lies all round this point of the body, across the body's axis."""
+        """Whether the solid lies all round this point of the body, across the body's axis."""
         angles = np.arange(12) * np.pi / 6 + 0.1
         ends = point + reach * np.c_[0 * angles, np.cos(angles), np.sin(angles)]
         return bool((self._locator.reach(point + 0 * ends, ends) < 1).all())

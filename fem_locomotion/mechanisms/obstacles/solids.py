@@ -22,10 +22,11 @@ class Solids:
         return [self.numbers[:, None, start:end] for start, end in zip((0, *ends), ends, strict=False)]
 
     def gap(self, x: np.ndarray) -> np.ndarray:
+        """The signed distance of each point, as solid × point, which is negative inside the solid."""
         raise NotImplementedError
 
     def clearance(self, x: np.ndarray, radius: np.ndarray | float) -> np.ndarray:
-        """No point within `radius` of x has a smaller gap, where that is positive."""
+        """A lower bound on the gap of all points within `radius` of x, where that is positive."""
         return self.gap(x) - radius
 
     def crossed(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -33,11 +34,11 @@ class Solids:
         return np.zeros(a.shape[:-1], dtype=bool)
 
     def rows(self, centres: np.ndarray) -> np.ndarray:
-        """What the forms need to know of each solid, for a cell at each centre."""
+        """The numbers that the forms take of each solid, for a cell at each centre."""
         return self.numbers
 
     def distances(self, index: int) -> np.ndarray:
-        """Of each solid from one of them."""
+        """The distance of each solid from the one at this index."""
         return np.zeros(len(self))
 
     @property
@@ -56,7 +57,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 class Planes(Solids):
-    """normal, offset"""
+    """Half-spaces. A row of numbers holds the normal and the offset."""
 
     def gap(self, x: np.ndarray) -> np.ndarray:
         normal, offset = self._columns(3, 4)
@@ -64,7 +65,7 @@ class Planes(Solids):
 
 
 class Pipes(Solids):
-    """point, axis, radius, side"""
+    """Endless pipes. A row of numbers holds a point, the axis, the radius, and the side: -1 here, 1 for a cylinder."""
 
     def _outward(self, x: np.ndarray) -> np.ndarray:
         point, axis = self._columns(3, 6)
@@ -100,7 +101,7 @@ class Cylinders(Pipes):
 
 
 class Boxes(Solids):
-    """centre, half of each side, rounding, depth of the core"""
+    """Rounded boxes. A row of numbers holds the centre, the half sides, the edges' radius and the core's depth."""
 
     def gap(self, x: np.ndarray) -> np.ndarray:
         centre, half, rounding = self._columns(3, 6, 7)

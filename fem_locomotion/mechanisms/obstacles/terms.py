@@ -19,8 +19,8 @@ from fem_locomotion.mechanisms.obstacles.solids import Boxes, Pipes, Planes, Sol
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder
 
-CUSHION = 0.004  # of the thickness
-SOFTEST = 0.003  # of the firmness
+CUSHION = 0.004  # of the thickness: the depth δ₀ at which the firm penalty starts, which is half of DESIGN_DEPTH
+SOFTEST = 0.003  # of the firmness K: the least stiffness k of the cushion
 SHALLOW = 0.25  # of the depth of a thin obstacle's core: the most that the design load sinks
 
 
@@ -46,9 +46,9 @@ def bind_obstacles(case: Case, sets: list[ObstacleSet], bind: Binder, nearby: Ne
 
 
 def _pressure_law(case: Case, body: Body, solids: Solids) -> tuple[float, float, float]:
-    """k, K and δ₀. A body can brace itself against an obstacle, and then presses far harder than with its weight.
+    """The k, K and δ₀ of a `CushionedSupport`. A body that braces itself presses far harder than its weight.
 
-    On a convex one that is as stiff as that from the first touch, the lattice's points would catch like a gear's teeth.
+    Were a convex obstacle that stiff from the first touch, the lattice's points would catch on it like a gear's teeth.
     """
     stiffness = _stiffness(case, body, solids)
     if not _is_cushioned(body, solids):
@@ -78,7 +78,7 @@ def _stiffness(case: Case, body: Body, solids: Solids) -> float:
 
 
 def greatest_stiffness(case: Case, body: Body, sets: list[ObstacleSet]) -> float:
-    """Of the ground and the obstacles: the least substrate.stiffness that softens none of them."""
+    """The least substrate.stiffness that softens neither the ground nor any obstacle."""
     ground = ground_terms.contact_stiffness(case, body)
     return max([ground] * case.substrate.ground + [_stiffness(case, body, each.solids) for each in sets])
 

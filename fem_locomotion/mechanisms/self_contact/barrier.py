@@ -18,8 +18,8 @@ from fem_locomotion.model.binding import Binder
 from fem_locomotion.model.forces import Failing, Force, Passed, Seed, Start
 from fem_locomotion.solver.equations import Links
 
-REACH = 0.005  # of the thickness
-STIFFNESS = 0.01  # of the least shear modulus
+REACH = 0.005  # of the thickness: the default of body.self_reach
+STIFFNESS = 0.01  # of the least shear modulus: the default of body.self_stiffness
 KEPT = 0.5  # of a gap, at least, in one correction
 FORESIGHT = 0.2  # of a triangle's side: pairs within this get room in the tangent, once any needs it
 
@@ -81,8 +81,8 @@ class Barrier(Force):
     def follow(self, d: np.ndarray) -> None:
         self._d = d[: self.space.size]
 
-    def _look(self, d: np.ndarray) -> Near | None:
-        """What is near at this displacement, if anything."""
+    def _near_at(self, d: np.ndarray) -> Near | None:
+        """The parts of the surface that are near each other at this displacement, or None."""
         changed, comm = not (d == self._searched).all(), self.space.comm
         if comm.allreduce(changed) if comm.size > 1 else changed:
             self._searched, self._pairs, self._near = d.copy(), None, None
@@ -93,8 +93,8 @@ class Barrier(Force):
 
     @property
     def pairs(self) -> Pairs | None:
-        """At the displacement that it last followed."""
-        if self._deferred or (near := self._look(self._d)) is None:
+        """The pairs that push at the present displacement, or None."""
+        if self._deferred or (near := self._near_at(self._d)) is None:
             return None
         if self._pairs is None:
             rate, moved = float(self._fields.rate.value), self._at_vertices(self._d)
@@ -107,7 +107,7 @@ class Barrier(Force):
         return not self._deferred
 
     def defer(self) -> bool:
-        self._deferred = self._look(self._origin) is None
+        self._deferred = self._near_at(self._origin) is None
         return self._deferred
 
     def is_needed(self, solution: np.ndarray | None) -> bool:
@@ -117,7 +117,7 @@ class Barrier(Force):
         if self._search.stays_apart(self._placed(self._origin), self._placed(solution), self.numbers.reach):
             self._searched = solution.copy()
             return False
-        return self._look(solution) is not None or self.free_step(self._origin, solution) < 1
+        return self._near_at(solution) is not None or self.free_step(self._origin, solution) < 1
 
     def free_step(self, origin: np.ndarray, target: np.ndarray) -> float:
         if self._deferred:
@@ -131,7 +131,7 @@ class Barrier(Force):
         return share
 
     def is_violated(self, d: np.ndarray) -> bool:
-        near = None if self._deferred else self._look(d[: self.space.size])
+        near = None if self._deferred else self._near_at(d[: self.space.size])
         return near is not None and near.crossing is not None
 
     def explain(self, cause: str, failing: Failing) -> str:
@@ -147,22 +147,22 @@ class Barrier(Force):
     def add_action(self, direction: np.ndarray, transposed: bool, out: np.ndarray) -> None:
         if pairs := self.pairs:
             along = self._at_vertices(direction).ravel()[pairs.entries]
-            rows = np.einsum("jip,jp->ip" if transposed else "ijp,jp->ip", pairs.slopes[:12], along)
+            rows = np.einsum("jip,jp->ip" if transposed else "ijp,jp->ip", pairs.jacobian[:12], along)
             out[: self.space.size] += self._at_nodes(pairs.summed(rows))
 
     def links(self) -> Links | None:
         if not (pairs := self.pairs):
             return None
-        slopes = (
-            pairs.steered(self._earlier) if self.numbers.friction and self._earlier is not None else pairs.slopes[:12]
+        blocks = (
+            pairs.steered(self._earlier) if self.numbers.friction and self._earlier is not None else pairs.jacobian[:12]
         )
         rows, columns = np.broadcast_arrays(pairs.entries[:, None], pairs.entries)
-        tangent = sparse.csr_array((slopes.ravel(), (rows.ravel(), columns.ravel())), (pairs.x.size,) * 2)
+        tangent = sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), (pairs.x.size,) * 2)
         weights = sparse.kron(self._weights, sparse.eye_array(3), format="csr")
         return Links(weights.T @ tangent @ weights, partial(self._foreseen, pairs))
 
     def _foreseen(self, pairs: Pairs) -> sparse.csr_array:
-        """Each vertex that is near to touching is linked to the other side's triangle, and edge to edge."""
+        """The sparsity pattern of the pairs that are near to touching, for which the tangent keeps room."""
         near = self._search.near(pairs.x, max(FORESIGHT * self._search.side, self.numbers.reach))
         vertices = np.vstack([near.points, near.edges])
         entries = np.ones(vertices.size), (np.arange(vertices.size) // 4, vertices.ravel())
@@ -179,16 +179,16 @@ class Barrier(Force):
         return float(pairs.response[12].sum()) if (pairs := self.pairs) else 0.0
 
     def by_state(self, seed: Seed) -> np.ndarray | float:
-        return seed.power * self._at_nodes(pairs.summed(pairs.slopes[12])) if (pairs := self.pairs) else 0.0
+        return seed.power * self._at_nodes(pairs.summed(pairs.jacobian[12])) if (pairs := self.pairs) else 0.0
 
     def _seeded(self, pairs: Pairs, multiplier: np.ndarray, seed: Seed) -> np.ndarray:
-        """L's derivative by the response."""
+        """The Lagrangian's derivative by the pairs' response."""
         return np.vstack([self._at_vertices(multiplier).ravel()[pairs.entries], np.full(len(pairs.areas), seed.power)])
 
     def pull_back(self, multiplier: np.ndarray, seed: Seed) -> Passed:
         if not (self.numbers.friction and (pairs := self.pairs)):
             return Passed()
-        rows = np.einsum("ip,ijp->jp", self._seeded(pairs, multiplier, seed), pairs.slopes_by_velocity)
+        rows = np.einsum("ip,ijp->jp", self._seeded(pairs, multiplier, seed), pairs.velocity_jacobian)
         return Passed({"position": -float(self._fields.rate.value) * self._at_nodes(pairs.summed(rows))})
 
     def by_variables(
@@ -196,9 +196,9 @@ class Barrier(Force):
     ) -> np.ndarray | float:
         if not (pairs := self.pairs):
             return 0.0
-        seeded, slopes = self._seeded(pairs, multiplier, seed), []
+        seeded, derivatives = self._seeded(pairs, multiplier, seed), []
         for each in neighbours:
             rest = self._of_nodes @ self.space.nodes_of(each.body) if each.body.unshaped else self._rest
             rates = np.subtract(barrier_parameters(each.case, each.body), self.numbers) / each.step
-            slopes.append((seeded * pairs.change((rest - self._rest) / each.step, rates)).sum())
-        return np.array(slopes) / self.space.comm.size
+            derivatives.append((seeded * pairs.change((rest - self._rest) / each.step, rates)).sum())
+        return np.array(derivatives) / self.space.comm.size

@@ -15,7 +15,7 @@ import numpy as np
 FADING = 0.03  # of an edge: the stretch at each end over which it leaves the push to its vertex
 PARALLEL = 1e-3  # the squared sine below which two edges do so too
 ROUNDING = 1e-12  # the same, below which their normal means nothing
-STEP = 1e-30
+STEP = 1e-30  # h, of the complex step
 
 
 class BarrierParameters(NamedTuple):
@@ -55,13 +55,13 @@ def _resolved(w: np.ndarray, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, 
     """α, β, s and n in w = α a + β b + s n, the squared sine between a and b, and s times α's and β's gradients."""
     n, both = _cross(a, b), _dot(a, a) * _dot(b, b)
     square = _dot(n, n) + 1e-24 * both
-    unit, by_a, by_b = n / np.sqrt(square), _cross(b, n) / square, _cross(n, a) / square
+    unit, grad_alpha, grad_beta = n / np.sqrt(square), _cross(b, n) / square, _cross(n, a) / square
     height = _dot(w, unit)
-    return _dot(by_a, w), _dot(by_b, w), height, unit, square / both, height * by_a, height * by_b
+    return _dot(grad_alpha, w), _dot(grad_beta, w), height, unit, square / both, height * grad_alpha, height * grad_beta
 
 
 def point_on_triangle(x: np.ndarray) -> Touch:
-    """Its weight is the squared cosine between the normal and the shortest line, and 0 behind the triangle."""
+    """A vertex against a triangle. The weight is cos² from the normal to the shortest line, and 0 behind."""
     alpha, beta, height, normal, _, a, b = _resolved(x[0] - x[1], x[2] - x[1], x[3] - x[1])
     shares, square = np.array([1 + 0 * alpha, alpha + beta - 1, -alpha, -beta]), np.inf + 0 * alpha
     for start, end in ((1, 2), (2, 3), (3, 1)):

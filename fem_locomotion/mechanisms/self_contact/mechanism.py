@@ -51,7 +51,7 @@ class SelfContact(Mechanism, Approximating, Described):
         yield Integral("self_contact_force", lambda: float(barrier.pairs.pushes.sum()) if barrier.pairs else 0.0)
 
     def sources(self, case: Case, body: Body) -> Iterator[Source]:
-        """The gap that a load leaves is in proportion to the reach, so that key stands for the stiffness too."""
+        """Yield the errors of the reach and the smoothing. The reach stands for the stiffness too."""
         numbers = barrier_parameters(case, body)
         finer = partial(scaled, "body.self_reach", 1 / 4, numbers.reach)
         yield Source("stiffness", "body.self_reach", finer, 1 / 4, 3)

@@ -8,11 +8,11 @@ from fem_locomotion.mechanisms.self_contact import law
 from fem_locomotion.mechanisms.self_contact.law import STEP, BarrierParameters, Touch
 from fem_locomotion.mechanisms.self_contact.search import Near
 
-NUDGES = 1j * STEP * np.eye(12).reshape(4, 3, 12, 1)
+COMPLEX_STEPS = 1j * STEP * np.eye(12).reshape(4, 3, 12, 1)
 
 
 class Pairs:
-    """Positions `x` and velocities `v` are those of the surface's vertices, and v changes with x at the `rate`."""
+    """The pairs at the vertices' positions `x` and velocities `v`, where v changes with x at the `rate`."""
 
     def __init__(
         self, near: Near, x: np.ndarray, v: np.ndarray, rate: float, areas: np.ndarray, numbers: BarrierParameters
@@ -45,15 +45,20 @@ class Pairs:
         return law.push(self.touch, self.areas, self.numbers)
 
     @cached_property
-    def slopes(self) -> np.ndarray:
-        """Of the response, by its row, the entry of x, and the pair."""
+    def jacobian(self) -> np.ndarray:
+        """The response's derivatives by x, as row × entry of x × pair."""
         x, v = (self._corners(each)[:, :, None] for each in (self.x, self.v))
-        return law.response(self._touch(x + NUDGES), v + self._rate * NUDGES, self.areas, self.numbers).imag / STEP
+        return (
+            law.response(self._touch(x + COMPLEX_STEPS), v + self._rate * COMPLEX_STEPS, self.areas, self.numbers).imag
+            / STEP
+        )
 
     @cached_property
-    def slopes_by_velocity(self) -> np.ndarray:
+    def velocity_jacobian(self) -> np.ndarray:
         touch = Touch(*(np.repeat(each[..., None, :], 12, axis=-2) for each in self.touch))
-        return law.response(touch, self._corners(self.v)[:, :, None] + NUDGES, self.areas, self.numbers).imag / STEP
+        return (
+            law.response(touch, self._corners(self.v)[:, :, None] + COMPLEX_STEPS, self.areas, self.numbers).imag / STEP
+        )
 
     def steered(self, earlier: np.ndarray) -> np.ndarray:
         """The tangent of model/slipping.py, whose directions of slip follow to first order from these velocities."""
@@ -62,18 +67,18 @@ class Pairs:
         lag = u / s - w / np.maximum(1, np.linalg.norm(w, axis=0))
         factor = self._rate * self.numbers.friction * self.pushes / s**2
         left, right = (law.on_corners(self.touch, each).reshape(12, -1) for each in (lag, u))
-        return self.slopes[:12] + factor * left[:, None] * right
+        return self.jacobian[:12] + factor * left[:, None] * right
 
     def _slip(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         u = law.slip(self.touch, self._corners(v))
         return u, np.sqrt((u * u).sum(axis=0) + self.numbers.smoothing**2)
 
     def change(self, moves: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """Of the response, as the vertices at rest move and the numbers change."""
+        """The response's directional derivative, as the vertices at rest move and the parameters change."""
         numbers = BarrierParameters(*(np.array(self.numbers) + 1j * STEP * rates))
         touch = self._touch(self._corners(self.x + 1j * STEP * moves))
         return law.response(touch, self._corners(self.v), self.areas, numbers).imag / STEP
 
     def summed(self, rows: np.ndarray) -> np.ndarray:
-        """At the vertices, from twelve rows."""
+        """The sums at the vertices, as vertex × 3, of twelve rows for each pair."""
         return np.bincount(self.entries.ravel(), rows.ravel(), self.x.size).reshape(-1, 3)

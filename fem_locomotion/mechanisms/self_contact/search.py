@@ -14,7 +14,7 @@ MOST_LEGS = 32
 
 
 class Near(NamedTuple):
-    """Pairs are rows of four vertices."""
+    """The pairs that are within reach, each as a row of four vertices."""
 
     points: np.ndarray  # a vertex, and a triangle
     edges: np.ndarray  # two edges
@@ -43,7 +43,7 @@ class CollisionSearch:
         )
 
     def near(self, x: np.ndarray, reach: float, facing: bool = True) -> Near:
-        """Only where the surface faces itself, which is enough for one that came here without crossing."""
+        """The pairs within reach. `facing` keeps only those that face each other: enough if none has crossed."""
         self._from[:] = self._to[:] = x
         self._counts[0], self._lengths[0] = NEAR if facing else CROSS, reach
         self._search(self._arguments)
@@ -58,7 +58,7 @@ class CollisionSearch:
         return Near(pairs[pairs[:, 0] == 1, 1:], pairs[pairs[:, 0] == 2, 1:], crossing)
 
     def free_share(self, origin: np.ndarray, target: np.ndarray, floors: np.ndarray) -> float:
-        """Of the straight way, until a gap has shrunk to its vertices' least floor, or to half if that is less."""
+        """The share of the way to `target` until a gap shrinks to its least floor, or to half if that is less."""
         self._floors[:] = floors
         return self._sweep(SWEEP, origin, target, floors.max())
 
@@ -83,7 +83,7 @@ class CollisionSearch:
 
 
 def _tree_order(features: np.ndarray) -> np.ndarray:
-    """Such that halving a range, again and again, parts its rows along their widest column."""
+    """The order of a k-d tree: halving a range, again and again, parts its rows along their widest column."""
     count = len(features)
     order, starts = np.arange(count), np.zeros(1, dtype=int)
     while len(starts) < count:

@@ -18,14 +18,14 @@ PIECES = {
 
 @dataclass(frozen=True)
 class TriangleSurface:
-    """A quadrilateral is fanned round its middle, since either diagonal would break a body's symmetry."""
+    """The boundary as triangles. A quadrilateral is fanned, since either diagonal would break a symmetry."""
 
     triangles: np.ndarray  # of vertices, anticlockwise from outside
     weights: sparse.csr_array  # vertex × node
 
     @classmethod
     def of(cls, mesh: Mesh, degree: int, cell_nodes: np.ndarray, nodes: np.ndarray) -> "TriangleSurface":
-        """`cell_nodes` lists each cell's nodes of this degree, which lie at `nodes`."""
+        """The surface of a mesh. `cell_nodes` lists each cell's nodes of this degree, which lie at `nodes`."""
         facets = mesh.skin if mesh.walls is None else np.unique(np.vstack([mesh.skin, mesh.walls]), axis=0)
         closures = np.array(lagrange_element(mesh.cell_type, degree).entity_closure_dofs[2])
         own = cell_nodes[facets[:, :1], closures[facets[:, 1]]]
@@ -46,5 +46,5 @@ class TriangleSurface:
         return np.cross(b - a, c - a) / 2
 
     def areas(self, x: np.ndarray) -> np.ndarray:
-        """Each vertex's share."""
+        """The area that belongs to each vertex."""
         return np.bincount(self.triangles.ravel(), np.repeat(np.linalg.norm(self.area_vectors(x), axis=1) / 3, 3))

@@ -36,14 +36,14 @@ class Sheathed(Closure):
     wound: bool  # whether its motor sets a length
 
     def lengths(self, given: Given, start: Start) -> tuple[np.ndarray, np.ndarray]:
-        """Its path's gain in length, and its own length, with each part weighed by its share of the tension."""
+        """The path's gain in length, and the cable's length, each part weighed by its share of the tension."""
         return given.integrals[..., 0] - given.integrals_at_rest[..., 0], given.integrals_at_rest[..., 0]
 
     def load(self, given: Given, start: Start) -> np.ndarray:
         return self._tension(given, start, 0)
 
     def improved(self, given: Given, start: Start) -> np.ndarray:
-        """Its tension if the body gave way like a spring, from the guess."""
+        """The tension if the body gave way like a spring, from the guess."""
         return self._tension(given, start, CableParameters(*given.numbers.T).give)
 
     def _tension(self, given: Given, start: Start, give: np.ndarray | float) -> np.ndarray:
@@ -80,7 +80,7 @@ class Threaded(Sheathed):
         self._last: tuple[object, np.ndarray] = None, np.zeros(0)
 
     def _spans(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Their directions and lengths."""
+        """The directions and the lengths of the spans between eyelets."""
         spans = np.diff(vectors(points), axis=-2)
         lengths = np.sqrt(np.sum(spans**2, axis=-1))
         return spans / lengths[..., None], lengths
@@ -99,7 +99,7 @@ class Threaded(Sheathed):
         return slides, grips + (grips - step / size) * np.expm1(-size)
 
     def _shares(self, given: Given) -> np.ndarray:
-        """Of the motor's tension, in each span. Each iterate asks for them several times."""
+        """The share of the motor's tension in each span. It is cached, since each iterate asks several times."""
         if given.points is not self._last[0]:
             self._last = given.points, self._left(given)
         return self._last[1]
@@ -124,7 +124,7 @@ class Threaded(Sheathed):
         return -np.diff(along, axis=-2, prepend=0, append=0).reshape(given.points.shape)
 
     def stiffness(self, given: Given, start: Start, whole: bool) -> tuple[np.ndarray, np.ndarray]:
-        """A body hardly gives way to short waves in the cable, so they count only in gaps that are closing."""
+        """The pulls' stiffness in low rank. Short waves hardly move a body, so they count only in closing gaps."""
         (directions, lengths), at_rest = self._spans(given.points), self._spans(given.points_at_rest)[1]
         closing = lengths < CLOSING * at_rest
         if whole or len(lengths) <= WAVES + closing.sum() or not np.isfinite(directions).all():

@@ -37,7 +37,7 @@ class Disc:
         return self.areas * edge**2 * (3 - 2 * edge)
 
     def weights(self, radius: float) -> np.ndarray:
-        """Even, but for a tilt that keeps the mean on the cable where the skin cuts the disc."""
+        """The samples' weights: even, but for a tilt that keeps the mean on the cable where the skin cuts the disc."""
         even = self._within(radius) / self.area(radius)
         mean = even @ self.offsets
         spread = (self.offsets - mean).T * even @ (self.offsets - mean) + (1e-3 * radius) ** 2 * np.eye(2)
@@ -45,7 +45,7 @@ class Disc:
 
 
 class DiscLayout(NamedTuple):
-    """Of a disc."""
+    """The place and the radii at which a disc is to be sampled."""
 
     centre: np.ndarray
     along: np.ndarray
@@ -54,7 +54,7 @@ class DiscLayout(NamedTuple):
 
 
 def _sampled(mesh: Mesh, plans: list[DiscLayout]) -> Iterator[Disc]:
-    """Each sample lies at the first depth that is in the solid. All are sought together, which is far quicker."""
+    """Yield the discs, with each sample at the first depth that is in the solid. One search serves them all."""
     parts = []
     for centre, along, inward, radii in plans:
         ring, areas = radii * spiral(len(radii)), np.pi * radii * np.gradient(radii)
@@ -114,14 +114,14 @@ class Eyelets:
         return np.unique(np.concatenate([disc.cells for disc in self.discs]))
 
     def samples(self, cell_type: str, degree: int, cell_nodes: np.ndarray) -> sparse.csr_array:
-        """Those of all discs, each as a mean of the nodes."""
+        """The matrix that interpolates nodal values at the samples of all discs."""
         shapes = lagrange_element(cell_type, degree).tabulate(0, np.vstack([disc.places for disc in self.discs]))
         nodes = cell_nodes[np.concatenate([disc.cells for disc in self.discs])]
         entries = shapes.ravel(), (np.repeat(np.arange(len(nodes)), nodes.shape[1]), nodes.ravel())
         return sparse.csr_array(entries, shape=(len(nodes), cell_nodes.max() + 1))
 
     def weights(self, plate: float | None) -> sparse.csr_array:
-        """Eyelets × samples."""
+        """The weights, as eyelet × sample, that give each eyelet's position."""
         radii = [plate or self.radius, *[self.radius] * (len(self.discs) - 2), plate or self.radius]
         rows = [sparse.coo_array(disc.weights(radius)[None]) for disc, radius in zip(self.discs, radii, strict=True)]
         return sparse.csr_array(sparse.block_diag(rows))

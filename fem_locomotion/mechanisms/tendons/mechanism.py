@@ -95,11 +95,11 @@ class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Descri
         return Tendons([replace(each, channel=each.channel.retuned(case)) for each in self.tendons])
 
     def shaped(self, case: Case, body: Body, shaper: Shaper) -> "Tendons":
-        def carried(each: Tendon) -> Tendon:
-            guide = each.guide.carried(shaper.mesh, body.mesh) if isinstance(each.guide, Bundle) else each.guide
-            return replace(each, path=shaper.carry(shaper.profiles, each.path), guide=guide)
+        def mapped(each: Tendon) -> Tendon:
+            guide = each.guide.mapped(shaper.mesh, body.mesh) if isinstance(each.guide, Bundle) else each.guide
+            return replace(each, path=shaper.map_points(shaper.profiles, each.path), guide=guide)
 
-        return Tendons(list(map(carried, self.tendons)))
+        return Tendons(list(map(mapped, self.tendons)))
 
     def check(self, case: Case, body: Body) -> None:
         for each in self.tendons:
@@ -108,7 +108,7 @@ class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Descri
                 raise InputError(f"{each.channel.key}.anchor cannot grow past {reach:.3g}. Start from a larger one.")
 
     def filled(self, case: Case, body: Body) -> Case:
-        """A cable follows the stiffest part, unless it is that of a stored run which followed the base material."""
+        """State each cable's stiffness from the stiffest part, unless a resumed run took it from the base material."""
         tendons, modulus = dict(case.tendons), greatest_modulus(case, body)
         for each in self.tendons if modulus != case.material.shear_modulus else []:
             spec, key = tendons[each.channel.name], each.channel.key
@@ -120,9 +120,9 @@ class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Descri
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         for each in self.tendons:
             if isinstance(each.guide, Bundle):
-                yield from _bundled(case, bind, each, each.guide)
+                yield from _bind_bundle(case, bind, each, each.guide)
             else:
-                yield from bind.once(each.channel.key, partial(_threaded, case, bind, each, each.guide))
+                yield from bind.once(each.channel.key, partial(_bind_eyelets, case, bind, each, each.guide))
 
     def sources(self, case: Case, body: Body) -> Iterator[Source]:
         if keys := [f"tendons.{name}.smoothing" for name, spec in case.tendons.items() if spec.smoothed]:
@@ -180,7 +180,7 @@ def _sharper(case: Case) -> Case:
     return with_values(case, {f"tendons.{name}.smoothing": value for name, value in values.items()})
 
 
-def _bundled(case: Case, bind: Binder, tendon: Tendon, bundle: Bundle) -> Iterator[Bound]:
+def _bind_bundle(case: Case, bind: Binder, tendon: Tendon, bundle: Bundle) -> Iterator[Bound]:
     channel, cells = tendon.channel, bundle.cells
     density, alignment = bind.field(bundle.density, 1, cells), bind.field(bundle.alignment, 0, cells)
     term = partial(Tension, bind.dx(cells, quadrature.exact_rule(bind.body)), density=density, alignment=alignment)
@@ -200,7 +200,7 @@ def _bundled(case: Case, bind: Binder, tendon: Tendon, bundle: Bundle) -> Iterat
     yield Stroke(channel.name, "length", "tension", length, -1, lambda: force.load)
 
 
-def _threaded(case: Case, bind: Binder, tendon: Tendon, eyelets: Eyelets) -> list[Bound]:
+def _bind_eyelets(case: Case, bind: Binder, tendon: Tendon, eyelets: Eyelets) -> list[Bound]:
     name, spec = tendon.channel.name, case.tendons[tendon.channel.name]
     samples = eyelets.samples(bind.body.mesh.cell_type, bind.body.degree, bind.space.cell_nodes)
 

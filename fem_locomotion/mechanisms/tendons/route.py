@@ -16,7 +16,7 @@ CROWDED = 0.1  # of that spacing: a corner this near to a gap is taken to lie at
 
 
 class Route:
-    """A place on it is its distance from the first point. `runs` are the ranges of places that lie in the solid."""
+    """A path through the body. A place is a distance along it, and `runs` are the ranges that lie in the solid."""
 
     def __init__(self, mesh: Mesh, path: np.ndarray, key: str) -> None:
         if ((path < mesh.points.min(0) - mesh.thickness) | (path > mesh.points.max(0) + mesh.thickness)).any():
@@ -40,7 +40,7 @@ class Route:
         return np.stack([np.interp(places, self.corners, x) for x in self._path.T], axis=-1)
 
     def _edges(self, places: np.ndarray, outside: np.ndarray) -> np.ndarray:
-        """Where it leaves and enters the solid, each near the last sample that is no more than grazing."""
+        """The places where the path leaves and enters the solid, each near the last sample that only grazes it."""
         if not len(changes := np.flatnonzero(np.diff(outside > GRAZING))):
             return np.zeros(0)
         rows = np.arange(len(changes))

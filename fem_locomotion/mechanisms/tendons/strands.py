@@ -42,8 +42,8 @@ class Bundle:
         density = _density(mesh, cells, owner, places, lengths)
         return cls(cells, density, alignment / np.bincount(owner, lengths)[:, None, None], anchors)
 
-    def carried(self, mesh: Mesh, shaped: Mesh) -> "Bundle":
-        """Its strands stay with the material that they run through."""
+    def mapped(self, mesh: Mesh, shaped: Mesh) -> "Bundle":
+        """The bundle in the shaped mesh, where its strands stay with the material that they run through."""
         middle = basix.geometry(mesh.element.cell_type).mean(axis=0, keepdims=True)
         before, after = (each.jacobians(middle)[self.cells, 0] for each in (mesh, shaped))
         G = after @ np.linalg.inv(before)

@@ -42,7 +42,7 @@ def up_to(curve: Curve, strain: float | None) -> Curve:
 
 
 def relative_errors(constants: Mapping[str, float], curve: Curve) -> np.ndarray:
-    """Their norm is the r.m.s. relative miss. Each doubling of the length counts alike, however it was sampled."""
+    """Weighted errors whose norm is the r.m.s. relative miss. Each doubling of the length counts alike."""
     return (stress(constants, 1 + curve.strain) - curve.stress) * _weights(curve)
 
 

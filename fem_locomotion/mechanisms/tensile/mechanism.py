@@ -37,18 +37,18 @@ def _tested(body: Body) -> list[MaterialPart]:
 
 
 def _column(key: str) -> str:
-    """Of history.csv."""
+    """The column of history.csv that holds a material's strain."""
     return "strain" if key == "material" else key.replace("material.regions.", "strain_", 1)
 
 
 def _constants(solid: Solid) -> dict[str, float]:
-    """Of the incompressible material that is as stiff in tension."""
+    """The constants of the incompressible material that is as stiff in tension."""
     own = {"c10": solid.shear_modulus / 2} if solid.law == "neo-hookean" else solid.parameters()
     return {name: own[name] * (1 + solid.poisson_ratio) / 1.5 for name in laws.CONSTANTS[solid.law]}
 
 
 class Strain(Gauge):
-    """The greatest in one material, as the strain of a tensile test that distorts it as much."""
+    """The greatest strain in one material, as that of a tensile test that distorts it as much."""
 
     def __init__(self, part: MaterialPart) -> None:
         self._part = part
