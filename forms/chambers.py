@@ -1,26 +1,24 @@
 """The pressure in a chamber, and the buoyancy of a hollow."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion, PathDependent
+from .balance import Motion, PathDependent, Term
 from .kinematics import deformation_gradient, position
 
 
 def area_vector(d: Expr, ds: ufl.Measure) -> Expr:
-    """cof F N"""
+    """The deformed area vector cof F N, per area at rest."""
     return ufl.cofac(deformation_gradient(d)) * ufl.FacetNormal(ds.ufl_domain())
 
 
 @dataclass(frozen=True)
-class Pressure:
+class Pressure(Term):
     """∫ p (cof F N)·q, on a wall whose normal N points into the chamber. If closed, its potential is -p V."""
 
-    symmetric: ClassVar = False  # a closed wall is, but not facet by facet
-    dissipative: ClassVar = False
+    symmetric = False  # a closed wall is, but not facet by facet
     ds: ufl.Measure
     pressure: Expr
 
@@ -29,15 +27,13 @@ class Pressure:
 
 
 class FacePressure(Pressure, PathDependent):
-    """The same on a face that encloses nothing, where it is a follower load with no potential."""
+    """A pressure on a face that encloses nothing, where it is a follower load with no potential."""
 
 
 @dataclass(frozen=True)
 class Hydrostatic(PathDependent):
-    """The pressure p = ∇p·(x - x₀) on such a wall. If closed, its potential is -∫ p dv over the hollow."""
+    """The pressure p = ∇p·(x - x₀) on a hollow's wall. If closed, its potential is -∫ p dv over the hollow."""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = False
     ds: ufl.Measure
     gradient: Expr
     origin: Expr

@@ -1,19 +1,21 @@
 """Surfaces that the body can touch, and their one-sided push."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .kinematics import deformation_gradient, position
 from .smooth import tanh
 
 
 class Surface(Protocol):
+    """A rigid surface. Its methods take a position x, which is a vector of three in the model's frame."""
+
     def gap(self, x: Expr) -> Expr:
-        """The distance of a point from it, negative inside."""
+        """The signed distance of x from the surface, which is negative inside the solid."""
 
     def normal(self, x: Expr) -> Expr:
         """The gap's gradient, of unit length."""
@@ -34,11 +36,10 @@ class Plane:
 
 
 @dataclass(frozen=True)
-class Support:
-    """-∫ p n·q"""
+class Support(Term):
+    """-∫ p n·q, for the one-sided contact pressure p of a surface with the normal n"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     ds: ufl.Measure
     surface: Surface
     stiffness: Expr

@@ -1,40 +1,41 @@
 """The terms of a body that has mass, and that rings down."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import ufl
 from ufl.core.expr import Expr
 
-from .balance import Motion
+from .balance import Motion, Term
 from .kinematics import deformation_gradient
+from .loads import at_lever
 
 
 @dataclass(frozen=True)
-class Inertia:
+class Inertia(Term):
     """∫ ρ v̇·q, with v̇ = r (v - h) for the scheme's rate r and sum h of earlier velocities"""
 
-    symmetric: ClassVar = True
-    dissipative: ClassVar = False
+    symmetric = True
     dx: ufl.Measure
     density: Expr
     rate: Expr
     past: Expr
+    lever: Expr | None = None  # through which a carried mass acts, as in loads.py
 
     def work(self, motion: Motion, q: Expr) -> ufl.Form:
-        return self.density * self.rate * ufl.dot(motion.v - self.past, q) * self.dx
+        gain = at_lever(motion.v - self.past, self.lever)
+        return self.density * self.rate * ufl.dot(gain, at_lever(q, self.lever)) * self.dx
 
     def energy(self, v: Expr) -> ufl.Form:
         """½ ∫ ρ|v|²"""
+        v = at_lever(v, self.lever)
         return self.density / 2 * ufl.dot(v, v) * self.dx
 
 
 @dataclass(frozen=True)
-class Damping:
+class Damping(Term):
     """Kelvin-Voigt: ∫ τ (2G dev D + K tr D I) : ∇q F⁻¹, with D = sym(∇v F⁻¹), which no rigid motion has"""
 
-    symmetric: ClassVar = False
-    dissipative: ClassVar = True
+    dissipative = True
     dx: ufl.Measure
     time: Expr
     shear: Expr

@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 
 
 class Invariants(NamedTuple):
-    """Of the elastic deformation: tr C_e, tr cof C_e and det F_e."""
+    """The invariants of the elastic deformation: tr C_e, tr cof C_e and det F_e."""
 
     I1: Expr
     I2: Expr
@@ -45,7 +45,7 @@ def inverse_growth(growth: Expr, fibre: Expr, isochoric: bool = False) -> Expr:
 
 
 def grown_volume(growth: Expr, isochoric: bool = False) -> Expr:
-    """J_g"""
+    """J_g = det F_g"""
     return 1 if isochoric else 1 + growth
 
 
@@ -66,8 +66,3 @@ def invariant_derivatives(F: Expr, growth: Expr, fibre: Expr, isochoric: bool = 
         2 * (ufl.inner(F_e, F_e) * F_e - F_e * (F_e.T * F_e)) * G,
         ufl.cofac(F) / grown_volume(growth, isochoric),
     )
-
-
-def is_inverted(F: Expr) -> Expr:
-    """1 where det F ≤ 0, and 0 elsewhere"""
-    return ufl.conditional(ufl.gt(ufl.det(F), 0), 0.0, 1.0)

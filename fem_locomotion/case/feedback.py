@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from fem_locomotion.case.messages import describe, suggestion
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.feedback import Controller, Sensor
+from fem_locomotion.case.sections.feedback import ControllerKeys, Sensor
 from fem_locomotion.io.text.decoding import read_text
 from fem_locomotion.support.errors import InputError
 
@@ -18,7 +18,7 @@ PARTS = {"target": ("ahead", "left", "up"), "heading": ("cos", "sin"), "clock": 
 
 
 def parts_of(case: Case, sensor: Sensor) -> list[str]:
-    """What tells a sensor's readings apart: for a pressure or a tension, the actuators' names."""
+    """The suffixes that name a sensor's readings. For a pressure or a tension, they are the actuators' names."""
     if sensor.kind in ("pressure", "tension"):
         names = [key.partition(".")[2] for key, each in case.actuators.items() if each.sensed_as == sensor.kind]
         return [name for name in names if sensor.actuator in (None, name)]
@@ -61,7 +61,7 @@ def feedback_objections(case: Case) -> Iterator[str]:
 
 
 def with_weights_read(case: Case) -> Case:
-    """The case holds the weights themselves, so that they go wherever it goes."""
+    """The case with the weights of `controller.file` in it, so that they go wherever it goes."""
     if case.controller is None or case.controller.file is None:
         return case
     subject = f"controller.file ({case.controller.file})"
@@ -83,7 +83,7 @@ def with_weights_read(case: Case) -> Case:
             "Give it the same sensors in the same order, or remove the key to train new weights."
         )
     try:
-        layers = Controller.model_validate({"layers": data["layers"]}).layers
+        layers = ControllerKeys.model_validate({"layers": data["layers"]}).layers
     except ValidationError as error:
         raise InputError(f"{subject}: {describe(error)}") from None
     return case.model_copy(update={"controller": case.controller.model_copy(update={"file": None, "layers": layers})})

@@ -18,7 +18,7 @@ from fem_locomotion.case.plugins import schema_for
 from fem_locomotion.case.rules import objections
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import ELASTIC_KEYS, KEY_SETS
-from fem_locomotion.case.sections.recording import Recording
+from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.case.spelling import NUMBER
 from fem_locomotion.case.units import to_si
 from fem_locomotion.io.text.decoding import read_toml
@@ -42,7 +42,7 @@ def bundled_names() -> list[str]:
 
 
 def bundled_titles() -> dict[str, str]:
-    """Each bundled case's first line."""
+    """The title of each bundled case, which is its first line."""
     texts = {name: (BUNDLED / f"{name}.toml").read_text(encoding="utf-8") for name in bundled_names()}
     return {name: text.partition("\n")[0].removeprefix("# ") for name, text in texts.items()}
 
@@ -120,7 +120,7 @@ def _plain(value: Any) -> Any:
 
 
 def dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads a dotted name with no quotes as tables within tables."""
+    """Yield the values of nested tables by their dotted keys, since TOML reads an unquoted dotted name as tables."""
     for name, value in table.items():
         yield from (
             dotted(value, f"{prefix}{name}.") if isinstance(value, dict) and value else [(f"{prefix}{name}", value)]
@@ -144,13 +144,13 @@ class FileKey(NamedTuple):
 
 
 def file_keys(data: dict[str, Any]) -> Iterator[FileKey]:
-    """Each key that names a file, in a case's plain data."""
+    """Yield each key that names a file, in a case's plain data."""
     for prefix, model, table in plain_tables(data):
         for name, field in model.model_fields.items():
             mark = next((each for each in field.metadata if isinstance(each, InputFile)), None)
             if mark and isinstance(table.get(name), str) and table[name]:
                 yield FileKey(prefix + name, table, name, mark.what)
-        if model is Recording and isinstance(changes := table.get("set"), dict):
+        if model is RecordingKeys and isinstance(changes := table.get("set"), dict):
             for key, value in changes.items():  # each is a dotted key, or a table of the case's
                 _assign(nested := dict[str, Any](), str(key), value)
                 for found in file_keys(nested):
@@ -174,7 +174,7 @@ def _solids(data: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _drop_replaced_moduli(data: dict[str, Any], changes: dict[str, Any]) -> None:
-    """Setting `young`, a silicone, a tensile test or a law replaces the moduli that it cannot be combined with."""
+    """Remove the moduli that a new `young`, silicone, tensile test or law cannot be combined with."""
     for key, solid in _solids(data).items():
         of_test = ("law", "tensile_test", "tensile_strain", "specimen")
         for replaced in (*ELASTIC_KEYS, *of_test) if changes.get(f"{key}.name") else ():

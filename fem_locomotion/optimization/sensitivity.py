@@ -51,6 +51,6 @@ def ranking(functional: ReducedFunctional, point: Point) -> dict[str, float]:
             with suppress(InputError):  # one of many obstacles that share their friction
                 neighbours.append(neighbour(point.variant, key))
                 values[key] = each.given
-    relative = functional.sweep(point, measure.slopes(motion), neighbours).variables / measure.scale(motion)
+    relative = functional.sweep(point, measure.derivatives(motion), neighbours).variables / measure.scale(motion)
     changes = {key: float(ERROR * value * each) for (key, value), each in zip(values.items(), relative, strict=True)}
     return {key: change for key, change in sorted(changes.items(), key=lambda item: -abs(item[1])) if change}

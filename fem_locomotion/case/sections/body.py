@@ -33,7 +33,7 @@ SHAPE = Needs("a body.mesh that is a surface or CAD file, and has no cells of it
 
 
 def direction_of(axis: str | tuple[float, ...]) -> tuple[float, ...]:
-    """The unit vector."""
+    """The unit vector of an axis, which is given by its name or as a vector."""
     if isinstance(axis, str):
         return tuple(float(name == axis[-1]) * (-1 if axis[0] == "-" else 1) for name in "xyz")
     return tuple(part / math.hypot(*axis) for part in axis)
@@ -43,7 +43,7 @@ def are_parallel(first: str | tuple[float, ...], second: str | tuple[float, ...]
     return abs(math.sumprod(direction_of(first), direction_of(second))) > 0.9
 
 
-class Box(Section):
+class BoxKeys(Section):
     box: Annotated[tuple[Vector, Vector], LENGTH]
     """Two opposite corners, in the model's frame. It marks the cells, or the facets of skin, whose centres it holds."""
 
@@ -58,7 +58,7 @@ class _Profiles(Section):
 
 
 class Profiles(*offered("schema", "ProfileKeys")[::-1], _Profiles):  # type: ignore[misc]
-    """With those that mechanisms add."""
+    """The keys of [body.profiles], with those that mechanisms add."""
 
 
 class _Shape(Section):
@@ -88,12 +88,12 @@ class _Shape(Section):
     """What is fixed: `none`, `head` for the skin at X = 0, or the name of a surface or a region."""
     midline: Annotated[Annotated[list[tuple[Number, Number]], Field(min_length=2)] | None, LENGTH] = None
     """Points [x, y] from head to tail along which the body starts. It starts straight if absent."""
-    regions: dict[str, Box] = Field(default_factory=dict)
+    regions: dict[str, BoxKeys] = Field(default_factory=dict)
     """Further named regions."""
-    surfaces: dict[str, Box] = Field(default_factory=dict)
+    surfaces: dict[str, BoxKeys] = Field(default_factory=dict)
     """Further named surfaces."""
     profiles: Profiles | None = None
 
 
-class Body(*offered("schema", "BodyKeys")[::-1], _Shape):  # type: ignore[misc]
-    """With the keys that mechanisms add to it."""
+class BodyKeys(*offered("schema", "BodyKeys")[::-1], _Shape):  # type: ignore[misc]
+    """The keys of [body], with those that mechanisms add."""

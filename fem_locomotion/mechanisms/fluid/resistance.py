@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.body.sections import slabs
+from fem_locomotion.body.frame import slab_partition
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.mechanisms.fluid.schema import Fluid
 from fem_locomotion.support.cautions import Caution
@@ -14,7 +14,7 @@ LEAST_LOGARITHM, SLENDER_LOGARITHM = 0.5, 1.0
 
 
 @dataclass(frozen=True)
-class Resistance:
+class DragCoefficients:
     """Lighthill's drags per length: c_t = 2πη / ℓ and c_n = 4πη / (ℓ + ½), with ℓ = ln(0.18Λ/a)."""
 
     tangential: float  # c_t / η
@@ -25,9 +25,9 @@ class Resistance:
     warnings: list[Caution]
 
     @classmethod
-    def of(cls, fluid: Fluid, mesh: Mesh, axes: np.ndarray, sections: np.ndarray) -> "Resistance":
-        """`sections` are the width and height at each cell."""
-        slab, count = slabs(mesh)
+    def of(cls, fluid: Fluid, mesh: Mesh, axes: np.ndarray, sections: np.ndarray) -> "DragCoefficients":
+        """The coefficients of a body whose `sections` are the width and the height at each cell."""
+        slab, count = slab_partition(mesh)
         areas, cells = mesh.area_vectors(mesh.skin), mesh.skin[:, 0]
         sizes = np.linalg.norm(areas, axis=1)
         flanks = np.bincount(slab[cells], sizes - (areas * axes[cells]).sum(axis=1) ** 2 / sizes, count)
@@ -54,7 +54,7 @@ class Resistance:
 
 
 def _rolling(sections: np.ndarray, perimeters: np.ndarray, normal: float) -> np.ndarray:
-    """An ellipse rolls against 2πη (a² + b²). Other sections count as the ellipse of their perimeter and proportions.
+    """The drag against rolling: an ellipse has 2πη (a² + b²), and other sections count as that of their perimeter.
 
     The normal drag on the flanks already gives c_n times their mean square radius, which is about (a² + ab + b²)/3.
     """

@@ -8,7 +8,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-from fem_locomotion.body.body import Body, Described, Geometric, Part
+from fem_locomotion.body.body import Body, Described, Geometric, MaterialPart
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import Solid
 from fem_locomotion.forms.kinematics import deformation_gradient
@@ -28,25 +28,29 @@ POOR = 0.1  # the r.m.s. relative miss of the curve that is worth a warning
 
 
 def build(case: Case, body: Body) -> "Tested | None":
-    curves = {part.key: part.solid.tensile_curve() for part in body.parts if part.solid.tensile_test}
+    curves = {part.key: part.solid.tensile_curve() for part in _tested(body)}
     return Tested(curves) if curves else None
 
 
+def _tested(body: Body) -> list[MaterialPart]:
+    return [part for part in body.parts if part.solid.tensile_test]
+
+
 def _column(key: str) -> str:
-    """Of history.csv."""
+    """The column of history.csv that holds a material's strain."""
     return "strain" if key == "material" else key.replace("material.regions.", "strain_", 1)
 
 
 def _constants(solid: Solid) -> dict[str, float]:
-    """Of the incompressible material that is as stiff in tension."""
+    """The constants of the incompressible material that is as stiff in tension."""
     own = {"c10": solid.shear_modulus / 2} if solid.law == "neo-hookean" else solid.parameters()
     return {name: own[name] * (1 + solid.poisson_ratio) / 1.5 for name in laws.CONSTANTS[solid.law]}
 
 
 class Strain(Gauge):
-    """The greatest in one material, as the strain of a tensile test that distorts it as much."""
+    """The greatest strain in one material, as that of a tensile test that distorts it as much."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: MaterialPart) -> None:
         self._part = part
         self._invariant: fem.Expression | None = None
 
@@ -70,17 +74,17 @@ class Tested(Mechanism, Geometric, Described, Reviewing):
     curves: dict[str, Curve]  # by the material's key
 
     def applied(self, case: Case, body: Body) -> Body:
-        parts = [(part, self.curves[part.key]) for part in body.parts if part.key in self.curves]
+        parts = [(part, self.curves[part.key]) for part in _tested(body)]
         notes = [f"From {part.key}.tensile_test: {' '.join(curve.taken)}" for part, curve in parts]
         warnings = [warning for part, curve in parts for warning in _file_warnings(part, curve)]
         return replace(body, notes=body.notes + notes, warnings=body.warnings + warnings)
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
-        yield from (Strain(part) for part in bind.body.parts if part.key in self.curves)
+        yield from map(Strain, _tested(bind.body))
 
     def review(self, case: Case, body: Body, run: Run) -> None:
         entries, rows = run.summary.setdefault("tensile_tests", {}), list[np.ndarray]()
-        for part in (part for part in body.parts if part.key in self.curves):
+        for part in _tested(body):
             curve, constants = self.curves[part.key], _constants(part.solid)
             entry = entries[part.key] = {
                 "miss": _miss(part.solid, curve),
@@ -94,7 +98,7 @@ class Tested(Mechanism, Geometric, Described, Reviewing):
 
     def facts(self, case: Case, body: Body) -> dict[str, str]:
         found = {}
-        for part in (part for part in body.parts if part.key in self.curves):
+        for part in _tested(body):
             curve, solid = self.curves[part.key], part.solid
             constants = ", ".join(f"{name} = {value:.4g} Pa" for name, value in solid.parameters().items())
             miss = _miss(solid, curve)
@@ -106,7 +110,7 @@ def _miss(solid: Solid, curve: Curve) -> float:
     return float(np.linalg.norm(laws.relative_errors(_constants(solid), curve)))
 
 
-def _file_warnings(part: Part, curve: Curve) -> Iterator[Caution]:
+def _file_warnings(part: MaterialPart, curve: Curve) -> Iterator[Caution]:
     key = part.key
     for doubt in curve.doubts:
         yield Caution("unit", f"{key}.tensile_test", f"{key}.tensile_test {doubt}")
@@ -123,7 +127,9 @@ def _file_warnings(part: Part, curve: Curve) -> Iterator[Caution]:
         yield Caution("model", f"{key}.tensile_strain", text)
 
 
-def _run_warnings(part: Part, constants: dict[str, float], tested_strain: float, strain: float) -> Iterator[Caution]:
+def _run_warnings(
+    part: MaterialPart, constants: dict[str, float], tested_strain: float, strain: float
+) -> Iterator[Caution]:
     key, law = part.key, part.solid.law
     if strain > tested_strain:
         text = (
