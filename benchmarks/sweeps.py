@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from fem_locomotion.body.variants import Variant
 from fem_locomotion.case.load import load_case, parse_overrides
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.dynamics.adjoint import Adjoint
 from fem_locomotion.dynamics.forward import solve_forward
@@ -44,7 +45,7 @@ def unit_cost(action: Callable[[], object]) -> float:
 def main(name: str, *words: str) -> None:
     at_start = peak_mib()
     case = load_case(name, parse_overrides([word for word in words if "=" in word]))
-    problem = prepare("simulate", case, Setting(), goal="--forward" not in words)
+    problem = prepare(replace(SIMULATE, needs_objective="--forward" not in words), case, Setting())
     model = Model(problem.case, problem.body, MPI.COMM_WORLD)
     observer, system, pool = Observer(model), model.system.equations, model.step_solver.newton.pool
 

@@ -19,6 +19,7 @@ from fem_locomotion.commands import gradient as gradient_task
 from fem_locomotion.commands import optimize as optimize_task
 from fem_locomotion.commands import simulate as simulate_task
 from fem_locomotion.commands import verify as verify_task
+from fem_locomotion.driver.options import CHECK_GRADIENT, GRADIENT, OPTIMIZE, SIMULATE, ProblemOptions
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.runs.folder import Destination
 from fem_locomotion.runs.run import Run
@@ -51,22 +52,26 @@ def _setting(out: str | os.PathLike[str] | None = None, comm: MPI.Comm | None = 
 
 
 def _run[T](
-    command: str, task: Callable[[Problem], T], case: CaseSource, control: np.ndarray | None, setting: Setting
+    options: ProblemOptions,
+    task: Callable[[Problem], T],
+    case: CaseSource,
+    control: np.ndarray | None,
+    setting: Setting,
 ) -> T:
     loaded = on_root(setting.comm, lambda: load_case(case))
-    return jointly(setting.comm, lambda: task(prepare(command, loaded, setting, control, goal=command != "simulate")))
+    return jointly(setting.comm, lambda: task(prepare(options, loaded, setting, control)))
 
 
 @_showing_options
 def simulate(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunOptions]) -> Run:
     """Run the case's gait, or `control` (steps by controls) in its place."""
-    return _run("simulate", simulate_task.simulate, case, control, _setting(**options))
+    return _run(SIMULATE, simulate_task.simulate, case, control, _setting(**options))
 
 
 @_showing_options
 def optimize(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunOptions]) -> Run:
     """Find the best gait, starting from the case's gait or from `control`."""
-    return _run("optimize", optimize_task.optimize, case, control, _setting(**options))
+    return _run(OPTIMIZE, optimize_task.optimize, case, control, _setting(**options))
 
 
 @_showing_options
@@ -110,9 +115,9 @@ def gradient(
 ) -> gradient_task.CostGradient:
     """The cost, and its derivatives by the control and by keys such as "substrate.lateral" or "material.mu"."""
     keys = [parameters] if isinstance(parameters, str) else parameters
-    return _run("gradient", lambda problem: gradient_task.gradient(problem, keys), case, control, _setting(comm=comm))
+    return _run(GRADIENT, lambda problem: gradient_task.gradient(problem, keys), case, control, _setting(comm=comm))
 
 
 def check_gradient(case: CaseSource, control: np.ndarray | None = None, *, comm: MPI.Comm | None = None) -> Run:
     """The Taylor test. The summary holds `taylor_order`; an order below 1.9 raises SolveError."""
-    return _run("check-gradient", gradient_task.check_gradient, case, control, _setting(comm=comm))
+    return _run(CHECK_GRADIENT, gradient_task.check_gradient, case, control, _setting(comm=comm))

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 import fem_locomotion as fl
 from fem_locomotion.support.parallel import jointly, on_root, share
-from fem_locomotion.driver import memory
+from fem_locomotion.diagnostics import memory
+from fem_locomotion.driver.options import OPTIMIZE, SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 
 comm = MPI.COMM_WORLD
@@ -47,12 +48,12 @@ for control in ([[0.1, 0.2], [0.1]], "wave", {{}}, np.full((8, 8), 0.1j), [[None
 
 states = 8 * 3 * 81 * 9
 split = fl.load_case(case, {{"solver.distribute": "always"}})
-for command, source, copies in [("simulate", case, 1), ("optimize", case, 2), ("optimize", split, 1)]:
+for options, source, copies in [(SIMULATE, case, 1), (OPTIMIZE, case, 2), (OPTIMIZE, split, 1)]:
     memory.machine_memory = lambda: copies * states
-    prepare(command, source, Setting())
+    prepare(options, source, Setting())
     memory.machine_memory = lambda: copies * states - 1
     with pytest.raises(fl.InputError, match="GiB"):
-        prepare(command, source, Setting())
+        prepare(options, source, Setting())
 print("passed")
 """
 STRANDED = f"""

@@ -16,12 +16,10 @@ from fem_locomotion.driver.problem import Problem, ending
 from fem_locomotion.driver.recorder import Recorder
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.report.rounding import measure, percent
-from fem_locomotion.runs import store
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.clock import off_clock, solve_clock
 from fem_locomotion.support.errors import Interrupted, SolveError
-from fem_locomotion.support.parallel import on_root
 
 STARTING_POINTS = ("time.step", "body.degree", "body.cells", "body.refine", LOCAL)
 
@@ -96,7 +94,7 @@ class _Best:
 
         def record(comm: MPI.Comm) -> Run:
             model, trajectory = level.solved(comm, "step") if self._is_whole else level.begun(comm)
-            save_case(replace(level.problem, setting=replace(problem.setting, comm=comm)))
+            replace(level.problem, setting=replace(problem.setting, comm=comm)).save_case()
             recorder = Recorder(level.problem, Observer(model)).replay(trajectory)
             recorder.save(run := recorder.run(trajectory, {"status": "running"}))
             return run
@@ -131,11 +129,6 @@ def differences(start: Case, end: Case) -> str:
     )
 
 
-def save_case(problem: Problem) -> None:
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
-
-
 def finished(problem: Problem, recorded: Run, entries: dict[str, object]) -> Run:
     """The run with its error, saved. The recorded one is left as it is."""
     run = replace(recorded, summary=recorded.summary | entries)
@@ -143,6 +136,5 @@ def finished(problem: Problem, recorded: Run, entries: dict[str, object]) -> Run
         run.summary["warnings"] = [*run.summary["warnings"], advice]
     if changes := differences(problem.case, run.case):
         run.summary["notes"] = [*run.summary["notes"], f"For the accuracy asked, it ran with {changes}."]
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_run(folder, run))
+    problem.save_run(run)
     return run

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fem_locomotion.adaptivity import weaker
-from fem_locomotion.adaptivity.accurate import differences, finished, given_keys, save_case, so_far
+from fem_locomotion.adaptivity.accurate import differences, finished, given_keys, so_far
 from fem_locomotion.adaptivity.cost import Budget
 from fem_locomotion.adaptivity.estimate import Estimate, begin
 from fem_locomotion.adaptivity.guess import carry_guess
@@ -23,7 +23,6 @@ from fem_locomotion.optimization.objective import build_cost
 from fem_locomotion.runs.run import Run, Table
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.clock import solve_clock
-from fem_locomotion.support.parallel import on_root
 
 MOST_CORRECTIONS = 2
 FEWEST_SOLVES, MOST_SOLVES = 4, 12  # that are worth a correction, and that it gets
@@ -116,11 +115,10 @@ def optimize_accurately(problem: Problem) -> Run:
     run.summary["warnings"] += warnings + verdict(current.body, build_cost(current.case, current.body), run)
     carry_guess(first, runs[0], run, affords=budget.affords(check.trials.effort(current.case)))
     if not is_designed(start):
-        save_case(Trials(first).problem_at(current.case))
+        Trials(first).problem_at(current.case).save_case()
     else:
         run.summary |= {"design_start": design_values(start)} if start.design else {}
-        if (folder := problem.setting.folder) is not None:
-            on_root(problem.setting.comm, lambda: save_designed_case(folder, run.case, run.control))
+        problem.setting.write(save_designed_case, run.case, run.control)
     return finished(problem, run, check.result.summary() | {"status": "ok"})
 
 
@@ -130,7 +128,7 @@ def _moves_little(run: Run, check: _Check) -> bool:
 
 
 def _search(problem: Problem, stage: str) -> Run:
-    save_case(problem)
+    problem.save_case()
     cost = build_cost(problem.case, problem.body)
     return find_best(
         problem, cost, choose_method(problem.case, cost, problem.body.controls.count), stage, status="running"

@@ -79,7 +79,10 @@ class Trials:
             problem = self.problem
             try:
                 made = prepare(
-                    problem.command, case, problem.setting, self._resampled(case) if self._explicit else None
+                    replace(problem.options, needs_objective=False),
+                    case,
+                    problem.setting,
+                    self._resampled(case) if self._explicit else None,
                 )
             except InputError as error:
                 raise SolveError(str(error)) from None

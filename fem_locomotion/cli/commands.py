@@ -24,6 +24,7 @@ from fem_locomotion.cli.options import (
     Up,
     listed,
 )
+from fem_locomotion.driver.options import CHECK_GRADIENT, INSPECT, OPTIMIZE, SIMULATE
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.installation import check_dolfinx
@@ -95,7 +96,7 @@ def simulate(session: "Session", case: CaseName) -> None:
     """Run the case's gait."""
     from fem_locomotion.commands.simulate import simulate
 
-    problem = session.problem(case)
+    problem = session.problem(case, SIMULATE)
     problem.body.warnings.extend(session.first_guess_warnings(case, problem.case))
     session.show(simulate(problem))
 
@@ -105,7 +106,7 @@ def optimize(session: "Session", case: CaseName) -> None:
     """Find the best gait, starting from the case's gait."""
     from fem_locomotion.commands.optimize import optimize
 
-    session.show(optimize(session.problem(case, goal=True)))
+    session.show(optimize(session.problem(case, OPTIMIZE)))
 
 
 @solving()
@@ -166,7 +167,7 @@ def check_gradient(session: "Session", case: CaseName) -> None:
     """Taylor-test the adjoint gradient; exit 1 where the order is not 2."""
     from fem_locomotion.commands.gradient import check_gradient
 
-    session.show(check_gradient(session.problem(case, goal=True)))
+    session.show(check_gradient(session.problem(case, CHECK_GRADIENT)))
 
 
 @solving()
@@ -241,7 +242,7 @@ def inspect(session: "Session", case: CaseName) -> None:
     """Check a case and picture its body, without solving."""
     from fem_locomotion.commands.inspect import inspect
 
-    session.terminal.table(inspect(session.problem(case)))
+    session.terminal.table(inspect(session.problem(case, INSPECT)))
 
 
 for command in (stored.report, stored.export, stored.new):

@@ -13,6 +13,7 @@ from fem_locomotion.case.load import load_case, parse_overrides
 from fem_locomotion.case.schema import Case
 from fem_locomotion.cli.options import RunOptions
 from fem_locomotion.cli.terminal import Terminal
+from fem_locomotion.driver.options import ProblemOptions
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.report.headlines import readout
 from fem_locomotion.runs.folder import Destination
@@ -33,8 +34,8 @@ class Session:
     def case(self, source: str) -> Case:
         return on_root(self.setting.comm, lambda: load_case(source, self.overrides))
 
-    def problem(self, source: str, goal: bool = False) -> Problem:
-        return prepare(self.command, self.case(source), self.setting, goal=goal)
+    def problem(self, source: str, options: ProblemOptions) -> Problem:
+        return prepare(options, self.case(source), self.setting)
 
     def first_guess_warnings(self, source: str, case: Case) -> Iterator[Caution]:
         """An optimised run's case repeats its search, and so holds the gait that this began with."""

@@ -16,6 +16,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import Recording
 from fem_locomotion.case.uncertainty import with_ranges
 from fem_locomotion.driver.ending import conclude
+from fem_locomotion.driver.options import CALIBRATE
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.driver.runner import march
 from fem_locomotion.driver.scheduling import side_by_side
@@ -26,7 +27,6 @@ from fem_locomotion.inference.fitting.corrections import Fit
 from fem_locomotion.inference.fitting.keys import Key
 from fem_locomotion.inference.fitting.ranges import Ranges
 from fem_locomotion.io.recordings.recording import Options
-from fem_locomotion.runs import store
 from fem_locomotion.runs.checkpoints import digest
 from fem_locomotion.runs.identity import file_digest
 from fem_locomotion.runs.run import Run
@@ -48,7 +48,7 @@ def calibrate(
     entries = _entries(case, data, names, options, notes)
     if data is None:  # so that the calibrated case keeps --start and --end
         case = case.model_copy(update={"recordings": entries})
-    whole = prepare("calibrate", case, setting)
+    whole = prepare(CALIBRATE, case, setting)
     # Every run of the fit takes one step, whatever its values.
     timed = on_resolving_step(whole).case
     case = case.model_copy(update={"time": timed.time, "output": timed.output})
@@ -76,7 +76,7 @@ def calibrate(
             try:
                 values = {key: each["value"] for key, each in found["fitted"].items()}
                 calibrated = with_ranges(with_values(case, values), found["fitted"], found["undetermined"])
-                final = prepare("calibrate", load_case(calibrated), setting)
+                final = prepare(CALIBRATE, load_case(calibrated), setting)
             except InputError as error:
                 raise SolveError(f"The fitted values give no valid case. {error}") from None
         run = _simulated(final, accurately=True)
@@ -86,8 +86,7 @@ def calibrate(
         for kind, early in (("notes", whole.body.notes), ("warnings", whole.body.warnings)):
             found[kind] = list(dict.fromkeys([*early, *run.summary[kind], *found[kind]]))
         run.summary |= found | {"solve_seconds": comm.bcast(solve_clock() - started)}
-        if (folder := setting.folder) is not None:
-            on_root(comm, lambda: store.save_run(folder, run))
+        whole.save_run(run)
         return conclude(whole, run)
 
 
@@ -138,8 +137,7 @@ def _named[T: str](name: str, experiments: list[Experiment], texts: list[T]) -> 
 
 
 def _simulated(problem: Problem, accurately: bool = False) -> Run:
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
+    problem.save_case()
     return (
         simulate_accurately(problem) if accurately and problem.case.accuracy else problem.solve(partial(march, problem))
     )

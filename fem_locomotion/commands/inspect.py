@@ -56,7 +56,7 @@ def _describe(problem: Problem) -> dict[str, str]:
     for mechanism in body.mechanisms:
         facts |= mechanism.facts(problem.case, body)
     if folder is not None:
-        summary = {"command": problem.command, "name": problem.case.name, "status": "ok", "volume": body.volume}
+        summary = {"command": problem.options.command, "name": problem.case.name, "status": "ok", "volume": body.volume}
         summary |= {"size": mesh.extent, "cells": len(mesh.cells), "controls": controls.count}
         summary["cavities"] = [{"volume": volume, "middle": middle} for volume, middle in cavities]
         files.write_json(folder / "summary.json", summary | {"notes": body.notes, "warnings": warnings})

@@ -5,24 +5,24 @@ from dataclasses import replace
 from fem_locomotion.adaptivity.optimum import optimize_accurately
 from fem_locomotion.case.design import design_values, frees_commands, with_design_of
 from fem_locomotion.commands.simulate import simulate
-from fem_locomotion.driver import sampling
 from fem_locomotion.driver.designing import save_surface
 from fem_locomotion.driver.ending import conclude
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.sampling import add_spread
 from fem_locomotion.driver.searching import find_best
 from fem_locomotion.driver.stopped import reporting_a_stop
 from fem_locomotion.optimization.driver import choose_method
 from fem_locomotion.optimization.objective import build_cost
 from fem_locomotion.runs.folder import NOMINAL, Destination
 from fem_locomotion.runs.run import Run
-from fem_locomotion.support.parallel import on_root
 
 
 def optimize(problem: Problem) -> Run:
     choose_method(problem.case, build_cost(problem.case, problem.body), problem.body.controls.count)  # which may refuse
     with problem.opened(), reporting_a_stop(problem.setting):
-        if problem.case.design and (folder := problem.setting.folder) is not None:
-            on_root(problem.setting.comm, lambda: save_surface(folder, "design_start", problem.body))
+        if problem.case.design:
+            problem.setting.write(save_surface, "design_start", problem.body)
         return conclude(problem, _robust(problem) if problem.case.uncertain else _best(problem))
 
 
@@ -47,12 +47,12 @@ def _robust(problem: Problem) -> Run:
     run.tables |= {"guess": nominal.tables["guess"]} if "guess" in nominal.tables else {}
     if case.design:
         run.summary["design_start"] = design_values(case)
-    sampling.add_spread(problem, run)
+    add_spread(problem, run)
     if "spread" in run.summary and "spread" in nominal.summary:
         run.summary["spread"]["nominal"] = nominal.summary["spread"]
         theirs = nominal.tables["samples"]
         run.tables["samples"] |= {f"nominal_{name}": theirs[name] for name in theirs if name not in case.uncertain}
-        sampling.save(problem, run)
+        problem.save_run(run)
     return run
 
 
@@ -63,7 +63,7 @@ def _nominal(problem: Problem) -> Run:
     ranged = replace(problem, case=problem.case.filled(controller=None), setting=setting)
     certain = replace(ranged, case=ranged.case.filled(uncertain={}))
     if not (problem.case.design or frees_commands(problem.case)):
-        return simulate(replace(ranged, command="simulate"))
+        return simulate(replace(ranged, options=SIMULATE))
     with certain.opened():
-        sampling.add_spread(ranged, run := _best(certain))
+        add_spread(ranged, run := _best(certain))
     return run

@@ -14,6 +14,7 @@ from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.commands.optimize import optimize
 from fem_locomotion.commands.simulate import simulate
+from fem_locomotion.driver.options import OPTIMIZE, SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.optimization.methods.stall import Ending
 from fem_locomotion.runs import files
@@ -94,8 +95,8 @@ def _is_done(setting: Setting, piece: Piece) -> bool:
 def _solve(piece: Piece, folder: Path) -> None:
     setting = Setting(MPI.COMM_SELF, Destination(folder, resume=True))
     try:
-        problem = prepare(piece.command, piece.case(), setting, goal=piece.command == "optimize")
-        (optimize if piece.command == "optimize" else simulate)(problem)
+        command, options = (optimize, OPTIMIZE) if piece.command == "optimize" else (simulate, SIMULATE)
+        command(prepare(options, piece.case(), setting))
     except SolveError:
         pass  # its summary says so
     except InputError as error:

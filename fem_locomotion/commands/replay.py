@@ -15,9 +15,7 @@ from fem_locomotion.inference.animal.medium import drag_ratio
 from fem_locomotion.inference.animal.misfits import PathMisfit
 from fem_locomotion.inference.animal.shapes import shape_error
 from fem_locomotion.inference.animal.twin import Twin
-from fem_locomotion.runs import store
 from fem_locomotion.runs.run import Run
-from fem_locomotion.support.parallel import on_root
 
 
 def replay(twin: Twin) -> Run:
@@ -49,7 +47,6 @@ def compared(twin: Twin, problem: Problem, run: Run) -> Run:
             )
             measures["warnings"] = run.summary["warnings"] + words
     run.summary |= measures
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
-        on_root(problem.setting.comm, lambda: store.save_run(folder, run))
+    problem.save_case()
+    problem.save_run(run)
     return conclude(problem, run)

@@ -65,7 +65,7 @@ def sweep(case: Case, axes: dict[str, list[Any]], setting: Setting, command: str
 
     identity = fingerprint(case) | {"--vary": json.dumps(axes, default=str), "each point": command}
     with setting.occupy("sweep", case.name, identity):
-        on_root(setting.comm, lambda: store.save_case(folder, case))
+        setting.write(store.save_case, case)
         try:
             work_through(setting, pieces, after_each=tabulate)
         finally:

@@ -13,6 +13,7 @@ from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.load import load_case
 from fem_locomotion.diagnostics.time_scales import Pulse, gait_scales
 from fem_locomotion.driver.designing import free_commands
+from fem_locomotion.driver.options import VERIFY
 from fem_locomotion.driver.problem import Problem, Setting, one_thread, prepare
 from fem_locomotion.report.page import write_report
 from fem_locomotion.runs import files, paraview, store
@@ -47,7 +48,7 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
         case = load_case(
             run.case.as_dict(), {**stated, **({"gait.file": "control.csv"} if explicit else {}), **overrides}
         )
-        problem = prepare("verify", case, setting, run.control if explicit else None)
+        problem = prepare(VERIFY, case, setting, run.control if explicit else None)
         trials = Trials(problem, free_commands(run))
         trials.record(problem.case, run.outline)
         with petsc_options(case.solver.petsc, comm):

@@ -22,6 +22,7 @@ from fem_locomotion.case.rules import goal_objections, objections, on_whole_step
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import changed
 from fem_locomotion.case.uncertainty import in_effect
+from fem_locomotion.diagnostics.memory import check_memory
 from fem_locomotion.diagnostics.time_scales import (
     Pulse,
     gait_scales,
@@ -31,7 +32,7 @@ from fem_locomotion.diagnostics.time_scales import (
 )
 from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.diagnostics.viscosity import check_held
-from fem_locomotion.driver.memory import check_memory
+from fem_locomotion.driver.options import ProblemOptions
 from fem_locomotion.dynamics.controller import check_controller
 from fem_locomotion.dynamics.gaits import bound_warnings, check_growth, held, prescribed_control
 from fem_locomotion.model.model import Model, splits_well
@@ -40,13 +41,14 @@ from fem_locomotion.runs import files, store
 from fem_locomotion.runs.checkpoints import Checkpoints
 from fem_locomotion.runs.folder import Destination, claim
 from fem_locomotion.runs.identity import fingerprint
+from fem_locomotion.runs.run import Run
 from fem_locomotion.solver.options import petsc_options
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import InputError, Interrupted
 from fem_locomotion.support.parallel import on_root
 from fem_locomotion.support.progress import Progress
 
-DESIGNING = ("optimize", "check-gradient")  # the commands that vary a case's design
+type _Built = tuple[Case, Body, np.ndarray, Pulse]  # the fields of a problem that rank 0 works out
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,22 @@ class Setting:
         return self.destination.path if self.destination else None
 
     @property
+    def resumed(self) -> Path | None:
+        """The folder, if a run that is stored there is to go on."""
+        return self.folder if self.destination and self.destination.resume else None
+
+    @property
     def reports(self) -> bool:
         return bool(self.destination and self.destination.report)
 
     @property
     def checkpoints(self) -> Checkpoints:
         return Checkpoints(self.folder)
+
+    def write[*Ts](self, writer: Callable[[Path, *Ts], object], *arguments: *Ts) -> None:
+        """Call `writer(folder, *arguments)` on rank 0, if there is a folder."""
+        if (folder := self.folder) is not None:
+            on_root(self.comm, lambda: writer(folder, *arguments))
 
     @contextmanager
     def occupy(self, command: str, name: str, identity: dict[str, Any]) -> Iterator[None]:
@@ -93,17 +105,20 @@ class Setting:
 
 
 def one_thread() -> AbstractContextManager:
-    """Ranks are the parallelism; BLAS threads would fight them, and slow small matrices."""
+    """Limit BLAS to one thread, since more would compete with the ranks, and slow small matrices."""
     return nullcontext() if "OMP_NUM_THREADS" in os.environ else threadpool_limits(1)
 
 
 def ending(error: Exception) -> dict[str, str]:
+    """The summary's entries for a run that this error ended."""
     return {"status": "interrupted"} if isinstance(error, Interrupted) else {"status": "failed", "error": str(error)}
 
 
 @dataclass(frozen=True)
 class Problem:
-    command: str
+    """A case with its defaults filled in, its body, and its control, which has the shape (steps, controls)."""
+
+    options: ProblemOptions
     case: Case
     body: Body
     control: np.ndarray
@@ -126,15 +141,24 @@ class Problem:
         comm = self.setting.comm
         return task(comm) if self.distributed else on_root(comm, lambda: task(MPI.COMM_SELF))
 
+    def save_case(self) -> None:
+        self.setting.write(store.save_case, self.case, self.control)
+
+    def save_run(self, run: Run) -> None:
+        self.setting.write(store.save_run, run)
+
     @contextmanager
     def opened(self, identity: dict[str, Any] | None = None) -> Iterator[None]:
+        """Hold the folder, save the case in it, and tell the notes. A resumed run must have the same `identity`."""
         setting = self.setting
         if identity is None and self.case.gait.kind == "table":
             identity = {"the control": hashlib.sha256(self.control.tobytes()).hexdigest()[:16]}
         inputs = fingerprint(self.case) | (identity or {}) if setting.folder else {}
-        with petsc_options(self.case.solver.petsc, setting.comm), setting.occupy(self.command, self.case.name, inputs):
-            if (folder := setting.folder) is not None:
-                on_root(setting.comm, lambda: store.save_case(folder, self.case, self.control))
+        with (
+            petsc_options(self.case.solver.petsc, setting.comm),
+            setting.occupy(self.options.command, self.case.name, inputs),
+        ):
+            self.save_case()
             for note in self.body.notes:
                 setting.progress.note(note)
             for warning in self.body.warnings:
@@ -142,92 +166,102 @@ class Problem:
             yield
 
 
-def prepare(
-    command: str, case: Case, setting: Setting, control: np.ndarray | None = None, goal: bool = False
-) -> Problem:
-    """Check all input before anything is written. `control` replaces the gait; `goal` ensures an objective."""
-    resumed = setting.folder if setting.destination and setting.destination.resume else None
-
-    def build(case: Case, control: np.ndarray | None) -> tuple[Case, Body, np.ndarray, Pulse]:
-        notes = list[str]()
-        if objection := next(goal_objections(case), None):
-            if goal:
-                raise InputError(objection)
-            if case.objective and command == "simulate":
-                notes.append(f"The run has no cost, since it could not be optimised as it stands: {objection}")
-        if control is not None:
-            table = case.gait.model_copy(update={"kind": "table", "file": None})
-            table = table.filled(interpolation="hold") if command == "simulate" else table
-        if case.design and command in DESIGNING:
-            if objection := next(design_objections(case if control is None else case.filled(gait=table)), None):
-                raise InputError(objection)
-            case = with_starts(case, notes)
-        body = stopping.abandoning(lambda: build_body(case, setting.progress, resumed))
-        body.notes.extend(notes)
-        check_controller(case, body)
-        check_held(case, body)
-        if command in DESIGNING:
-            check_stations(case, body.mesh)
-        full = _filled_in(with_goal(case, body) if goal or case.objective else case, body)
-        if case.accuracy or case.units:
-            if control is None and case.gait.kind == "table":
-                body = with_rhythm(full, body, prescribed_control(case, body.controls), resumed)
-            full = with_scaled_defaults(full, body)
-            if case.accuracy and command not in ("simulate", "optimize", "calibrate", "verify", "inspect"):
-                body.notes.append(f"{command} takes the defaults of `accuracy`, but keeps the step and cells as given.")
-        if control is None:
-            gait = prescribed_control(case, body.controls)
-        else:
-            gait = held(_checked(control, (case.time.steps, body.controls.count)), case.hold_steps)
-            if not np.array_equal(gait, control):
-                body.notes.append("The control changes within muscles.interval, so each interval's mean is used.")
-            full = full.model_copy(update={"gait": table})
-        if command == "optimize" and frees_commands(case):
-            check_bounds(body)
-        else:
-            key = {"table": f"gait.file ({case.gait.file})"}.get(
-                case.gait.kind, f"gait.amplitude = {case.gait.amplitude:g}"
-            )
-            check_growth(gait, body.controls, case.time.step, key if control is None else "The control")
-            body.warnings.extend(bound_warnings(full, body.controls, gait))
-        if full.uncertain:
-            designs = command in DESIGNING
-            full, idle = in_effect(full, designs and frees_commands(case), designs)
-            body.warnings.extend(idle)
-        pulse = shortest_pulse(full, body.controls)
-        if not (command == "optimize" and frees_commands(case)):
-            body.warnings.extend(interval_warnings(full, gait_scales(full, body.controls, pulse)))
-        return full, body, gait, pulse
-
-    def build_with_step(given: Case) -> tuple[Case, Body, np.ndarray, Pulse]:
-        case = on_whole_steps(given)
-        case = changed(case, "time", step=case.time.step)  # so that preparing the job's case again keeps it
-        if case.controller and case.muscles.interval is None:  # finer steps must not make the controller quicker
-            case = case.filled(muscles=case.muscles.filled(interval=case.time.step))
-        # Whoever gives the commands step by step counts on the step's length.
-        if given.time.gives_step or command == "Simulator" or _has_rows(control, case.time.steps):
-            return build(case, control)
-        if stored := _on_stored_step(case, resumed):
-            return build(stored, control)
-        full, body, _, pulse = built = build(case, None)
-        scales = gait_scales(full, body.controls, pulse)
-        if full.time.inertia:
-            with one_thread():
-                scales += vibration_scales(Model(on_default_step(full, scales), body, MPI.COMM_SELF))
-        finer = on_default_step(case, scales)
-        if finer.time.step == case.time.step:
-            return built if control is None else build(case, control)
-        built = build(finer, control)
-        built[1].notes.append(f"No time.step is given, so it is {finer.time.step:g}, to follow the quickest motion.")
-        return built
-
-    full, body, gait, pulse = on_root(setting.comm, lambda: build_with_step(case))
-    problem = Problem(command, full, body, gait, setting, pulse)
+def prepare(options: ProblemOptions, case: Case, setting: Setting, control: np.ndarray | None = None) -> Problem:
+    """Check all input and build the body, before anything is written. `control` replaces the case's gait."""
+    case, body, gait, pulse = on_root(setting.comm, lambda: _build_on_suitable_step(options, case, setting, control))
+    problem = Problem(options, case, body, gait, setting, pulse)
     # The ranks that hold the states: a part each of a split mesh, a copy each in an optimisation, or rank 0 alone.
-    part = 1 / setting.comm.size if problem.distributed else float(command == "optimize" or setting.comm.rank == 0)
+    part = 1 / setting.comm.size if problem.distributed else float(options.optimizes or setting.comm.rank == 0)
     size = problem.body.unknowns + sum(each.state_size(problem.case, problem.body) for each in problem.body.mechanisms)
-    check_memory(setting.comm, full.time.steps, size, part)
+    check_memory(setting.comm, case.time.steps, size, part)
     return problem
+
+
+def _build_on_suitable_step(
+    options: ProblemOptions, given: Case, setting: Setting, control: np.ndarray | None
+) -> _Built:
+    """Build on the step that is given or stored, or else on one that resolves the quickest motion."""
+    case = on_whole_steps(given)
+    case = changed(case, "time", step=case.time.step)  # so that preparing the problem's case again keeps it
+    if case.controller and case.muscles.interval is None:  # finer steps must not make the controller quicker
+        case = case.filled(muscles=case.muscles.filled(interval=case.time.step))
+    # Whoever gives the commands step by step counts on the step's length.
+    if given.time.gives_step or options.keeps_step or _has_rows(control, case.time.steps):
+        return _build(options, case, setting, control)
+    if stored := _on_stored_step(case, setting.resumed):
+        return _build(options, stored, setting, control)
+    full, body, _, pulse = built = _build(options, case, setting, None)
+    scales = gait_scales(full, body.controls, pulse)
+    if full.time.inertia:
+        with one_thread():
+            scales += vibration_scales(Model(on_default_step(full, scales), body, MPI.COMM_SELF))
+    finer = on_default_step(case, scales)
+    if finer.time.step == case.time.step:
+        return built if control is None else _build(options, case, setting, control)
+    _, body, _, _ = built = _build(options, finer, setting, control)
+    body.notes.append(f"No time.step is given, so it is {finer.time.step:g}, to follow the quickest motion.")
+    return built
+
+
+def _build(options: ProblemOptions, case: Case, setting: Setting, control: np.ndarray | None) -> _Built:
+    table = case.gait.model_copy(update={"kind": "table", "file": None})  # the gait that stands for a given control
+    table = table.filled(interpolation="hold") if options.holds_control else table
+    notes = _check_objective(options, case)
+    if case.design and options.varies_design:
+        if objection := next(design_objections(case if control is None else case.filled(gait=table)), None):
+            raise InputError(objection)
+        case = with_starts(case, notes)
+    body = stopping.abandoning(lambda: build_body(case, setting.progress, setting.resumed))
+    body.notes.extend(notes)
+    check_controller(case, body)
+    check_held(case, body)
+    if options.varies_design:
+        check_stations(case, body.mesh)
+    full = _filled_in(with_goal(case, body) if options.needs_objective or case.objective else case, body)
+    if case.accuracy or case.units:
+        if control is None and case.gait.kind == "table":
+            body = with_rhythm(full, body, prescribed_control(case, body.controls), setting.resumed)
+        full = with_scaled_defaults(full, body)
+    if case.accuracy and not options.honours_accuracy:
+        body.notes.append(f"{options.command} takes the defaults of `accuracy`, but keeps the step and cells as given.")
+    gait = prescribed_control(case, body.controls) if control is None else _held_control(case, body, control)
+    full = full if control is None else full.model_copy(update={"gait": table})
+    return _with_gait_checked(options, full, body, gait)
+
+
+def _check_objective(options: ProblemOptions, case: Case) -> list[str]:
+    """Refuse a faulty objective that is needed, and return any note on one that is not."""
+    objection = next(goal_objections(case), None)
+    if objection and options.needs_objective:
+        raise InputError(objection)
+    if objection and case.objective and options.notes_missing_cost:
+        return [f"The run has no cost, since it could not be optimised as it stands: {objection}"]
+    return []
+
+
+def _with_gait_checked(options: ProblemOptions, case: Case, body: Body, gait: np.ndarray) -> _Built:
+    is_guess = options.optimizes and frees_commands(case)
+    if is_guess:
+        check_bounds(body)
+    else:
+        table = f"gait.file ({case.gait.file})" if case.gait.file else "The control"
+        key = table if case.gait.kind == "table" else f"gait.amplitude = {case.gait.amplitude:g}"
+        check_growth(gait, body.controls, case.time.step, key)
+        body.warnings.extend(bound_warnings(case, body.controls, gait))
+    if case.uncertain:
+        case, idle = in_effect(case, options.varies_design and frees_commands(case), options.varies_design)
+        body.warnings.extend(idle)
+    pulse = shortest_pulse(case, body.controls)
+    if not is_guess:
+        body.warnings.extend(interval_warnings(case, gait_scales(case, body.controls, pulse)))
+    return case, body, gait, pulse
+
+
+def _held_control(case: Case, body: Body, control: np.ndarray) -> np.ndarray:
+    gait = held(_checked(control, (case.time.steps, body.controls.count)), case.hold_steps)
+    if not np.array_equal(gait, control):
+        body.notes.append("The control changes within muscles.interval, so each interval's mean is used.")
+    return gait
 
 
 def _has_rows(control: np.ndarray | None, rows: int) -> bool:

@@ -165,7 +165,7 @@ class Recorder:
         """Adds what the checks of stability, energy and numerics find."""
         problem, case, body = self.problem, self.problem.case, self.problem.body
         notes, warnings = stability_findings(case, body, trajectory.stability, trajectory.activation)
-        is_result = run.summary["status"] == "ok" and problem.command in ("simulate", "optimize")
+        is_result = run.summary["status"] == "ok" and problem.options.warns_if_coarse
         if np.isfinite(self.energies[-1]).all():
             works = self._gauges.works(gauged, trajectory.activation)
             energy = EnergyBalance.of(self.model, run.history, np.array(self.energies), works)
@@ -181,7 +181,7 @@ class Recorder:
 
     def _scales(self, run: Run) -> list[TimeScale]:
         problem = self.problem
-        if problem.command == "optimize" and frees_commands(problem.case):
+        if problem.options.optimizes and frees_commands(problem.case):
             return vibration_scales(self.model, run.commands)
         played = run.commands if problem.case.gait.kind == "table" or problem.case.controller else None
         return gait_scales(problem.case, problem.body.controls, problem.pulse) + vibration_scales(self.model, played)
@@ -236,7 +236,7 @@ def _summary(problem: Problem, run: Run, status: str, crossing: np.ndarray) -> d
     gap = float(history["gap"][int(bool(case.solids) and len(run.control) > 0) :].min())
     summary = {
         "format": FORMAT,
-        "command": problem.command,
+        "command": problem.options.command,
         "name": case.name,
         "status": status,
         "steps": len(run.control),
@@ -249,7 +249,7 @@ def _summary(problem: Problem, run: Run, status: str, crossing: np.ndarray) -> d
         summary |= _costs(problem, run) | _cycle(problem, run)
     if (
         case.gait.kind == "table"
-        and problem.command != "optimize"
+        and not problem.options.optimizes
         and problem.pulse.width < np.inf
         and not problem.pulse.is_exact
     ):

@@ -25,7 +25,7 @@ def march(problem: Problem, comm: MPI.Comm, status: str = "ok") -> Run:
     model = Model(problem.case, problem.body, comm)
     recorder, trajectory = Recorder(problem, Observer(model)), Trajectory.start(model, problem.control)
     # Where a fit or a refinement chose the case, nothing tells which case the releases' file is of.
-    released = "motion.npz" if problem.command in ("simulate", "replay") and not problem.case.accuracy else None
+    released = "motion.npz" if problem.options.command in ("simulate", "replay") and not problem.case.accuracy else None
     checkpoint, earlier_seconds = (
         problem.setting.checkpoints.of("motion", problem.case, problem.control, released=released),
         0.0,

@@ -13,6 +13,7 @@ from fem_locomotion.body.variants import Variant
 from fem_locomotion.case import uncertainty
 from fem_locomotion.case.parameters import with_values
 from fem_locomotion.driver.designing import free_commands, functional_of
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Problem, prepare
 from fem_locomotion.dynamics.forward import solve_forward
 from fem_locomotion.model.model import Model
@@ -21,11 +22,10 @@ from fem_locomotion.optimization.functional import Point, ReducedFunctional
 from fem_locomotion.optimization.methods.mean import Mean
 from fem_locomotion.optimization.objective import build_cost, goal_entries
 from fem_locomotion.optimization.parameters import variant_of
-from fem_locomotion.runs import store
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import SolveError
-from fem_locomotion.support.parallel import on_root, share
+from fem_locomotion.support.parallel import share
 
 
 def _ranks(problem: Problem) -> tuple[MPI.Comm, MPI.Comm]:
@@ -58,7 +58,7 @@ def add_spread(problem: Problem, run: Run) -> None:
     level = replace(problem, case=run.case, control=run.control)
     if problem.case.accuracy or problem.case.design:
         explicit = run.case.gait.kind == "table" or free_commands(run) is not None
-        level = prepare("simulate", run.case, problem.setting, run.control if explicit else None)
+        level = prepare(SIMULATE, run.case, problem.setting, run.control if explicit else None)
     level = replace(level, case=level.case.filled(uncertain=problem.case.uncertain))
     fresh, figure = (
         uncertainty.fresh_points(problem.case),
@@ -84,12 +84,7 @@ def add_spread(problem: Problem, run: Run) -> None:
             table, len(fresh), MEASURES[figure](run.case), run, list(problem.case.uncertain)
         )
         run.summary["spread"] |= {"samples": len(points), "failed": len(failed)}
-    save(problem, run)
-
-
-def save(problem: Problem, run: Run) -> None:
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_run(folder, run))
+    problem.save_run(run)
 
 
 def _measure_all(problem: Problem, points: np.ndarray, figure: str) -> list[dict[str, float]]:

@@ -37,7 +37,7 @@ class SearchSnapshots:
     def note(self, point: Point, first: bool) -> None:
         """Call it with each new best point."""
         is_guess = first and self._has_guess
-        if self._problem.command == "optimize" and (is_guess or self._path):
+        if self._problem.options.optimizes and (is_guess or self._path):
             with off_clock():
                 self.guess = on_root(self._functional.team, partial(self._keep, point, is_guess))
 

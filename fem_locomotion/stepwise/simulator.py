@@ -15,6 +15,7 @@ from fem_locomotion.body.variants import Variant
 from fem_locomotion.case import uncertainty
 from fem_locomotion.case.load import CaseSource, load_case
 from fem_locomotion.case.schema import Case
+from fem_locomotion.driver.options import ProblemOptions
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.dynamics.controller import Controller
 from fem_locomotion.dynamics.forward import repeat_length
@@ -43,7 +44,8 @@ class Simulator:
     _state: Snapshot
 
     def __init__(self, case: CaseSource) -> None:
-        self._problem = problem = prepare("Simulator", load_case(case), Setting(MPI.COMM_SELF))
+        options = ProblemOptions("Simulator", keeps_step=True)
+        self._problem = problem = prepare(options, load_case(case), Setting(MPI.COMM_SELF))
         with self._solving():
             self._model = Model(problem.case, problem.body, MPI.COMM_SELF, tunable=bool(problem.case.uncertain))
         self._variant, self._tuning = Variant(problem.case, problem.body, problem.control), (dict[str, float](), 0)

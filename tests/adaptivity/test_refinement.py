@@ -19,6 +19,7 @@ from fem_locomotion.adaptivity.sources import sources
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.sources import changed
 from fem_locomotion.commands.simulate import simulate
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.folder import Destination
 from fem_locomotion.support import stopping
@@ -37,7 +38,7 @@ BLOCK = {
 
 
 def trials_of(case):
-    problem = prepare("simulate", case, Setting(MPI.COMM_SELF))
+    problem = prepare(SIMULATE, case, Setting(MPI.COMM_SELF))
     trials = Trials(problem, as_results=True)
     trials.trusts_adjoint = True
     trials.judge_by(problem.case)
@@ -101,7 +102,7 @@ class StopsAtItsFirstError(Progress):
 def test_a_stop_ends_with_the_best_run_and_its_error_and_a_resume_goes_on(monkeypatch):
     monkeypatch.setattr(stopping, "_received", 0)
     case, listener = small(changes=COARSE), StopsAtItsFirstError()
-    problem = prepare("simulate", case, Setting(MPI.COMM_SELF, Destination(Path("run"))))
+    problem = prepare(SIMULATE, case, Setting(MPI.COMM_SELF, Destination(Path("run"))))
     with pytest.raises(Interrupted):
         simulate(replace(problem, setting=replace(problem.setting, progress=listener)))
     stopping._received, stopped = 0, fl.load_run("run")
@@ -141,7 +142,7 @@ def test_anchors_that_sink_in_are_named_with_their_remedy():
         caps[f"body.regions.{name}.box"] = [[low, -1, -1], [high, 1, 1]]
         caps[f"material.regions.{name}"] = {"young": "20 MPa", "poisson": 0.4}
     for changes, keys in (({}, ["tendons.belly"]), (caps, [])):
-        problem = prepare("simulate", fl.load_case(strip, changes), Setting(MPI.COMM_SELF))
+        problem = prepare(SIMULATE, fl.load_case(strip, changes), Setting(MPI.COMM_SELF))
         causes = [
             cause
             for each in problem.body.mechanisms

@@ -8,6 +8,7 @@ import pytest
 import fem_locomotion as fl
 from fem_locomotion.body import defaults
 from fem_locomotion.body.build import build_body
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs import store
 
@@ -17,7 +18,7 @@ TABLE = {"gait.kind": "table", "gait.file": "wave.csv"}
 
 
 def as_wave_and_table(changes):
-    wave = prepare("simulate", fl.load_case({}, BAR | changes), Setting())
+    wave = prepare(SIMULATE, fl.load_case({}, BAR | changes), Setting())
     store.write_control(Path("wave.csv"), wave.control, wave.case.time.step)
     return wave.case, fl.load_case({}, BAR | changes | TABLE)
 
@@ -32,14 +33,14 @@ def as_wave_and_table(changes):
 )
 def test_a_table_has_the_smoothing_of_its_wave(changes):
     wave, table = as_wave_and_table(changes)
-    smoothing = prepare("simulate", table, Setting()).case.substrate.smoothing
+    smoothing = prepare(SIMULATE, table, Setting()).case.substrate.smoothing
     assert smoothing == pytest.approx(wave.substrate.smoothing, rel=0.025)  # the table misses the wave's very peak
 
 
 def test_a_released_table_resumes_with_the_smoothing_it_had():
     _, table = as_wave_and_table({"gait.frequency": 0.5, "time.duration": 0.1})
     then = defaults.with_scaled_defaults(table, build_body(table))
-    assert prepare("simulate", table, Setting()).case.substrate.smoothing < then.substrate.smoothing / 2
+    assert prepare(SIMULATE, table, Setting()).case.substrate.smoothing < then.substrate.smoothing / 2
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(defaults, "rhythm_of", lambda *_: None)
         first = fl.simulate(table, out="run")

@@ -11,6 +11,7 @@ from support import small
 import fem_locomotion as fl
 from fem_locomotion.case.load import bundled_names, parse_overrides
 from fem_locomotion.case.messages import sections
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 
 KEYS = [
@@ -84,7 +85,7 @@ def test_a_fault_of_the_objective_stops_only_what_uses_it(changes, message):
 def test_a_held_control_repeats_at_half_the_step():
     run = fl.simulate(small(), out="run")
     table = {"gait.kind": "table", "gait.file": "run/control.csv", "gait.interpolation": "hold", "time.step": 0.025}
-    assert np.array_equal(prepare("simulate", small(changes=table), Setting()).control, run.control.repeat(2, axis=0))
+    assert np.array_equal(prepare(SIMULATE, small(changes=table), Setting()).control, run.control.repeat(2, axis=0))
 
 
 def test_bounds_are_judged_on_both_sides_of_a_muscle():
@@ -107,7 +108,7 @@ def test_a_changed_case_remembers_which_keys_were_given():
     assert case.objective.waypoints[0].model_fields_set == {"time", "point"}
     assert "viscosity" not in case.material.model_fields_set and case.material.viscosity == 1e-3
     assert not fl.load_case(case, {"substrate.smoothing": None}).substrate.model_fields_set
-    filled = prepare("simulate", case, Setting()).case
+    filled = prepare(SIMULATE, case, Setting()).case
     assert not filled.body.model_fields_set and fl.load_case(filled).body.degree == 1
 
 
@@ -130,7 +131,7 @@ def test_paths_are_relative_to_the_case_file(tmp_path):
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, min_size=1, max_size=2))
 def test_any_value_of_any_key_is_accepted_or_refused_in_one_line(changes):
     try:
-        problem = prepare("simulate", fl.load_case("undulatory", changes), Setting())
+        problem = prepare(SIMULATE, fl.load_case("undulatory", changes), Setting())
     except fl.InputError as error:
         assert any(part in str(error) for key in changes for part in key.split("."))
     else:

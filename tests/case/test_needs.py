@@ -11,6 +11,7 @@ import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.case.load import bundled_names, parse_overrides
 from fem_locomotion.case.needs import idle_keys
+from fem_locomotion.driver.options import OPTIMIZE, SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.store import save_case
 
@@ -89,8 +90,8 @@ def test_mesh_size_needs_a_file_without_cells(name, warned):
 
 @pytest.mark.parametrize("name", bundled_names())
 def test_neither_a_bundled_case_nor_its_stored_copy_warns(name):
-    problem = prepare("optimize", fl.load_case(name), Setting(), goal=True)
-    with_control = prepare("simulate", problem.case, Setting(), np.zeros_like(problem.control))
+    problem = prepare(OPTIMIZE, fl.load_case(name), Setting())
+    with_control = prepare(SIMULATE, problem.case, Setting(), np.zeros_like(problem.control))
     assert not idle_keys(fl.load_case(name), meshed=False)
     for stored in (problem, with_control):
         save_case(Path(), stored.case, stored.control)

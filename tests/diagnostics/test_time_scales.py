@@ -13,6 +13,7 @@ import fem_locomotion as fl
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.driver import problem as problems
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.model.model import Model
 
@@ -45,7 +46,7 @@ def coarse(run):
 
 
 def problem_of(case, changes=None, control=None):
-    return prepare("simulate", fl.load_case(case, changes), Setting(MPI.COMM_SELF), control)
+    return prepare(SIMULATE, fl.load_case(case, changes), Setting(MPI.COMM_SELF), control)
 
 
 def table(rows, **keys):

@@ -13,6 +13,7 @@ from support import FREE, run_cli, small, taylor_order
 
 import fem_locomotion as fl
 from fem_locomotion.driver.designing import functional_of
+from fem_locomotion.driver.options import OPTIMIZE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.driver.recorder import Recorder
 from fem_locomotion.optimization.objective import build_cost
@@ -142,7 +143,7 @@ def test_sensors_read_the_loads_that_a_tube_and_a_winch_give():
 
 
 def test_the_jacobian_goes_through_the_closed_loop():
-    problem = prepare("optimize", small(changes=NETWORK | {"objective.regularization": 0}), Setting(MPI.COMM_SELF))
+    problem = prepare(OPTIMIZE, small(changes=NETWORK | {"objective.regularization": 0}), Setting(MPI.COMM_SELF))
     functional = functional_of(problem, build_cost(problem.case, problem.body), MPI.COMM_SELF)
     point = functional.evaluate(functional.design.start(problem.control))
     gradient, jacobian = functional.linearise(point)
@@ -224,7 +225,7 @@ def test_a_wrong_file_of_weights_is_named(text):
 
 def test_a_controller_learns_from_a_gait_that_lies_on_its_bounds():
     case = small(changes=LINEAR)
-    problem = prepare("optimize", case, Setting(MPI.COMM_SELF), np.full((8, 4), 0.3))
+    problem = prepare(OPTIMIZE, case, Setting(MPI.COMM_SELF), np.full((8, 4), 0.3))
     functional = functional_of(problem, build_cost(problem.case, problem.body), MPI.COMM_SELF)
     guess, design = functional.design.guess(problem.control), functional.design
     slope, nudge = functional.gradient(functional.evaluate(guess)), np.zeros(len(guess))

@@ -6,6 +6,7 @@ from support import ROOT
 import fem_locomotion as fl
 from fem_locomotion.case.load import BUNDLED, STARTERS, bundled_names
 from fem_locomotion.driver.designing import functional_of
+from fem_locomotion.driver.options import OPTIMIZE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.optimization.objective import build_cost
 from fem_locomotion.optimization.survey import Wave, probe
@@ -67,6 +68,6 @@ def test_the_first_gait_stays_below_the_step():
 
 @slow
 def test_the_survey_does_not_give_up_on_a_wave_that_climbs_the_step():
-    problem = prepare("optimize", draft("step"), Setting())
+    problem = prepare(OPTIMIZE, draft("step"), Setting())
     functional = functional_of(problem, build_cost(problem.case, problem.body), problem.setting.comm)
     assert probe(functional, Wave(8, -2))[0] < -0.01  # the step is 3 mm away

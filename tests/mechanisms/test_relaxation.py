@@ -6,7 +6,7 @@ from support import small
 
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
-from fem_locomotion.driver import memory
+from fem_locomotion.diagnostics import memory
 from fem_locomotion.dynamics.state import State
 from fem_locomotion.model import system
 from fem_locomotion.model.model import Model

@@ -7,6 +7,7 @@ from support import SMALL, run_cli, small
 import fem_locomotion as fl
 from fem_locomotion.case import uncertainty
 from fem_locomotion.driver.designing import functional_of
+from fem_locomotion.driver.options import OPTIMIZE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.driver.sampling import mean_of
 from fem_locomotion.optimization.methods.search import Search
@@ -46,7 +47,7 @@ def test_simulate_gives_the_spread_and_its_cause():
 @pytest.mark.slow
 def test_the_mean_has_the_gradient_of_its_samples():
     case = small(changes={"uncertain": RANGES | {"objective.target.1": [-1, 1]}, "objective.target": [3, 0, 0]})
-    problem = prepare("optimize", fl.load_case(case, {"solver.tolerance": 1e-11, "optimizer.samples": 2}), Setting())
+    problem = prepare(OPTIMIZE, fl.load_case(case, {"solver.tolerance": 1e-11, "optimizer.samples": 2}), Setting())
     mean = mean_of(
         problem, nominal := functional_of(problem, build_cost(problem.case, problem.body), problem.setting.comm)
     )

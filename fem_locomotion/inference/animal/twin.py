@@ -15,6 +15,7 @@ from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.case.sections.time import Time
+from fem_locomotion.driver.options import ProblemOptions
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.dynamics.forward import solve_forward
 from fem_locomotion.dynamics.schemes import Scheme
@@ -63,7 +64,7 @@ def build_twin(
     if shapes.stretches and stretch is None:
         notes.append("The body changes its length, and that is replayed too. --no-stretch replays only its bends.")
     control = on_root(setting.comm, lambda: _control(case, shapes, notes))
-    problem = prepare(command, case, setting, control)
+    problem = prepare(ProblemOptions(command), case, setting, control)
     problem.body.notes.extend(notes)
     problem.body.warnings.extend(track.warnings + on_root(setting.comm, lambda: jitter(shapes, case.substrate)))
     return Twin(problem, shapes, {"track": hashlib.sha256(track.midlines.tobytes()).hexdigest()[:16]})

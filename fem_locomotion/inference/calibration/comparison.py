@@ -99,7 +99,7 @@ class Comparison:
         """The case, for as long as the recording lasts."""
         problem = self._case_problem
         changes: dict[str, Any] = {"design": {}, "objective": None, "time.duration": float(self.probes.times[-1])}
-        return prepare(problem.command, with_values(problem.case, changes), problem.setting)
+        return prepare(problem.options, with_values(problem.case, changes), problem.setting)
 
     @cached_property
     def motions(self) -> Motions:

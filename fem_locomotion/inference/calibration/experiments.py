@@ -12,6 +12,7 @@ from scipy.optimize import least_squares
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import Recording
+from fem_locomotion.driver.options import CALIBRATE
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.inference.calibration.causes import likely_cause
 from fem_locomotion.inference.calibration.clock import Clock, possible_starts
@@ -84,9 +85,9 @@ class Experiment:
 def problem_for(name: str, entry: Recording, case: Case, setting: Setting) -> Problem:
     case = case.model_copy(update={"recordings": {}})
     if not entry.set:
-        return prepare("calibrate", case, setting)
+        return prepare(CALIBRATE, case, setting)
     try:
-        return prepare("calibrate", on_root(setting.comm, lambda: load_case(case, dict(dotted(entry.set)))), setting)
+        return prepare(CALIBRATE, on_root(setting.comm, lambda: load_case(case, dict(dotted(entry.set)))), setting)
     except InputError as error:
         raise InputError(f"recordings.{name}.set: {error}") from None
 

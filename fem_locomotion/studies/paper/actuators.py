@@ -8,6 +8,7 @@ import numpy as np
 
 from fem_locomotion.case.load import load_case
 from fem_locomotion.commands.simulate import simulate
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.run import Run
 from fem_locomotion.studies.paper import optimal
@@ -33,7 +34,7 @@ def replayed(run: Run) -> np.ndarray:
     finer = {"accuracy": 0, "time.step": run.case.time.step / 4, "body.cells": [2 * along, *across]}
     case = load_case(run.case, finer | {"output.every": 4 * len(run.control), "solver.tolerance": 1e-5})
     try:
-        return simulate(prepare("simulate", case, Setting(MPI.COMM_SELF), np.repeat(run.control, 4, 0))).centroid[-1]
+        return simulate(prepare(SIMULATE, case, Setting(MPI.COMM_SELF), np.repeat(run.control, 4, 0))).centroid[-1]
     except SolveError:
         return np.full(3, np.nan)
 

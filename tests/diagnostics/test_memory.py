@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 import fem_locomotion as fl
-from fem_locomotion.driver.memory import check_memory, machine_memory
+from fem_locomotion.diagnostics.memory import check_memory, machine_memory
 
 
 @pytest.mark.parametrize(
