@@ -60,10 +60,10 @@ STRANDED = f"""
 from mpi4py import MPI
 import fem_locomotion as fl
 from fem_locomotion.support import parallel
-from fem_locomotion.commands import simulate
+from fem_locomotion.driver import runner
 
 parallel.PATIENCE = 0.2
-simulate.march = lambda job, comm: comm.allreduce(1 / (1 - comm.rank))
+runner._solve_and_record = lambda problem, checkpoint, comm: comm.allreduce(1 / (1 - comm.rank))
 fl.simulate(fl.load_case("undulatory", {SMALL | {"solver.distribute": "always"}}))
 """
 

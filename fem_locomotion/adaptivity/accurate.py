@@ -3,23 +3,19 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from mpi4py import MPI
-
-from fem_locomotion.adaptivity.cost import OverBudget
 from fem_locomotion.adaptivity.estimate import Estimate, begin
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.refinement import Refinement
 from fem_locomotion.adaptivity.sources import LOCAL, sources
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.design import with_design_of
 from fem_locomotion.case.schema import Case
 from fem_locomotion.driver.problem import Problem, ending
-from fem_locomotion.driver.recorder import Recorder
-from fem_locomotion.model.observe import Observer
 from fem_locomotion.report.rounding import measure, percent
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.clock import off_clock, solve_clock
-from fem_locomotion.support.errors import Interrupted, SolveError
+from fem_locomotion.support.errors import Interrupted, OverBudget, SolveError
 
 STARTING_POINTS = ("time.step", "body.degree", "body.cells", "body.refine", LOCAL)
 
@@ -30,7 +26,7 @@ def given_keys(case: Case) -> list[str]:
 
 
 def simulate_accurately(problem: Problem) -> Run:
-    trials = Trials(problem, as_results=True)
+    trials = Trials(Levels(problem, as_results=True))
     best = _Best(problem, trials)
     trials.before_long_work = best.store
     try:
@@ -41,7 +37,7 @@ def simulate_accurately(problem: Problem) -> Run:
         stop.run = best.run(ending(stop))
         raise
     run = best.run({"status": "ok"})
-    trials.level(best.case).checkpoint.displace_others(problem.setting.comm)
+    trials.levels.solution(best.case).checkpoint.displace_others(problem.setting.comm)
     return run
 
 
@@ -50,7 +46,7 @@ def _solve_draft(best: "_Best", trials: Trials) -> SolveError | None:
     start, failures = trials.problem.case, []
     with suppress(OverBudget, SolveError):  # the estimate then says that the step is too long
         start = trials.resolving(start)
-    time = next(source for source in sources(start, trials.problem.body, trials.jumps) if source.part == "time")
+    time = next(source for source in sources(start, trials.problem.body, trials.levels.jumps) if source.part == "time")
     for case in (start, time.finer(start), time.finer(time.finer(start))):
         try:
             best.draft(begin(case, trials))
@@ -90,19 +86,12 @@ class _Best:
             self.run({"status": "running"})
 
     def run(self, outcome: dict[str, str]) -> Run:
-        problem, level = self._problem, self._trials.level(self.case)
-
-        def record(comm: MPI.Comm) -> Run:
-            model, trajectory = level.solved(comm, "step") if self._is_whole else level.begun(comm)
-            replace(level.problem, setting=replace(problem.setting, comm=comm)).save_case()
-            recorder = Recorder(level.problem, Observer(model)).replay(trajectory)
-            recorder.save(run := recorder.run(trajectory, {"status": "running"}))
-            return run
+        problem, level = self._problem, self._trials.levels.solution(self.case)
 
         seconds = problem.setting.comm.bcast(solve_clock() - self._started)
         with off_clock():
             if self._recorded is None or self._recorded[0] is not self.case:
-                self._recorded = self.case, level.problem.solve(record)
+                self._recorded = self.case, level.record(self._is_whole)
             return finished(problem, self._recorded[1], self._error | outcome | {"solve_seconds": seconds})
 
 

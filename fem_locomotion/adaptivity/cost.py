@@ -1,48 +1,56 @@
-"""The work of finer runs. It is counted and not timed, so that a budget gives the same answer on any machine."""
+"""The model of cost: seconds on a reference machine, from counts of work, so that a budget buys the same anywhere."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+import numpy as np
 
 from fem_locomotion.body.build import Body
 from fem_locomotion.case.schema import Case
-from fem_locomotion.model.model import Model, section
+from fem_locomotion.driver.solution import Work
+from fem_locomotion.model.model import section
+from fem_locomotion.support.errors import SolveError
 
 # Seconds for each unknown: of a tangent, of its factors at a section of 250 unknowns, and of one iteration on them.
 ASSEMBLING, SECTION, ITERATING = 3.2e-6, 250, 0.45e-6
 FACTORISING = {"hexahedron": 0.8e-6, "tetrahedron": 0.35e-6}
 OVERHEAD = 2e-4  # seconds of any iteration
-DEAR = 3.0  # seconds: work that is worth some trust to avoid
+EXPENSIVE = 3.0  # seconds of a run, above which a less certain estimate is taken in its place
 
 
-class OverBudget(Exception):
-    pass
+def seconds(work: Work, body: Body) -> float:
+    tangent = body.unknowns * (ASSEMBLING + FACTORISING[body.mesh.cell_type] * (section(body) / SECTION) ** 2)
+    iteration = OVERHEAD + ITERATING * body.unknowns + sum(each.iteration_seconds for each in body.mechanisms)
+    return work.tangents * tangent + work.iterations * iteration
 
 
-class Counts(NamedTuple):
-    steps: float
-    tangents: float
-    iterations: float
+@dataclass
+class CostModel:
+    """Predicts the seconds of runs and adjoint sweeps at other numerics, from the work of the runs so far."""
 
-    @classmethod
-    def usual(cls, case: Case) -> "Counts":
-        """Before any run has shown how hard the case is."""
+    body_of: Callable[[Case], Body]
+    measured: list[Work] = field(default_factory=list)  # the last run first
+
+    def work(self, case: Case) -> Work:
+        """The work of the last run on the most similar steps, scaled to this case's. Shorter steps are easier."""
         steps = case.time.steps
-        return cls(steps, steps * (3 if case.substrate.is_rough else 1), 6 * steps)
+        usual = Work(steps, steps * (3 if case.substrate.is_rough else 1), 6 * steps)
+        like = min(self.measured, key=lambda each: abs(np.log(each.steps / steps)), default=usual)
+        ratio = steps / like.steps
+        return Work(steps, like.tangents * ratio**0.4, like.iterations * ratio**0.7)
 
-    @classmethod
-    def of(cls, model: Model, steps: int) -> "Counts":
-        counts = model.step_solver.newton.pool.counts
-        return cls(steps, counts["factorisations"], counts["substitutions"])
+    def of_run(self, case: Case) -> float:
+        try:
+            return seconds(self.work(case), self.body_of(case))
+        except SolveError:
+            return 0.0  # the run itself will say why
 
-    def at(self, steps: int) -> "Counts":
-        """Shorter steps are easier."""
-        ratio = steps / self.steps
-        return Counts(steps, self.tangents * ratio**0.4, self.iterations * ratio**0.7)
+    def of_sweep(self, case: Case) -> float:
+        steps = case.time.steps
+        return seconds(Work(steps, 1.5 * steps, 2 * steps), self.body_of(case))  # its factors are in double precision
 
-    def seconds(self, body: Body) -> float:
-        tangent = body.unknowns * (ASSEMBLING + FACTORISING[body.mesh.cell_type] * (section(body) / SECTION) ** 2)
-        iteration = OVERHEAD + ITERATING * body.unknowns + sum(each.iteration_seconds for each in body.mechanisms)
-        return self.tangents * tangent + self.iterations * iteration
+    def is_expensive(self, case: Case) -> bool:
+        return self.of_run(case) > EXPENSIVE
 
 
 @dataclass

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.adaptivity.cost import OverBudget
 from fem_locomotion.adaptivity.sequence import DEAR, DEGREE, DIVERGES, LevelErrors, RefinementSequence, too_dear
-from fem_locomotion.adaptivity.sources import LOCAL, PARTS, sources
+from fem_locomotion.adaptivity.sources import LOCAL, PARTS
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.schema import Case
 from fem_locomotion.diagnostics.time_scales import TimeScale
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.support.cautions import Caution
-from fem_locomotion.support.errors import SolveError
+from fem_locomotion.support.errors import OverBudget, SolveError
 
 USUAL_ACCURACY = 0.02
 CANCELLING = 0.6  # how far errors of one part are trusted to offset each other, where their signs differ
@@ -155,12 +154,12 @@ class Estimate:
 
 def begin(case: Case, trials: Trials) -> Estimate:
     """With the figure that suits the case's motion, and no ladder yet."""
-    lead, problem = trials.judge_by(case), trials.problem_at(case)
+    lead, problem = trials.judge_by(case), trials.levels.problem_at(case)
     causes = [
         cause for each in problem.body.mechanisms for cause in each.hard_spots(case, problem.body, problem.control)
     ]
     value = lead.scale(trials.outline(case)) if lead else 0.0
-    return Estimate(case, trials.figure, value, causes=causes, missed=trials.missed(case))
+    return Estimate(case, trials.figure, value, causes=causes, missed=trials.levels.unresolved(case))
 
 
 def estimate(case: Case, trials: Trials) -> Estimate:
@@ -174,8 +173,8 @@ def estimate(case: Case, trials: Trials) -> Estimate:
         result.figure, result.missed = resolved.figure, None  # the run's own may be an artefact of its step
     while result.figure:
         done = {sequence.source.name for sequence in result.sequences}
-        left = [each for each in sources(case, trials.body(case), trials.jumps) if each.name not in done]
-        if trials.missed(case):
+        left = [each for each in trials.levels.sources(case) if each.name not in done]
+        if trials.levels.unresolved(case):
             left.sort(key=lambda each: each.part != "time")
         if (source := next(iter(left), None)) is None:
             result.limit = trials.measure(case).scale(trials.outline(case))

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from fem_locomotion.adaptivity.trials import Trials
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.case.design import frees_commands, with_design_of
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.snapshots import brief_history, guess_table
@@ -27,7 +27,7 @@ def carry_guess(first: Problem, searched: Run, final: Run, affords: bool) -> Non
         return
     commands = np.stack([column[1:] for name, column in coarse.items() if name.startswith("u")], axis=1)
     with suppress(SolveError):
-        level = Trials(first, commands if frees_commands(first.case) else None).problem_at(
+        level = Levels(first, commands if frees_commands(first.case) else None).problem_at(
             with_design_of(first.case, final.case)
         )
         final.tables["guess"] = level.solve(partial(_solve_guess, level))

@@ -9,10 +9,11 @@ from fem_locomotion.adaptivity.accurate import differences, finished, given_keys
 from fem_locomotion.adaptivity.cost import Budget
 from fem_locomotion.adaptivity.estimate import Estimate, begin
 from fem_locomotion.adaptivity.guess import carry_guess
+from fem_locomotion.adaptivity.levels import Levels, is_smooth
 from fem_locomotion.adaptivity.refinement import Refinement
 from fem_locomotion.adaptivity.sequence import GROSS
 from fem_locomotion.adaptivity.sources import changed, second_order
-from fem_locomotion.adaptivity.trials import Trials, is_smooth, on_resolving_step
+from fem_locomotion.adaptivity.trials import Trials, on_resolving_step
 from fem_locomotion.case.design import design_values, frees_commands, is_designed, with_design_of
 from fem_locomotion.diagnostics.verdict import verdict
 from fem_locomotion.driver.designing import free_commands, save_designed_case
@@ -44,7 +45,8 @@ def _check(first: Problem, level: Problem, run: Run, budget: Budget, last: Estim
     started, commands = solve_clock(), free_commands(run)
     # Commands are resampled from the first level's steps, on which every later gait can be stated too.
     ratio = level.case.time.steps // first.case.time.steps
-    trials = Trials(first, None if commands is None else commands[ratio - 1 :: ratio], budget=Budget(budget.left / 2))
+    levels = Levels(first, None if commands is None else commands[ratio - 1 :: ratio])
+    trials = Trials(levels, budget=Budget(budget.left / 2))
     trials.record(found := with_design_of(run.case, level.case), run.outline)
     # A search can feed on the error of its steps, but a gait that has changed little strains the cells as before.
     known = []
@@ -62,7 +64,7 @@ def _check(first: Problem, level: Problem, run: Run, budget: Budget, last: Estim
 
     result = Refinement(trials, given_keys(first.case), tell).run(found, known)
     budget.paid[f"check {len(budget.paid)}"] = sum(trials.budget.paid.values())
-    return _Check(trials, result, trials.name(result.case) == trials.name(found), solve_clock() - started)
+    return _Check(trials, result, levels.name(result.case) == levels.name(found), solve_clock() - started)
 
 
 def optimize_accurately(problem: Problem) -> Run:
@@ -71,7 +73,7 @@ def optimize_accurately(problem: Problem) -> Run:
     start, warnings = problem.case, list[Caution]()
     budget = Budget(start.accuracy_budget)
     # The commands keep the grid that they were given, whatever the step, unless that grid misses a prescribed gait.
-    stays = is_smooth(start) or (not frees_commands(start) and Trials(problem).missed(start))
+    stays = is_smooth(start) or (not frees_commands(start) and Levels(problem).unresolved(start))
     level = start if stays else changed(start, "muscles", interval=start.hold_steps * start.time.step)
     level = second_order(
         level, problem.body, jumps=not (is_smooth(start) or problem.body.controls.response_times.all())
@@ -81,7 +83,7 @@ def optimize_accurately(problem: Problem) -> Run:
     seconds = (check := _check(first, first, runs[0], budget)).seconds
     if check.result.diverges and frees_commands(start):
         problem.setting.progress.note("That gait does not converge under refinement, so a weaker one is tried.")
-        gentler = Trials(first).problem_at(weaker.narrowed(level))
+        gentler = Levels(first).problem_at(weaker.narrowed(level))
         second = _check(gentler, gentler, run := _search(gentler, "weaker"), budget)
         seconds += second.seconds
         if second.result.total < np.inf:
@@ -92,18 +94,18 @@ def optimize_accurately(problem: Problem) -> Run:
     for correction in range(MOST_CORRECTIONS + 1):
         if check.stands:
             break
-        current = check.trials.problem_at(check.result.case)
-        iteration = ITERATION_EFFORT * check.trials.effort(current.case)
+        current = check.trials.levels.problem_at(check.result.case)
+        iteration = ITERATION_EFFORT * check.trials.cost.of_run(current.case)
         solves = min(start.optimizer.max_solves, MOST_SOLVES, int(budget.left / 2 / iteration))
         if _moves_little(runs[-1], check):  # then it gets half of the search's work, at most
-            share = check.trials.effort(first.case) / check.trials.effort(current.case) / 2
+            share = check.trials.cost.of_run(first.case) / check.trials.cost.of_run(current.case) / 2
             solves = min(solves, max(FEWEST_SOLVES, int(share * runs[0].summary["forward_solves"])))
         if correction == MOST_CORRECTIONS or solves < min(FEWEST_SOLVES, start.optimizer.max_solves):
             solves = 1
         budget.paid[f"correction {correction}"] = solves * iteration
         problem.setting.progress.note(f"The gait goes on at finer numerics: {differences(start, current.case)}.")
         correcting = changed(current.case, "optimizer", max_solves=solves, starts=1, survey=False)
-        runs.append(_search(replace(current, case=correcting), f"level-{check.trials.name(current.case)}"))
+        runs.append(_search(replace(current, case=correcting), f"level-{check.trials.levels.name(current.case)}"))
         if solves == 1:
             break
         seconds += (check := _check(first, current, runs[-1], budget, check.result)).seconds
@@ -113,9 +115,9 @@ def optimize_accurately(problem: Problem) -> Run:
     run.summary |= totals | {key: runs[0].summary[key] for key in ("stop_reason", "stop_kind")}
     run.summary["solve_seconds"] += seconds
     run.summary["warnings"] += warnings + verdict(current.body, build_cost(current.case, current.body), run)
-    carry_guess(first, runs[0], run, affords=budget.affords(check.trials.effort(current.case)))
+    carry_guess(first, runs[0], run, affords=budget.affords(check.trials.cost.of_run(current.case)))
     if not is_designed(start):
-        Trials(first).problem_at(current.case).save_case()
+        Levels(first).problem_at(current.case).save_case()
     else:
         run.summary |= {"design_start": design_values(start)} if start.design else {}
         problem.setting.write(save_designed_case, run.case, run.control)

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from fem_locomotion.adaptivity.cost import OverBudget
+from fem_locomotion.adaptivity.adjoint_estimates import errors_by_derivative, split_worst_cells
 from fem_locomotion.adaptivity.estimate import Estimate, begin
 from fem_locomotion.adaptivity.sequence import (
     DEGREE,
@@ -20,12 +21,12 @@ from fem_locomotion.adaptivity.sequence import (
     RefinementSequence,
     too_dear,
 )
-from fem_locomotion.adaptivity.sources import LOCAL, longer_steps, sources
+from fem_locomotion.adaptivity.sources import LOCAL, longer_steps
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source
 from fem_locomotion.support.cautions import Caution
-from fem_locomotion.support.errors import SolveError
+from fem_locomotion.support.errors import OverBudget, SolveError
 
 MOST_LEVELS = 12
 EAGERNESS = {"time": 2, "space": 1}  # how many times an error counts in choosing what to refine
@@ -43,6 +44,7 @@ class Refinement:
         """It leaves the `given` keys alone, and will `offer` each level's estimate as soon as that is whole."""
         self._trials, self._offer, trials.trusts_adjoint = trials, offer, True
         self._frozen = {key: Caution(GIVEN, key, f"the case gives {key}") for key in given}
+        self._split = partial(split_worst_cells, trials, {})
         self._climbed: Counter[str] = Counter()
 
     def run(self, case: Case, known: Iterable[tuple[LevelErrors, int]] = ()) -> Estimate:
@@ -69,10 +71,10 @@ class Refinement:
     def _measure(self, result: Estimate, carried: Carried, stale: Carried, hasty: bool) -> Plan:
         """Gives the estimate its ladders. If `hasty`, it stops with a plan at an error that would distort the rest."""
         case, trials, accuracy = result.case, self._trials, result.accuracy
-        every = list(sources(case, trials.body(case), trials.jumps, trials.split_where_rough))
+        every = trials.levels.sources(case, self._split)
         cheap, result.sequences, result.most_levels = [source for source in every if not source.costly], [], {}
         sloped = [source for source in cheap if source.power and source.name not in carried]
-        errors, scale = trials.errors_by_derivative(case, sloped), np.linalg.norm(trials.readings(case))
+        errors, scale = errors_by_derivative(trials, case, sloped), np.linalg.norm(trials.readings(case))
         slopes = {} if errors is None else {source.name: x / scale for source, x in zip(sloped, errors, strict=True)}
 
         def add(source: Source, base: Case = case) -> Plan:
@@ -111,12 +113,12 @@ class Refinement:
         """The cells' error hardly depends on the step, and a sweep on finer cells costs a tangent for each."""
         trials = self._trials
         with suppress(OverBudget, SolveError):
-            finer = [each for each in (source.finer(case) for source in cells) if trials.is_dear(each)]
-            sweeps, here = sum(map(trials.sweep_effort, finer)), trials.readings(case)
+            finer = [each for each in (source.finer(case) for source in cells) if trials.cost.is_expensive(each)]
+            sweeps, here = sum(map(trials.cost.of_sweep, finer)), trials.readings(case)
             for factor, longer in islice(
-                longer_steps(case, trials.shortest_period(case)), 2 if trials.trusts_adjoint else 0
+                longer_steps(case, trials.levels.shortest_period(case)), 2 if trials.trusts_adjoint else 0
             ):
-                if trials.effort(longer) + sweeps / factor > 0.8 * sweeps:
+                if trials.cost.of_run(longer) + sweeps / factor > 0.8 * sweeps:
                     break
                 if np.linalg.norm(trials.readings(longer) - here) <= 2 * GROSS * np.linalg.norm(here):
                     return longer
@@ -238,7 +240,7 @@ class Refinement:
             return {name: pair for name, pair in sequences.items() if name in plan}, standing
         # Slopes are taken again, unless that is dear and the motion is much the same.
         is_alike = moved < GROSS / 3 and finer.case.body.degree == result.case.body.degree
-        return standing if is_alike and trials.is_dear(finer.case) else sequences, standing
+        return standing if is_alike and trials.cost.is_expensive(finer.case) else sequences, standing
 
 
 def _eagerness(sequence: LevelErrors, hoped: Estimate) -> float:

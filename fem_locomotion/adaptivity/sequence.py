@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fem_locomotion.adaptivity.cost import OverBudget
+from fem_locomotion.adaptivity.adjoint_estimates import predicted_readings
 from fem_locomotion.adaptivity.sources import LOCAL
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source
 from fem_locomotion.support.cautions import Caution
-from fem_locomotion.support.errors import SolveError
+from fem_locomotion.support.errors import OverBudget, SolveError
 
 DEAR, FAILS, DIVERGES, GIVEN = "dear", "fails", "diverges", "given"  # why a source is refined no further
 SHRINKING = 0.75  # the ratio of one change to the last, above which they are not converging
@@ -76,7 +76,9 @@ class RefinementSequence(LevelErrors):
         super().__init__(source, case)
         self._trials, self._negligible, self._small = trials, accuracy / 10, accuracy
         self.readings, self._ends_foreseen, self._unseen = [trials.readings(case)], False, 0.0
-        self._leaps = source.part == "time" and bool(trials.missed(case))  # whether its first change foretells nothing
+        self._leaps = source.part == "time" and bool(
+            trials.levels.unresolved(case)
+        )  # whether its first change foretells nothing
         # Going on must leave enough of the budget for the other ladders to begin.
         while self.extend(1.0 if len(self.cases) == 1 else 0.5) and not (
             self._changes[-1] <= self._trusted if len(self.cases) == 2 else self._settled
@@ -95,7 +97,7 @@ class RefinementSequence(LevelErrors):
             return 2 * self._small if self.source.key == "body.cells" else GROSS
         if self.source.part == "time" and self.cases[1].time.restart:
             return 0  # its Euler steps and its others can cancel by chance
-        return 2 * (self._small if self._trials.is_dear(self.cases[1]) else self._negligible)
+        return 2 * (self._small if self._trials.cost.is_expensive(self.cases[1]) else self._negligible)
 
     def extend(self, share: float = 1.0) -> bool:
         if (self.obstacle and self.obstacle.kind == FAILS) or len(self.cases) > self.source.most_levels:
@@ -106,7 +108,7 @@ class RefinementSequence(LevelErrors):
             finer = self._trials.resolving(finer, share) if self._leaps else finer
             self.readings.append(self._reach(finer, share))
             self.cases.append(finer)
-            self._unseen = self._trials.unseen(finer) if self.source.part == "time" else 0.0
+            self._unseen = self._trials.sampling_error(finer) if self.source.part == "time" else 0.0
         except OverBudget:
             self.obstacle = too_dear(self.source.key)
         except SolveError as error:
@@ -117,14 +119,15 @@ class RefinementSequence(LevelErrors):
     def _reach(self, finer: Case, share: float) -> np.ndarray:
         trials, last = self._trials, self.cases[-1]
         if self._ends_foreseen:
-            if not trials.affords_both(last, finer, share):
+            run = 0 if trials.is_solved(last) else trials.cost.of_run(last)
+            if not trials.budget.affords(run + trials.cost.of_sweep(finer), share):
                 raise OverBudget
             foreseen, self.readings[-1], self._ends_foreseen = self.readings[-1], trials.readings(last), False
             if np.linalg.norm(foreseen - self.readings[-1]) / self.scale > max(self._changes[-1] / 2, self._small / 2):
                 trials.trusts_adjoint = False
         # From degree 1 the change is far from small, and a run at degree 2 is mostly needed anyway.
         if self.source.part == "space" and self.source.key not in (DEGREE, LOCAL):
-            readings = trials.foreseen(last, finer, share)
+            readings = predicted_readings(trials, last, finer, share)
             if readings is not None and np.linalg.norm(readings - self.readings[-1]) <= 2 * GROSS * self.scale:
                 self._ends_foreseen = True
                 return readings

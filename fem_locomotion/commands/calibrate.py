@@ -1,7 +1,6 @@
 """Compares a case with recordings, after fitting any keys to those that are not held out."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,10 @@ from fem_locomotion.case.parameters import stated, with_values
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import Recording
 from fem_locomotion.case.uncertainty import with_ranges
-from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.options import CALIBRATE
 from fem_locomotion.driver.problem import Problem, Setting, prepare
-from fem_locomotion.driver.runner import march
+from fem_locomotion.driver.reporting import conclude
+from fem_locomotion.driver.runner import run_forward
 from fem_locomotion.driver.scheduling import side_by_side
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.experiments import Experiment, judged, misfit_warnings
@@ -138,9 +137,7 @@ def _named[T: str](name: str, experiments: list[Experiment], texts: list[T]) -> 
 
 def _simulated(problem: Problem, accurately: bool = False) -> Run:
     problem.save_case()
-    return (
-        simulate_accurately(problem) if accurately and problem.case.accuracy else problem.solve(partial(march, problem))
-    )
+    return simulate_accurately(problem) if accurately and problem.case.accuracy else run_forward(problem)
 
 
 def _findings(fit: Fit, case: Case, fitting: dict[str, Comparison], experiments: list[Experiment]) -> dict[str, Any]:

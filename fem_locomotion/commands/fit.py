@@ -1,13 +1,12 @@
 """Fits the drag ratio, or the muscle activity, to a tracked animal."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from fem_locomotion.case.parameters import parameters
 from fem_locomotion.commands.replay import compared
-from fem_locomotion.driver.runner import march
+from fem_locomotion.driver.runner import run_forward
 from fem_locomotion.driver.searching import find_best
 from fem_locomotion.inference.animal.medium import ratio_key
 from fem_locomotion.inference.animal.misfits import PathEvidence, ShapeMisfit
@@ -48,7 +47,7 @@ def fit_ratio(twin: Twin) -> Run:
         started, path = solve_clock(), PathEvidence(Motions(problem), twin.shapes, twin.times)
         found, seconds = best_ratio(path, name, unit), solve_clock() - started
         problem = path.motions.problem_at({name: found.ratio * unit})
-        run = problem.solve(partial(march, problem))
+        run = run_forward(problem)
         run.tables["misfit"] = {"drag_ratio": np.array([*found.tried]), "misfit": np.array([*found.tried.values()])}
         run.summary["solve_seconds"] += seconds
         run.summary |= {"drag_ratio_range": found.span, "forward_solves": path.motions.solves + 1}

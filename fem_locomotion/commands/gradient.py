@@ -10,9 +10,9 @@ import numpy as np
 from fem_locomotion.body.build import build_body
 from fem_locomotion.case.parameters import is_modulus, parameter, stated
 from fem_locomotion.driver.designing import at_point, functional_of
-from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.recorder import Recorder
+from fem_locomotion.driver.reporting import conclude
 from fem_locomotion.dynamics.gaits import held
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.functional import ReducedFunctional

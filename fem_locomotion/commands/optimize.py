@@ -6,12 +6,11 @@ from fem_locomotion.adaptivity.optimum import optimize_accurately
 from fem_locomotion.case.design import design_values, frees_commands, with_design_of
 from fem_locomotion.commands.simulate import simulate
 from fem_locomotion.driver.designing import save_surface
-from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Problem
+from fem_locomotion.driver.reporting import conclude, reporting_a_stop
 from fem_locomotion.driver.sampling import add_spread
 from fem_locomotion.driver.searching import find_best
-from fem_locomotion.driver.stopped import reporting_a_stop
 from fem_locomotion.optimization.driver import choose_method
 from fem_locomotion.optimization.objective import build_cost
 from fem_locomotion.runs.folder import NOMINAL, Destination

@@ -1,14 +1,13 @@
 """Drives an animal's twin with its shapes, and compares its path with the animal's."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fem_locomotion.body.midline import settled
-from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.problem import Problem
-from fem_locomotion.driver.runner import march
+from fem_locomotion.driver.reporting import conclude
+from fem_locomotion.driver.runner import run_forward
 from fem_locomotion.inference.animal.alignment import planar
 from fem_locomotion.inference.animal.certainty import unexplained
 from fem_locomotion.inference.animal.medium import drag_ratio
@@ -21,7 +20,7 @@ from fem_locomotion.runs.run import Run
 def replay(twin: Twin) -> Run:
     problem = twin.problem
     with problem.opened(twin.identity):
-        return compared(twin, problem, problem.solve(partial(march, problem)))
+        return compared(twin, problem, run_forward(problem, as_given=True))
 
 
 def compared(twin: Twin, problem: Problem, run: Run) -> Run:

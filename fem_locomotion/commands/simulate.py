@@ -1,13 +1,10 @@
 """Runs a case's gait."""
 
-from functools import partial
-
 from fem_locomotion.adaptivity.accurate import simulate_accurately
-from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.problem import Problem
-from fem_locomotion.driver.runner import march
+from fem_locomotion.driver.reporting import GRACE, conclude
+from fem_locomotion.driver.runner import run_forward
 from fem_locomotion.driver.sampling import add_spread
-from fem_locomotion.driver.stopped import GRACE
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import Interrupted
@@ -16,7 +13,7 @@ from fem_locomotion.support.errors import Interrupted
 def simulate(problem: Problem) -> Run:
     with problem.opened():
         try:
-            run = simulate_accurately(problem) if problem.case.accuracy else problem.solve(partial(march, problem))
+            run = simulate_accurately(problem) if problem.case.accuracy else run_forward(problem, as_given=True)
             add_spread(problem, run)
             return conclude(problem, run)
         except Interrupted as stop:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_locomotion.adaptivity.estimate import Estimate, estimate
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.load import load_case
 from fem_locomotion.diagnostics.time_scales import Pulse, gait_scales
@@ -49,7 +50,7 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
             run.case.as_dict(), {**stated, **({"gait.file": "control.csv"} if explicit else {}), **overrides}
         )
         problem = prepare(VERIFY, case, setting, run.control if explicit else None)
-        trials = Trials(problem, free_commands(run))
+        trials = Trials(Levels(problem, free_commands(run)))
         trials.record(problem.case, run.outline)
         with petsc_options(case.solver.petsc, comm):
             found = (_of_lost_pulse(run, problem) or estimate(problem.case, trials)).summary()

@@ -131,11 +131,6 @@ class Problem:
         large = splits_well(self.body, self.setting.comm.size)
         return self.setting.comm.size > 1 and (solver.distribute == "always" or (solver.distribute == "auto" and large))
 
-    @property
-    def explicit_control(self) -> np.ndarray | None:
-        """The commands, where they were given step by step and not by the case."""
-        return self.control if self.case.gait.kind == "table" and self.case.gait.file is None else None
-
     def solve[T](self, task: Callable[[MPI.Comm], T]) -> T:
         """Run a task on all ranks together, or for a small body on rank 0 alone. All get its result."""
         comm = self.setting.comm

@@ -1,6 +1,5 @@
 """Watches a motion, step by step, and turns it into a run."""
 
-import time
 from importlib.metadata import version
 from typing import Any
 
@@ -213,21 +212,6 @@ class Recorder:
         on_root(self.model.comm, write)
         run.folder = folder.absolute()
         run.frames = paraview.StoredFrames(folder) if self.model.comm.rank == 0 else ()
-
-
-class SaveTimer:
-    """Says when to save again: often, but never so often that saving takes much of the time."""
-
-    def __init__(self) -> None:
-        self._next = time.monotonic() + 1
-
-    def due(self) -> bool:
-        self._asked = time.monotonic()
-        return self._asked >= self._next
-
-    def saved(self) -> None:
-        now = time.monotonic()
-        self._next = now + max(1, 20 * (now - self._asked))
 
 
 def _summary(problem: Problem, run: Run, status: str, crossing: np.ndarray) -> dict[str, Any]:

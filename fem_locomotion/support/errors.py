@@ -17,3 +17,7 @@ class Interrupted(Exception):
     """A signal asked the run to stop; the argument is its number. `run` holds any best result so far."""
 
     run: Any = None
+
+
+class OverBudget(Exception):
+    """A finer run would take more work than is left of accuracy_budget."""

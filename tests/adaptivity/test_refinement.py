@@ -11,9 +11,9 @@ from recording_samples import write_recording
 from support import small
 
 import fem_locomotion as fl
-from fem_locomotion.adaptivity import trials as trials_module
-from fem_locomotion.adaptivity.cost import Counts
-from fem_locomotion.adaptivity.levels import Level
+from fem_locomotion.adaptivity import cost
+from fem_locomotion.adaptivity.adjoint_estimates import errors_by_derivative, predicted_readings
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.refinement import SLACK
 from fem_locomotion.adaptivity.sources import sources
 from fem_locomotion.adaptivity.trials import Trials
@@ -21,6 +21,7 @@ from fem_locomotion.case.sources import changed
 from fem_locomotion.commands.simulate import simulate
 from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
+from fem_locomotion.driver.solution import ForwardSolution, Work
 from fem_locomotion.runs.folder import Destination
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import Interrupted
@@ -39,7 +40,7 @@ BLOCK = {
 
 def trials_of(case):
     problem = prepare(SIMULATE, case, Setting(MPI.COMM_SELF))
-    trials = Trials(problem, as_results=True)
+    trials = Trials(Levels(problem, as_results=True))
     trials.trusts_adjoint = True
     trials.judge_by(problem.case)
     return trials, problem.case
@@ -49,30 +50,32 @@ def test_one_sweep_gives_what_each_key_changes():
     trials, case = trials_of(fl.load_case(BLOCK, {"substrate.lateral": 0.5}))
     sloped = [source for source in sources(case, trials.problem.body, False) if source.power]
     assert [source.part for source in sloped] == ["smoothing", "viscosity", "stiffness"]
-    for source, error in zip(sloped, trials.errors_by_derivative(case, sloped), strict=True):
+    for source, error in zip(sloped, errors_by_derivative(trials, case, sloped), strict=True):
         change = trials.readings(source.finer(case)) - trials.readings(case)
         assert error[0] * (1 - source.ratio) == pytest.approx(change[0], rel=0.3), source.key
 
 
 @pytest.mark.slow
 def test_the_adjoint_foresees_finer_cells_of_a_rubber_that_bends(monkeypatch):
-    monkeypatch.setattr(trials_module, "DEAR", 0)
+    monkeypatch.setattr(cost, "EXPENSIVE", 0)
     rubber = {"body.degree": 2, "body.cells": [5, 1, 2], "body.locking_free": True, "material.lambda": 1e5}
     trials, case = trials_of(fl.load_case("beam", rubber | {"time.step": 0.25, "muscles.response_time": 0.5}))
     finer = next(each for each in sources(case, trials.problem.body, False) if each.key == "body.cells").finer(case)
-    here, foreseen = trials.readings(case), trials.foreseen(case, finer, 1e-9)
+    here, foreseen = trials.readings(case), predicted_readings(trials, case, finer, 1e-9)
     change = trials.readings(finer) - here
     assert abs(change[0]) > 0.003 * here[0] and foreseen - here == pytest.approx(change, rel=SLACK)
 
 
 @pytest.mark.parametrize("budget", [0.05, 0.4])
 def test_the_budget_holds_however_hard_the_finer_runs_prove(monkeypatch, budget):
-    monkeypatch.setattr(Counts, "at", lambda self, steps: Counts(steps, 0, 0))  # so that each seems free
-    levels, made = [], Level.__init__
-    monkeypatch.setattr(Level, "__init__", lambda self, *parts: levels.append(self) or made(self, *parts))
+    monkeypatch.setattr(
+        cost.CostModel, "work", lambda self, case: Work(case.time.steps, 0, 0)
+    )  # so that each seems free
+    levels, made = [], ForwardSolution.__init__
+    monkeypatch.setattr(ForwardSolution, "__init__", lambda self, *parts: levels.append(self) or made(self, *parts))
     run = fl.simulate(small(changes=COARSE | {"accuracy": 1e-4, "accuracy_budget": budget}))
-    spent = [level.counts.seconds(level.problem.body) for level in levels[1:]]
-    longest_step = max(each / level.counts.steps for each, level in zip(spent, levels[1:], strict=True) if each)
+    spent = [cost.seconds(level.work, level.problem.body) for level in levels[1:]]
+    longest_step = max(each / level.work.steps for each, level in zip(spent, levels[1:], strict=True) if each)
     assert budget / 2 < sum(spent) < budget + 3 * longest_step
     assert "accuracy_budget" in run.summary["warnings"][-1]
 

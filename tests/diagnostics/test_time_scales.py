@@ -10,7 +10,7 @@ import tomli_w
 from support import run_cli
 
 import fem_locomotion as fl
-from fem_locomotion.adaptivity.trials import Trials
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.driver import problem as problems
 from fem_locomotion.driver.options import SIMULATE
@@ -170,7 +170,7 @@ def test_a_beam_that_is_let_go_rings_through_twice_its_sag():
 
 def test_steps_that_damp_a_long_ringing_away_are_not_trusted():
     problem = problem_of(LET_GO, {"time.duration": 4, "time.step": 0.002})
-    assert 9 < Trials(problem).missed(problem.case).steps(problem.case) < 10
+    assert 9 < Levels(problem).unresolved(problem.case).steps(problem.case) < 10
 
 
 @slow

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from fem_locomotion.adaptivity.accurate import given_keys
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.sequence import RefinementSequence
-from fem_locomotion.adaptivity.sources import sources
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.scheduling import side_by_side
@@ -112,9 +112,9 @@ def _changes(
     def measure(observer: Observer, states: np.ndarray) -> np.ndarray:
         return (probes.read(observer, states) - rest).ravel()
 
-    case, trials = problem.case, Trials(problem, measure=measure)
+    case, trials = problem.case, Trials(Levels(problem), measure)
     left_alone, done, found, obstacles = given_keys(case), set[str](), dict[str, tuple[np.ndarray, bool]](), []
-    while source := next((s for s in sources(case, trials.body(case), trials.jumps) if s.name not in done), None):
+    while source := next((s for s in trials.levels.sources(case) if s.name not in done), None):
         done.add(source.name)
         if source.key in fitted:
             continue
