@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Approximating, Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.driver.solution import Work
 from fem_locomotion.model.model import section
@@ -20,7 +20,8 @@ EXPENSIVE = 3.0  # seconds of a run, above which a less certain estimate is take
 
 def seconds(work: Work, body: Body) -> float:
     tangent = body.unknowns * (ASSEMBLING + FACTORISING[body.mesh.cell_type] * (section(body) / SECTION) ** 2)
-    iteration = OVERHEAD + ITERATING * body.unknowns + sum(each.iteration_seconds for each in body.mechanisms)
+    own = sum(each.iteration_seconds for each in body.having(Approximating))
+    iteration = OVERHEAD + ITERATING * body.unknowns + own
     return work.tangents * tangent + work.iterations * iteration
 
 

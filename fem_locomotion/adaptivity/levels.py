@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fem_locomotion.adaptivity.sources import sources
-from fem_locomotion.body.build import Body
+from fem_locomotion.body.body import Body
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import Source
 from fem_locomotion.diagnostics.time_scales import Pulse, TimeScale, gait_scales
