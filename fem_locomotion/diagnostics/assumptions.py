@@ -1,7 +1,5 @@
 """Tests a finished motion against what the model leaves out: inertia and self-contact."""
 
-from typing import Any
-
 import numpy as np
 
 from fem_locomotion.body.body import Body
@@ -13,26 +11,16 @@ from fem_locomotion.support.cautions import Caution
 
 # Inertial forces over those that resist the motion, and over the elastic ones of a clamped body.
 MOST_INERTIA, MOST_CLAMPED_INERTIA = 1.0, 0.1
-MOST_GRIP = 0.1  # the share of it that they may take up
+MOST_GRIP = 0.1  # the share of dry friction's grip that they may take up
 
 
-def check_assumptions(case: Case, body: Body, run: Run, crossing: np.ndarray) -> tuple[dict[str, Any], list[str]]:
-    """Entries for the summary, and warnings. `crossing` is the first that `Crossings` saw."""
-    entries, warnings = dict[str, Any](), list[str]()
-    if len(crossing):
-        time = entries["self_contact_time"] = float(run.time[int(crossing[0])])
-        place = place_in_words(crossing[1:], body.length, case.units and "m")
-        text = (
-            f"The body passes through itself at t = {time:g}, near the point {place} of the body at rest, since "
-            "self-contact is off. Set body.self_contact = true, or lower gait.amplitude or objective.bounds."
-        )
-        warnings.append(Caution("self-contact", "body.self_contact", text))
-    velocities = settled(np.diff(run.midlines, axis=0)) / case.time.step
-    if not len(velocities):
-        return entries, warnings
-    if body.mass and not case.time.inertia:
-        warnings += _inertia(case, body, velocities, settled(run.history["power"][1:]))
-    return entries, warnings
+def crossing_warning(case: Case, body: Body, time: float, point: np.ndarray) -> Caution:
+    place = place_in_words(point, body.length, case.units and "m")
+    text = (
+        f"The body passes through itself at t = {time:g}, near the point {place} of the body at rest, since "
+        "self-contact is off. Set body.self_contact = true, or lower gait.amplitude or objective.bounds."
+    )
+    return Caution("self-contact", "body.self_contact", text)
 
 
 def _grip(case: Case) -> float:
@@ -43,7 +31,11 @@ def _grip(case: Case) -> float:
     return min(ground.forward, ground.backward, ground.lateral) * abs(ground.gravity[2])
 
 
-def _inertia(case: Case, body: Body, velocities: np.ndarray, powers: np.ndarray) -> list[str]:
+def inertia_warnings(case: Case, body: Body, run: Run) -> list[Caution]:
+    """Warn where the inertial forces that a run leaves out would matter."""
+    velocities, powers = settled(np.diff(run.midlines, axis=0)) / case.time.step, settled(run.history["power"][1:])
+    if not len(velocities) or not body.mass or case.time.inertia:
+        return []
     speed, dt = sizes_along(velocities).mean(), case.time.step
     if speed * dt * len(velocities) < 1e-3 * body.thickness:
         return []
@@ -51,6 +43,7 @@ def _inertia(case: Case, body: Body, velocities: np.ndarray, powers: np.ndarray)
     ratio, others = body.mass * acceleration * speed / max(powers.mean(), 1e-300), "those that resist the motion"
     if len(body.clamped):
         young = 2 * min(part.solid.shear_modulus * (1 + part.solid.poisson_ratio) for part in body.parts)
+        # The square of a cantilever's first angular frequency.
         ringing = 1.875**4 * young * body.thickness**2 / 12 * body.volume / body.mass / body.length**4
         elastic = (acceleration / speed) ** 2 / ringing
         if elastic < MOST_CLAMPED_INERTIA or ratio < MOST_INERTIA:

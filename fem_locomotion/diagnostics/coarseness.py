@@ -1,26 +1,30 @@
 """Signs, cheap to read off a finished run, that its numerics are too coarse for the body."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.defaults import has_smoothing
 from fem_locomotion.body.midline import curvature
+from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.diagnostics.time_scales import TimeScale, fair_steps
 from fem_locomotion.diagnostics.vibration import FAIR_STEPS
+from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.support.cautions import Caution
 
 SMOOTHING = 0.08  # of the sliding speed
 LOCKING = 0.03  # the stiffening in bending
-REMEDY = "Or set accuracy = 0.02."
+PAPERS = ("undulatory", "crawling", "inching", "undulatory-optimal", "crawling-optimal", "inching-optimal", "beam")
+# Keys that do not change the problem, or that a run fills in from the mesh.
+IGNORED = ("output.", "solver.", "optimizer.", "accuracy", "muscles.segments", "substrate.pad_length")
 
 
-class Finding(NamedTuple):
-    key: str
-    text: str
+def _coarse(key: str, text: str) -> Caution:
+    return Caution("coarse", key, f"{text} Or set accuracy = 0.02.")
 
 
 def coarseness(
@@ -28,15 +32,14 @@ def coarseness(
 ) -> list[Caution]:
     if len(activation) < 3 and not len(body.clamped) and not any(each.steps(case) < each.least for each in scales):
         return []
-    findings = [
+    return [
         *_smoothing(case, body, midlines),
         *_locking(case, body, midlines),
         *(list(_stepping(case, activation, scales)) or _bouncing(case, body, midlines)),
     ]
-    return [Caution("coarse", each.key, f"{each.text} {REMEDY}") for each in findings]
 
 
-def _smoothing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
+def _smoothing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Caution]:
     # The first step is a jump from rest.
     moves = np.linalg.norm(np.diff(midlines[1:, :, : 2 if case.on_level_ground else 3], axis=0), axis=2)
     beta, speed = case.substrate.smoothing, float(np.sqrt(np.mean(moves**2))) / case.time.step if moves.size else 0.0
@@ -45,10 +48,10 @@ def _smoothing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding
             f"substrate.smoothing = {beta:g} is not small beside the sliding speed of about {speed:.2g}, so friction "
             f"grips too little and the travel is off. Lower it to {speed / 50:.1g}."
         )
-        yield Finding("substrate.smoothing", text)
+        yield _coarse("substrate.smoothing", text)
 
 
-def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
+def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Caution]:
     """A trilinear cell cannot bend without shearing, which adds (G/E)(its length/the body's depth)² of stiffness."""
     if body.degree > 1 or body.mesh.cell_type != "hexahedron":
         return
@@ -63,10 +66,10 @@ def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
             f"body.degree = 1 locks in bending: these cells bend about {stiffening / (1 + stiffening):.0%} too little. "
             "Use body.degree = 2."
         )
-        yield Finding("body.degree", text)
+        yield _coarse("body.degree", text)
 
 
-def _resolution(case: Case, scales: Sequence[TimeScale]) -> Iterator[Finding]:
+def _resolution(case: Case, scales: Sequence[TimeScale]) -> Iterator[Caution]:
     if not (short := [scale for scale in scales if scale.steps(case) < scale.fair]):
         return
     scale = min(short, key=lambda each: each.period / each.fair)
@@ -76,10 +79,10 @@ def _resolution(case: Case, scales: Sequence[TimeScale]) -> Iterator[Finding]:
         sticks = case.substrate.law == "coulomb"  # BDF2 overshoots wherever a foot comes to rest
         keeps = sticks or case.time.scheme in ("bdf2", "midpoint")
         remedy = ". Use 30 or more" + ("" if keeps else ', with time.scheme = "bdf2"')
-    yield Finding("time.step", f"{scale.shortfall(case)}{remedy}.")
+    yield _coarse("time.step", f"{scale.shortfall(case)}{remedy}.")
 
 
-def _stepping(case: Case, activation: np.ndarray, scales: Sequence[TimeScale]) -> Iterator[Finding]:
+def _stepping(case: Case, activation: np.ndarray, scales: Sequence[TimeScale]) -> Iterator[Caution]:
     """Commands that an optimiser or a controller gives step by step have no period but that of their samples."""
     changes, dt = np.diff(activation, axis=0), case.time.step
     has_period = not all(scale.damps for scale in scales)
@@ -89,14 +92,14 @@ def _stepping(case: Case, activation: np.ndarray, scales: Sequence[TimeScale]) -
                 "The gait flips at almost every step, so its travel belongs to time.step and not to the body. "
                 "Give the actuators a muscles.response_time and muscles.interval, or a muscles.bandwidth."
             )
-            yield Finding("a gait that flips at every step", text)
+            yield _coarse("a gait that flips at every step", text)
         elif not has_period:
             period = 2 * np.pi * dt * np.sqrt(np.mean(activation**2) / np.mean(changes**2))
             scales = [*scales, TimeScale(period, "a cycle of the gait", 0, fair_steps(case))]
     yield from _resolution(case, scales)
 
 
-def _bouncing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]:
+def _bouncing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Caution]:
     """A body that is loose, or touches something, has periods that its modes at rest lack."""
     if not case.time.inertia or len(midlines) < 8 or (len(body.clamped) and case.substrate.contact != "free"):
         return
@@ -108,4 +111,24 @@ def _bouncing(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Finding]
             f"time.step = {case.time.step:g} gives only about {2 * np.pi / turn:.0f} steps to a period of the body's "
             "motion, so the scheme damps its vibrations and bounces. Use 50 or more."
         )
-        yield Finding("time.step", text)
+        yield _coarse("time.step", text)
+
+
+def with_papers_note(case: Case, warnings: list[Caution]) -> tuple[list[str], list[Caution]]:
+    """The paper's own cases keep its coarse numerics, and get one note in place of the warnings about those."""
+    coarse = [each for each in warnings if each.kind == "coarse"]
+    if not coarse or case.units or _problem(case) not in _papers():
+        return [], warnings
+    keys = ", ".join(dict.fromkeys(str(each.key) for each in coarse))
+    note = f"This keeps the paper's coarse numerics ({keys}); `verify` tells the error."
+    return [note], [each for each in warnings if each.kind != "coarse"]
+
+
+def _problem(case: Case) -> dict[str, Any]:
+    keys = {key: value for key, value in dotted_keys(case).items() if not key.startswith(IGNORED)}
+    return keys | {"body.degree": case.body.degree or 1}
+
+
+@cache
+def _papers() -> list[dict[str, Any]]:
+    return [_problem(load_case(name)) for name in PAPERS]

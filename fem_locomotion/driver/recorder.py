@@ -1,6 +1,8 @@
-"""Watches a motion, step by step, and turns it into a run."""
+"""Records a motion, step by step, and turns it into a run."""
 
+from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import dolfinx
@@ -10,19 +12,11 @@ from petsc4py import PETSc
 import fem_locomotion
 from fem_locomotion.body.activity import activity_matrix
 from fem_locomotion.body.measures import Travel, leading
-from fem_locomotion.body.profiles import resolution_warnings
 from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.feedback import reading_names
 from fem_locomotion.case.rules import goal_objections
-from fem_locomotion.diagnostics.assumptions import check_assumptions
-from fem_locomotion.diagnostics.coarseness import coarseness
 from fem_locomotion.diagnostics.crossing import Crossings
-from fem_locomotion.diagnostics.energy import EnergyBalance
-from fem_locomotion.diagnostics.paper import with_papers_note
-from fem_locomotion.diagnostics.stability import stability_findings
-from fem_locomotion.diagnostics.time_scales import TimeScale, gait_scales
-from fem_locomotion.diagnostics.vibration import vibration_scales
-from fem_locomotion.diagnostics.viscosity import viscosity_warnings
+from fem_locomotion.diagnostics.review import review
 from fem_locomotion.driver.gauges import Gauges
 from fem_locomotion.driver.marks import tied_marks
 from fem_locomotion.driver.problem import Problem
@@ -32,17 +26,14 @@ from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.objective import Record, build_cost, goal_entries
 from fem_locomotion.report.scene import surroundings
 from fem_locomotion.runs import paraview, store
-from fem_locomotion.runs.review import Reviewing
-from fem_locomotion.runs.run import FORMAT, Frame, Run
-from fem_locomotion.solver.options import unused_warnings
-from fem_locomotion.support.cautions import Caution
+from fem_locomotion.runs.run import FORMAT, Frame, Run, Table
 from fem_locomotion.support.parallel import on_root
 
 COLUMNS = ("x", "y", "z", "elastic_energy", "power", "gap", "contact_force", "kinetic_energy", "contact_energy")
 
 
 class Recorder:
-    """With a folder, frames go straight to it; without one they stay in memory, if `keep_frames`."""
+    """Frames go straight to the problem's folder. With no folder they stay in memory, if `keep_frames`."""
 
     def __init__(self, problem: Problem, observer: Observer, keep_frames: bool = True) -> None:
         self.problem, self.observer, self.model = problem, observer, observer.model
@@ -57,9 +48,8 @@ class Recorder:
         self._folder = problem.setting.folder
         self._gauges, self._energy_meter = Gauges(observer), EnergyMeter(observer)
         self._framing = keep_frames or self._folder is not None
-        self._activity = (
-            activity_matrix(problem.case, problem.body) if self._framing and problem.case.actuators else None
-        )
+        shows_activity = self._framing and problem.case.actuators
+        self._activity = activity_matrix(problem.case, problem.body) if shows_activity else None
         self._marks = tied_marks(problem.case, problem.body, space.cell_nodes) if self._framing else []
 
     def _is_kept(self, n: int) -> bool:
@@ -90,12 +80,12 @@ class Recorder:
         self.energies.append(self._energy_meter.read(trajectory.activation[n], power))
 
     def saved(self) -> dict[str, np.ndarray]:
-        """What `restore` needs, for a checkpoint."""
+        """The arrays that `restore` needs, for a checkpoint."""
         names = ("rows", "midlines", "deformations", "markers", "energies")
         return {name: np.array(getattr(self, name)) for name in names} | {"crossing": self.crossings.first}
 
     def restore(self, stored: dict[str, np.ndarray]) -> None:
-        """Takes up a checkpoint. What an earlier version did not record is not a number."""
+        """Take up a checkpoint. What an earlier version did not record is not a number."""
         rows, times = stored["rows"], len(stored["rows"])
         missing = len(COLUMNS) - 2 * (not self.problem.case.time.inertia) + self._gauges.width - rows.shape[1]
         self.rows = list(np.pad(rows, ((0, 0), (0, missing)), constant_values=np.nan))
@@ -121,7 +111,8 @@ class Recorder:
 
     def run(self, trajectory: Trajectory, outcome: dict[str, Any]) -> Run:
         """The run so far. `outcome` holds its status, and whatever else the task adds to the summary."""
-        dt, steps = self.problem.case.time.step, len(self.rows) - 1
+        problem, model = self.problem, self.model
+        dt, steps = problem.case.time.step, len(self.rows) - 1
         history = {"time": np.array([float(f"{n * dt:.15g}") for n in range(steps + 1)])}
         rows, gauged = np.hsplit(np.array(self.rows), [len(self.rows[0]) - self._gauges.width])
         measured = dict(zip(COLUMNS, rows.T, strict=False))
@@ -140,82 +131,55 @@ class Recorder:
             run.tables["readings"] = {"time": run.time[starts]} | dict(
                 zip(reading_names(run.case), received.T, strict=True)
             )
-        run.summary = _summary(self.problem, run, outcome["status"], self.crossings.first) | outcome
+        run.summary = _summary(problem, run, outcome["status"]) | outcome
         if self.markers:
-            self._add_markers(run)
-        if self._framing and run.is_whole and self.model.forces:
-            trajectory.load(self.model, steps)
-            for force in self.model.forces:
+            run.tables["markers"] = self._marker_table(run.time)
+        if self._framing and run.is_whole and model.forces:
+            trajectory.load(model, steps)
+            for force in model.forces:
                 run.tables |= force.tables()
         self._gauges.add_to(run, gauged, trajectory.activation)
-        for mechanism in self.problem.body.having(Reviewing):
-            mechanism.review(self.problem.case, self.problem.body, run)
         history["deformation"] = np.array(self.deformations)
-        if lead := leading(run.case, run.outline, self.problem.body.length):
+        if lead := leading(run.case, run.outline, problem.body.length):
             run.summary |= {"figure": lead.name, "figure_value": lead.value(run.outline)}
-        model = self.model
         run.summary |= {"unknowns": model.space.unknowns, "assemblers": sorted(model.assembler.used)}
-        run.summary["notes"] += model.step_solver.newton.pool.notes
-        self._check(run, trajectory, gauged)
-        if model.step_solver.newton.pool.counts:
-            run.summary["warnings"] += unused_warnings()
+        review(
+            run,
+            problem.body,
+            model,
+            trajectory,
+            crossing=self.crossings.first,
+            energies=np.array(self.energies),
+            works=self._gauges.works(gauged, trajectory.activation),
+            pulse=None if problem.options.optimizes and frees_commands(problem.case) else problem.pulse,
+            warns_if_coarse=problem.options.warns_if_coarse,
+        )
         return run
 
-    def _check(self, run: Run, trajectory: Trajectory, gauged: np.ndarray) -> None:
-        """Adds what the checks of stability, energy and numerics find."""
-        problem, case, body = self.problem, self.problem.case, self.problem.body
-        notes, warnings = stability_findings(case, body, trajectory.stability, trajectory.activation)
-        is_result = run.summary["status"] == "ok" and problem.options.warns_if_coarse
-        if np.isfinite(self.energies[-1]).all():
-            works = self._gauges.works(gauged, trajectory.activation)
-            energy = EnergyBalance.of(self.model, run.history, np.array(self.energies), works)
-            run.summary["energy_error"] = energy.error
-            warnings += energy.warnings(case) + (
-                viscosity_warnings(case, body, energy, run.activation) if is_result else []
-            )
-        if is_result and not case.accuracy:
-            warnings += coarseness(case, body, run.activation, run.midlines, self._scales(run))
-        papers_note, warnings = with_papers_note(case, warnings)
-        run.summary["notes"] += notes + papers_note
-        run.summary["warnings"] += warnings
-
-    def _scales(self, run: Run) -> list[TimeScale]:
-        problem = self.problem
-        if problem.options.optimizes and frees_commands(problem.case):
-            return vibration_scales(self.model, run.commands)
-        played = run.commands if problem.case.gait.kind == "table" or problem.case.controller else None
-        return gait_scales(problem.case, problem.body.controls, problem.pulse) + vibration_scales(self.model, played)
-
-    def _add_markers(self, run: Run) -> None:
+    def _marker_table(self, times: np.ndarray) -> Table:
         names, paths = self.observer.markers.names, np.array(self.markers).reshape(len(self.markers), -1)
         # A run that an earlier version began has them only from where it was resumed.
-        paths = np.pad(paths, ((len(run.time) - len(paths), 0), (0, 0)), constant_values=np.nan)
+        paths = np.pad(paths, ((len(times) - len(paths), 0), (0, 0)), constant_values=np.nan)
         columns = [f"{name}_{axis}" for name in names for axis in "xyz"]
-        run.tables["markers"] = {"time": run.time} | dict(zip(columns, paths.T, strict=True))
-        for name in [name for name in self.problem.case.markers or () if name not in names]:
-            text = f"markers.{name} lies outside the body, so markers.csv leaves it out. Move it nearer."
-            run.summary["warnings"].append(Caution("unused", f"markers.{name}", text))
+        return {"time": times} | dict(zip(columns, paths.T, strict=True))
 
     def save(self, run: Run) -> None:
         if (folder := self._folder) is None:
             return
-
-        def write() -> None:
-            paraview.write_index(
-                folder, list(filter(self._is_kept, range(len(self.rows)))), self.problem.case.time.step
-            )
-            if run.case.solids:
-                seen = run.midlines.reshape(-1, 3)
-                seen = np.array([seen.min(axis=0), seen.max(axis=0)]) + self.problem.body.thickness / 2 * np.c_[[-1, 1]]
-                paraview.write_obstacles(folder, *surroundings(run.case, seen))
-            store.save_run(folder, run)
-
-        on_root(self.model.comm, write)
+        on_root(self.model.comm, partial(self._write, folder, run))
         run.folder = folder.absolute()
         run.frames = paraview.StoredFrames(folder) if self.model.comm.rank == 0 else ()
 
+    def _write(self, folder: Path, run: Run) -> None:
+        paraview.write_index(folder, list(filter(self._is_kept, range(len(self.rows)))), run.case.time.step)
+        if run.case.solids:
+            seen = run.midlines.reshape(-1, 3)
+            seen = np.array([seen.min(axis=0), seen.max(axis=0)]) + self.problem.body.thickness / 2 * np.c_[[-1, 1]]
+            paraview.write_obstacles(folder, *surroundings(run.case, seen))
+        store.save_run(folder, run)
 
-def _summary(problem: Problem, run: Run, status: str, crossing: np.ndarray) -> dict[str, Any]:
+
+def _summary(problem: Problem, run: Run, status: str) -> dict[str, Any]:
     case, body, history = problem.case, problem.body, run.history
     # A body may start in a tight place, and settles in its first step.
     gap = float(history["gap"][int(bool(case.solids) and len(run.control) > 0) :].min())
@@ -232,25 +196,11 @@ def _summary(problem: Problem, run: Run, status: str, crossing: np.ndarray) -> d
     }
     if len(run.control) == case.time.steps:
         summary |= _costs(problem, run) | _cycle(problem, run)
-    if (
-        case.gait.kind == "table"
-        and not problem.options.optimizes
-        and problem.pulse.width < np.inf
-        and not problem.pulse.is_exact
-    ):
+    is_sampled = case.gait.kind == "table" and not (problem.options.optimizes or problem.pulse.is_exact)
+    if is_sampled and problem.pulse.width < np.inf:
         summary["shortest_pulse"] = problem.pulse.width
-    entries, warnings = check_assumptions(case, body, run, crossing)
-    return (
-        summary
-        | entries
-        | {
-            "notes": list(body.notes),
-            "warnings": body.warnings + resolution_warnings(case, body.plain.mesh, body.mesh) + warnings,
-            "versions": versions(),
-            "ranks": problem.setting.comm.size,
-            "distributed": problem.distributed,
-        }
-    )
+    summary |= {"notes": list(body.notes), "warnings": list(body.warnings), "versions": versions()}
+    return summary | {"ranks": problem.setting.comm.size, "distributed": problem.distributed}
 
 
 def body_facts(problem: Problem) -> dict[str, Any]:
@@ -276,7 +226,7 @@ def _costs(problem: Problem, run: Run) -> dict[str, Any]:
 
 
 def _cycle(problem: Problem, run: Run) -> dict[str, Any]:
-    """Of the last cycle, for a gait with a period."""
+    """The summary's entries on the last cycle of a gait with a period."""
     steps, history = problem.case.cycle_steps, run.history
     if steps is None or steps >= len(run.time):
         return {}
