@@ -27,7 +27,7 @@ from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.parallel import jointly, on_root
 
 
-class RunOptions(TypedDict, total=False):
+class RunKeywords(TypedDict, total=False):
     """The keywords of every function that can keep its run. Each is None or False if absent."""
 
     out: str | os.PathLike[str] | None
@@ -38,9 +38,9 @@ class RunOptions(TypedDict, total=False):
 
 
 def _showing_options[F: Callable](function: F) -> F:
-    """Spells `**options` out in the signature, for help() and for completion."""
+    """Spell `**options` out in the signature, for help() and for completion."""
     *own, _ = signature(function).parameters.values()
-    for name, kind in RunOptions.__annotations__.items():
+    for name, kind in RunKeywords.__annotations__.items():
         own.append(Parameter(name, Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=kind))
     vars(function)["__signature__"] = signature(function).replace(parameters=own)
     return function
@@ -63,20 +63,20 @@ def _run[T](
 
 
 @_showing_options
-def simulate(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunOptions]) -> Run:
+def simulate(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunKeywords]) -> Run:
     """Run the case's gait, or `control` (steps by controls) in its place."""
     return _run(SIMULATE, simulate_task.simulate, case, control, _setting(**options))
 
 
 @_showing_options
-def optimize(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunOptions]) -> Run:
+def optimize(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunKeywords]) -> Run:
     """Find the best gait, starting from the case's gait or from `control`."""
     return _run(OPTIMIZE, optimize_task.optimize, case, control, _setting(**options))
 
 
 @_showing_options
-def verify(run: Run | str | os.PathLike[str], **options: Unpack[RunOptions]) -> Run:
-    """The run, with `error_estimate` in its summary, and in its folder's. With `out`, a copy there gets it instead."""
+def verify(run: Run | str | os.PathLike[str], **options: Unpack[RunKeywords]) -> Run:
+    """Add `error_estimate` to the run's summary, and to its folder's. With `out`, a copy there gets it instead."""
     setting = _setting(**options)
     return jointly(setting.comm, lambda: verify_task.verify(run, setting, options.get("report", False), {}))
 
@@ -93,7 +93,7 @@ def calibrate(
     end: float | None = None,
     up: str | None = None,
     mirror: bool | None = None,
-    **options: Unpack[RunOptions],
+    **options: Unpack[RunKeywords],
 ) -> Run:
     """Fit keys to the recording in the file `data`, or to the case's [recordings]. With no keys, only compare.
 

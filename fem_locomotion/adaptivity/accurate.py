@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
-from fem_locomotion.adaptivity.estimate import Estimate, begin
+from fem_locomotion.adaptivity.estimate import Estimate, initial_estimate
 from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.refinement import Refinement
-from fem_locomotion.adaptivity.sources import LOCAL, sources
+from fem_locomotion.adaptivity.sources import LOCAL, shorter_step
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.design import with_design_of
 from fem_locomotion.case.schema import Case
@@ -21,7 +22,7 @@ STARTING_POINTS = ("time.step", "body.degree", "body.cells", "body.refine", LOCA
 
 
 def given_keys(case: Case) -> list[str]:
-    """Those that the user stated, and that are left alone."""
+    """The keys that the user stated, which refinement leaves alone."""
     return [key for key in dotted_keys(case, only_stated=True) if key not in STARTING_POINTS]
 
 
@@ -32,7 +33,7 @@ def simulate_accurately(problem: Problem) -> Run:
     try:
         if failure := _solve_draft(best, trials):
             return best.run(ending(failure))  # with the steps that can be solved, and why no more can
-        best.offer(Refinement(trials, given_keys(problem.case), best.offer).run(best.case))
+        best.offer(Refinement(trials, given_keys(problem.case), best.offer).run(best.case, {}))
     except Interrupted as stop:
         stop.run = best.run(ending(stop))
         raise
@@ -42,14 +43,14 @@ def simulate_accurately(problem: Problem) -> Run:
 
 
 def _solve_draft(best: "_Best", trials: Trials) -> SolveError | None:
-    """Shorter steps may succeed where the given ones fail."""
+    """Solve the first level, on shorter steps if the given ones fail. Return the first failure if all do."""
     start, failures = trials.problem.case, []
     with suppress(OverBudget, SolveError):  # the estimate then says that the step is too long
         start = trials.resolving(start)
-    time = next(source for source in sources(start, trials.problem.body, trials.levels.jumps) if source.part == "time")
-    for case in (start, time.finer(start), time.finer(time.finer(start))):
+    halved = partial(shorter_step, trials.problem.body, trials.levels.jumps)
+    for case in (start, halved(start), halved(halved(start))):
         try:
-            best.draft(begin(case, trials))
+            best.draft(initial_estimate(case, trials))
             return None
         except SolveError as error:
             failures.append(error)
@@ -57,7 +58,7 @@ def _solve_draft(best: "_Best", trials: Trials) -> SolveError | None:
 
 
 class _Best:
-    """The last level whose error is known, or else the draft."""
+    """The best result so far: the last level whose error is known, or else the draft."""
 
     def __init__(self, problem: Problem, trials: Trials) -> None:
         self._problem, self._trials, self._started = problem, trials, solve_clock()
@@ -76,7 +77,7 @@ class _Best:
         self.case, self._error = found.case, found.summary()
         if found.figure:
             # A cause is told at once, so that the user need not wait for the budget to end.
-            for text in [so_far(self._trials, found), *(found.hindrances if found.total > found.accuracy else [])]:
+            for text in [so_far(self._trials, found), *(found.relevant_causes if found.total > found.accuracy else [])]:
                 if text not in self._told:
                     self._problem.setting.progress.found(text)
                     self._told.add(text)
@@ -119,7 +120,7 @@ def differences(start: Case, end: Case) -> str:
 
 
 def finished(problem: Problem, recorded: Run, entries: dict[str, object]) -> Run:
-    """The run with its error, saved. The recorded one is left as it is."""
+    """Save and return the run with its error. The recorded one is left as it is."""
     run = replace(recorded, summary=recorded.summary | entries)
     if advice := entries.get("error_advice"):
         run.summary["warnings"] = [*run.summary["warnings"], advice]

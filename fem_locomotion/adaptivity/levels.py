@@ -85,7 +85,7 @@ class Levels:
         return min((scale.period for scale in scales), default=np.inf)
 
     def unresolved(self, case: Case) -> TimeScale | None:
-        """The period that the case's step is too long for, so that halving it may not show its error."""
+        """The shortest period that the case's step is too long for, so that halving it may not show its error."""
         if self._vibrations is None:  # they hardly change with the numerics
             self._vibrations = self._excited(case) if case.time.inertia else []
         played = [] if self.explicit else gait_scales(case, self.problem.body.controls, self.problem.pulse)

@@ -1,5 +1,6 @@
 """Optimises to a case's `accuracy`: it searches on drafts, and finishes on the refined model."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,8 +8,7 @@ import numpy as np
 from fem_locomotion.adaptivity import weaker
 from fem_locomotion.adaptivity.accurate import differences, finished, given_keys, so_far
 from fem_locomotion.adaptivity.cost import Budget
-from fem_locomotion.adaptivity.estimate import Estimate, begin
-from fem_locomotion.adaptivity.guess import carry_guess
+from fem_locomotion.adaptivity.estimate import Estimate, KnownErrors, initial_estimate
 from fem_locomotion.adaptivity.levels import Levels, is_smooth
 from fem_locomotion.adaptivity.refinement import Refinement
 from fem_locomotion.adaptivity.sequence import GROSS
@@ -19,20 +19,21 @@ from fem_locomotion.diagnostics.verdict import verdict
 from fem_locomotion.driver.designing import free_commands, save_designed_case
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.searching import find_best
-from fem_locomotion.optimization.driver import choose_method
+from fem_locomotion.driver.snapshots import solve_guess
 from fem_locomotion.optimization.objective import build_cost
 from fem_locomotion.runs.run import Run, Table
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.clock import solve_clock
+from fem_locomotion.support.errors import SolveError
 
 MOST_CORRECTIONS = 2
-FEWEST_SOLVES, MOST_SOLVES = 4, 12  # that are worth a correction, and that it gets
-ITERATION_EFFORT = 2  # forward runs
+FEWEST_SOLVES, MOST_SOLVES = 4, 12  # the fewest that are worth a correction, and the most that it gets
+ITERATION_EFFORT = 2  # the cost of a search's iteration, in forward runs
 
 
 @dataclass(frozen=True)
 class _Check:
-    """Of a search's result."""
+    """The estimate of the error of a search's result."""
 
     trials: Trials
     result: Estimate
@@ -41,7 +42,7 @@ class _Check:
 
 
 def _check(first: Problem, level: Problem, run: Run, budget: Budget, last: Estimate | None = None) -> _Check:
-    """`run` was found on `level`. It may spend half of what is left of the budget."""
+    """Refine for the `run` that was found on `level`, within half of what is left of the budget."""
     started, commands = solve_clock(), free_commands(run)
     # Commands are resampled from the first level's steps, on which every later gait can be stated too.
     ratio = level.case.time.steps // first.case.time.steps
@@ -49,14 +50,10 @@ def _check(first: Problem, level: Problem, run: Run, budget: Budget, last: Estim
     trials = Trials(levels, budget=Budget(budget.left / 2))
     trials.record(found := with_design_of(run.case, level.case), run.outline)
     # A search can feed on the error of its steps, but a gait that has changed little strains the cells as before.
-    known = []
-    if (
-        last
-        and last.figure
-        and abs(begin(found, trials).value / last.value - 1) < GROSS
-        and trials.figure == last.figure
-    ):
-        known = [(each, last.level_index(each)) for each in last.sequences if each.source.part == "space"]
+    known: KnownErrors = {}
+    is_alike = last and last.figure and abs(initial_estimate(found, trials).value / last.value - 1) < GROSS
+    if last and is_alike and trials.figure == last.figure:
+        known = {name: pair for name, pair in last.known({}).items() if pair[0].source.part == "space"}
 
     def tell(estimate: Estimate) -> None:
         if estimate.figure:
@@ -115,7 +112,8 @@ def optimize_accurately(problem: Problem) -> Run:
     run.summary |= totals | {key: runs[0].summary[key] for key in ("stop_reason", "stop_kind")}
     run.summary["solve_seconds"] += seconds
     run.summary["warnings"] += warnings + verdict(current.body, build_cost(current.case, current.body), run)
-    carry_guess(first, runs[0], run, affords=budget.affords(check.trials.cost.of_run(current.case)))
+    if run is not runs[0] and (guess := runs[0].tables.get("guess")):
+        _add_guess(first, guess, run, budget.affords(check.trials.cost.of_run(current.case)))
     if not is_designed(start):
         Levels(first).problem_at(current.case).save_case()
     else:
@@ -131,10 +129,19 @@ def _moves_little(run: Run, check: _Check) -> bool:
 
 def _search(problem: Problem, stage: str) -> Run:
     problem.save_case()
-    cost = build_cost(problem.case, problem.body)
-    return find_best(
-        problem, cost, choose_method(problem.case, cost, problem.body.controls.count), stage, status="running"
-    )
+    return find_best(problem, stage=stage, status="running")
+
+
+def _add_guess(first: Problem, guess: Table, final: Run, affords: bool) -> None:
+    """Give the final run the first search's guess, solved again at its numerics if the budget `affords` that."""
+    final.tables["guess"], final.summary["coarse_guess"] = guess, True
+    if not affords:
+        return
+    commands = np.stack([column[1:] for name, column in guess.items() if name.startswith("u")], axis=1)
+    levels = Levels(first, commands if frees_commands(first.case) else None)
+    with suppress(SolveError):
+        final.tables["guess"] = solve_guess(levels.problem_at(with_design_of(first.case, final.case)))
+        del final.summary["coarse_guess"]
 
 
 def _joined(runs: list[Run]) -> Table:

@@ -15,7 +15,7 @@ LARGE = 4000  # unknowns, from which tetrahedra are too many to split them all
 
 
 def sources(case: Case, body: Body, jumps: bool, split: Callable[[Case], Case] | None = None) -> Iterator[Source]:
-    """Those that can hide the others come first.
+    """Yield the case's sources of error. Those that can hide the others come first.
 
     `jumps` says that the activation changes in steps. `split` refines the tetrahedra that matter most.
     """
@@ -42,7 +42,9 @@ def sources(case: Case, body: Body, jumps: bool, split: Callable[[Case], Case] |
 
 
 def second_order(case: Case, body: Body, jumps: bool) -> Case:
-    """After a jump BDF2 sees a velocity that turns back, however short the step, and friction would ratchet on it.
+    """The case with a scheme of second order, where that is safe.
+
+    After a jump BDF2 sees a velocity that turns back, however short the step, and friction would ratchet on it.
 
     With a lag only the velocity jumps, and starting afresh there is enough. Where nothing ratchets, that gains nothing.
     On dry ground it also overshoots wherever a foot comes to rest, while Euler's steps are exact in steady sliding.
@@ -70,7 +72,7 @@ def longer_steps(case: Case, shortest: float) -> Iterator[tuple[int, Case]]:
 
 
 def _more_cells(body: Body, axis: int, case: Case) -> Case:
-    """Each mechanism states what it took from these cells, so that the commands stay the same."""
+    """Double the cells along an axis. Each mechanism first fixes what it took from them, to keep the commands."""
     for each in body.having(Actuating):
         case = each.on_finer_cells(case)
     cells = tuple(count * (2 if each == axis else 1) for each, count in enumerate(case.body.cells))

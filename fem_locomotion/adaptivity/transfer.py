@@ -1,4 +1,4 @@
-"""Carries a motion over to other cells."""
+"""Interpolates a motion onto other cells."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ from fem_locomotion.solver.mixed import CondensedStrain
 
 
 def transferred(coarse: Model, solved: Trajectory, fine: Model, control: np.ndarray) -> Trajectory:
-    """The same motion, which does not quite solve the finer model's equations."""
+    """The same motion on the finer model, which does not quite solve that model's equations."""
     trajectory, mesh = Trajectory.start(fine, control), coarse.body.mesh
     element = lagrange_element(mesh.cell_type, coarse.body.degree)
     weights = _evaluation(mesh, element, coarse.space.cell_nodes, fine.space.nodes[fine.space.owned_nodes])
@@ -25,7 +25,7 @@ def transferred(coarse: Model, solved: Trajectory, fine: Model, control: np.ndar
 
 
 def pressure_transfer(coarse: Model, solved: Trajectory, fine: Model) -> Callable[[int], None]:
-    """What makes the finer model's next tangent take its pressure from step n of the coarse one.
+    """A function of n that makes the finer model's next tangent take its pressure from step n of the coarse one.
 
     A motion keeps its volume only at its own cells' points. At others, a stiff bulk modulus would turn what is left
     into pressures that the body never feels.
@@ -33,7 +33,7 @@ def pressure_transfer(coarse: Model, solved: Trajectory, fine: Model) -> Callabl
     theirs, ours = coarse.system.equations.penalties, fine.system.equations.penalties
     if theirs is None or ours is None:
         return lambda n: None
-    # With nothing carried and no correction, what a carrier lacks is the strain itself.
+    # With nothing carried and no correction, what a condensed strain lacks is the strain itself.
     strains = CondensedStrain(theirs, fem.Function(theirs.points), lambda term: term.strain(theirs.unknown))
     strains.measure()
     dofs, width = theirs.points.dofmap.list, theirs.points.dofmap.bs
@@ -41,18 +41,18 @@ def pressure_transfer(coarse: Model, solved: Trajectory, fine: Model) -> Callabl
     places = ours.points.tabulate_dof_coordinates()
     weights = _evaluation(coarse.body.mesh, theirs.points.element.basix_element, numbers, places)
 
-    def carry(n: int) -> None:
+    def transfer(n: int) -> None:
         solved.load(coarse, n)
         strains.follow(np.zeros(coarse.space.size), coarse)
         by_cell = -strains.correction.reshape(-1, width)[dofs].reshape(len(dofs), dofs.shape[1] * width)
         ours.carried.x.array[:] = (weights @ coarse.space.gather_cells(by_cell).reshape(-1, width)).ravel()
         ours.steers.value = 1
 
-    return carry
+    return transfer
 
 
 def _evaluation(mesh: Mesh, element: FiniteElement, numbers: np.ndarray, points: np.ndarray) -> sparse.csr_array:
-    """From a field's values, of which each cell has these `numbers`, to those at the points."""
+    """The matrix from a field's values, of which each cell has these `numbers`, to its values at the points."""
     cells, places, _ = locate(mesh, points)
     shapes = element.tabulate(0, places)[0, :, :, 0]
     rows = np.arange(0, shapes.size + 1, numbers.shape[1])

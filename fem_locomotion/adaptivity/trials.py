@@ -126,8 +126,8 @@ def on_resolving_step(problem: Problem) -> Problem:
     """The problem on a step that resolves every period, if it can be afforded. A draft keeps its step, and warns."""
     trials = Trials(levels := Levels(problem))
     if not problem.case.accuracy:
-        if missed := levels.unresolved(problem.case):
-            text = f"{missed.shortfall(problem.case)}. Use {missed.ample:.0f} or more, or set accuracy = 0.02."
+        if unresolved := levels.unresolved(problem.case):
+            text = f"{unresolved.shortfall(problem.case)}. Use {unresolved.ample:.0f} or more, or set accuracy = 0.02."
             problem.body.warnings.append(Caution("coarse", "time.step", text))
         return problem
     with suppress(OverBudget, SolveError):

@@ -15,10 +15,9 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import Recording
 from fem_locomotion.case.uncertainty import with_ranges
 from fem_locomotion.driver.options import CALIBRATE
-from fem_locomotion.driver.problem import Problem, Setting, prepare
+from fem_locomotion.driver.problem import Problem, Setting, prepare, side_by_side
 from fem_locomotion.driver.reporting import conclude
 from fem_locomotion.driver.runner import run_forward
-from fem_locomotion.driver.scheduling import side_by_side
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.experiments import Experiment, judged, misfit_warnings
 from fem_locomotion.inference.calibration.search import best_start, search
@@ -78,7 +77,8 @@ def calibrate(
                 final = prepare(CALIBRATE, load_case(calibrated), setting)
             except InputError as error:
                 raise SolveError(f"The fitted values give no valid case. {error}") from None
-        run = _simulated(final, accurately=True)
+        final.save_case()
+        run = simulate_accurately(final) if final.case.accuracy else run_forward(final)
         if run.summary["status"] == "ok":
             own = dict(zip(fitting, fit.least_squares.split(fit.unknowns)[1], strict=True)) if fit else {}
             _add_outcomes(run, experiments, {name: (fitting[name], each) for name, each in own.items()})
@@ -133,11 +133,6 @@ def _named[T: str](name: str, experiments: list[Experiment], texts: list[T]) -> 
         Caution(text.kind, text.key, f"{name}: {text}") if isinstance(text, Caution) else f"{name}: {text}"
         for text in texts
     ]
-
-
-def _simulated(problem: Problem, accurately: bool = False) -> Run:
-    problem.save_case()
-    return simulate_accurately(problem) if accurately and problem.case.accuracy else run_forward(problem)
 
 
 def _findings(fit: Fit, case: Case, fitting: dict[str, Comparison], experiments: list[Experiment]) -> dict[str, Any]:
@@ -220,6 +215,7 @@ def _runs(main: Run, experiments: list[Experiment], comparisons: list[Comparison
 
 
 def _prediction(problem: Problem) -> Run:
-    run = _simulated(problem)
+    problem.save_case()
+    run = run_forward(problem)
     run.frames = ()  # they are in its folder, if it has one
     return run

@@ -19,7 +19,7 @@ from fem_locomotion.support.errors import InputError
 
 
 def fit_activity(twin: Twin) -> Run:
-    """The growth that gives the tracked bends against the case's own stiffness and drag."""
+    """Fit the growth that gives the tracked bends against the case's own stiffness and drag."""
     problem = twin.problem
     if problem.case.optimizer.method == "gauss-newton":
         raise InputError('optimizer.method = "gauss-newton" sees only the centroid, not shapes. Use "lbfgs".')

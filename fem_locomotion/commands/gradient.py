@@ -38,9 +38,9 @@ def gradient(problem: Problem, keys: Sequence[str]) -> CostGradient:
         body = on_root(comm, lambda: build_body(case)) if keys and case != problem.case else problem.body
         functional = ReducedFunctional(Model(case, body, comm), build_cost(case, body))
         point = functional.evaluate(functional.design.start(problem.control))
-        by_steps, by_keys = derivatives_by(functional, point, keys)
-        by_control = by_steps.reshape(-1, functional.objective.free_steps, problem.control.shape[1]).sum(axis=0)
-        return CostGradient(point.cost, held(by_control, problem.case.hold_steps), by_keys)
+        dJ_dsteps, dJ_dkeys = derivatives_by(functional, point, keys)
+        dJ_dcontrol = dJ_dsteps.reshape(-1, functional.objective.free_steps, problem.control.shape[1]).sum(axis=0)
+        return CostGradient(point.cost, held(dJ_dcontrol, problem.case.hold_steps), dJ_dkeys)
 
     for key in keys:
         parameter(problem.case, key)
@@ -65,10 +65,9 @@ def check_gradient(problem: Problem) -> Run:
                 "motion is not smooth at this gait, as at a snap or a buckle."
             )
             outcome |= {"status": "failed", "error": error}
-        recorder = Recorder(at_point(problem, taylor.point), taylor.point.observer, keep_frames=False).replay(
-            taylor.point.trajectory
-        )
-        run = recorder.run(taylor.point.trajectory, outcome)
+        point = taylor.point
+        recorder = Recorder(at_point(problem, point), point.observer, keep_frames=False)
+        run = recorder.replay(point.trajectory).run(point.trajectory, outcome)
         run.tables["taylor"] = {"step": taylor.steps, "remainder": taylor.remainders}
         recorder.save(run)
         return run

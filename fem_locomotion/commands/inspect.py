@@ -17,7 +17,7 @@ POOR_QUALITY = 0.05
 
 
 def inspect(problem: Problem) -> dict[str, str]:
-    """The facts, in words."""
+    """Return the facts about the body, in words, and write them to the folder."""
     with problem.opened():
         return on_root(problem.setting.comm, lambda: _describe(problem))
 

@@ -26,14 +26,11 @@ def optimize(problem: Problem) -> Run:
 
 
 def _best(problem: Problem) -> Run:
-    if problem.case.accuracy:
-        return optimize_accurately(problem)
-    cost = build_cost(problem.case, problem.body)
-    return find_best(problem, cost, choose_method(problem.case, cost, problem.body.controls.count))
+    return optimize_accurately(problem) if problem.case.accuracy else find_best(problem)
 
 
 def _robust(problem: Problem) -> Run:
-    """The nominal optimum comes first: to compare with, and to start from unless the case holds an earlier result."""
+    """Minimise the mean cost. The nominal optimum comes first, to compare with, and usually to start from."""
     case, progress, start = problem.case, problem.setting.progress, problem
     progress.note("First comes the nominal optimum, with the case's own values and no feedback.")
     nominal = _nominal(problem)
@@ -56,7 +53,7 @@ def _robust(problem: Problem) -> Run:
 
 
 def _nominal(problem: Problem) -> Run:
-    """A run of its own, in a folder within the job's."""
+    """Find the nominal optimum as a run of its own, in a folder within the problem's."""
     folder = problem.setting.folder
     setting = replace(problem.setting, destination=Destination(folder / NOMINAL, resume=True) if folder else None)
     ranged = replace(problem, case=problem.case.filled(controller=None), setting=setting)

@@ -26,7 +26,7 @@ from fem_locomotion.support.parallel import on_root
 
 
 def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool, overrides: Mapping[str, Any]) -> Run:
-    """With a destination, a copy of the run is made there and verified, and the run itself is left as it is."""
+    """Estimate a run's error. With a destination, a copy there is verified, and the run is left as it is."""
     for key in overrides:
         if not key.startswith(("accuracy", "solver.")):
             raise InputError(f"--set {key} would verify a different run. Set only accuracy, accuracy_budget or solver.")
@@ -53,7 +53,7 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
         trials = Trials(Levels(problem, free_commands(run)))
         trials.record(problem.case, run.outline)
         with petsc_options(case.solver.petsc, comm):
-            found = (_of_lost_pulse(run, problem) or estimate(problem.case, trials)).summary()
+            found = (_lost_pulse_estimate(run, problem) or estimate(problem.case, trials)).summary()
         kept = [warning for warning in run.summary["warnings"] if warning != run.summary.get("error_advice")]
         run.summary |= found | {"warnings": kept}
         if found["error_advice"]:
@@ -66,13 +66,13 @@ def verify(source: Run | str | os.PathLike[str], setting: Setting, report: bool,
     return run
 
 
-def _of_lost_pulse(run: Run, problem: Problem) -> Estimate | None:
+def _lost_pulse_estimate(run: Run, problem: Problem) -> Estimate | None:
     """A folder keeps only the samples of its gait's table, so finer runs cannot restore a pulse that those missed."""
     width = run.summary.get("shortest_pulse", problem.pulse.width)
     if not math.isclose(width, problem.pulse.width, rel_tol=0.01):
         for scale in gait_scales(problem.case, problem.body.controls, Pulse(width)):
             if scale.steps(problem.case) < scale.least:
-                return Estimate(problem.case, run.summary.get("figure"), 0.0, missed=scale)
+                return Estimate(problem.case, run.summary.get("figure"), 0.0, unresolved=scale)
     return None
 
 

@@ -36,7 +36,7 @@ class Crossings:
 
 
 def _tree_order(centres: np.ndarray, leaves: int) -> np.ndarray:
-    """In which each aligned run of 2, 4, 8 and so on lies close together: runs are halved across their longest side."""
+    """An order in which each aligned run of 2, 4, 8 … lies close together. Runs are halved across their long side."""
     order, run = np.arange(len(centres)), leaves
     while run > 2:
         starts, runs = np.arange(0, len(order), run), np.arange(len(order)) // run

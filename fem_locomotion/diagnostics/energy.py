@@ -29,7 +29,7 @@ class EnergyBalance:
 
     @classmethod
     def of(cls, model: Model, history: dict[str, np.ndarray], readings: np.ndarray, works: np.ndarray) -> Self:
-        """`readings` has the `Energies` of each time, and `works` the work of each actuator in each step."""
+        """Balance a run. `readings` has each time's `Energies`, and `works` each actuator's work in each step."""
         dt, (contact, potential, path_work, *powers) = model.case.time.step, readings.T
         viscous, unexplained, lost = dt * np.array([*powers, history["power"]])[:, 1:]
         # Without inertia, the body jumps from rest to its first balance, and the model does not say where that energy

@@ -27,7 +27,7 @@ def machine_memory(root: Path = Path("/")) -> int:
 
 
 def check_memory(comm: MPI.Comm, steps: int, unknowns: int, part: float) -> None:
-    """Call it on every rank, with the part of the states that the rank will hold."""
+    """Refuse states that cannot fit. Every rank calls it, with the part of them that it will hold."""
     ranks = comm.allgather((MPI.Get_processor_name(), machine_memory(), part))
     for machine, available in {name: memory for name, memory, _ in ranks}.items():
         needed = 8 * unknowns * (steps + 1) * sum(held for name, _, held in ranks if name == machine)

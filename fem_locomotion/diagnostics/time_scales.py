@@ -34,7 +34,7 @@ class TimeScale(NamedTuple):
     damps: bool = False  # whether it is a vibration, which long steps damp
 
     def steps(self, case: Case) -> float:
-        """In one period, rounded so that a whole number stays one."""
+        """The steps in one period, rounded so that a whole number stays one."""
         return round(self.period / case.time.step, 6)
 
     def shortfall(self, case: Case) -> str:
@@ -42,14 +42,14 @@ class TimeScale(NamedTuple):
 
 
 class Pulse(NamedTuple):
-    """The shortest in a gait's table."""
+    """The shortest pulse in a gait's table."""
 
     width: float = math.inf
     is_exact: bool = False  # whether its rows are held, and change only between steps or intervals
 
 
 def gait_scales(case: Case, controls: Controls, pulse: Pulse) -> list[TimeScale]:
-    """That of the prescribed gait, unless it has none or its steps play it exactly."""
+    """The period of the prescribed gait, unless it has none or its steps play it exactly."""
     gait, name, fair = case.gait, "a cycle of the gait", float(fair_steps(case))
     if gait.kind == "table":
         period = math.inf if pulse.is_exact else 2 * pulse.width
@@ -109,7 +109,7 @@ def on_default_step(case: Case, scales: Sequence[TimeScale]) -> Case:
 
 
 def shortest_pulse(case: Case, controls: Controls) -> Pulse:
-    """From the rows of the gait's table, as far as the run plays them."""
+    """Find the shortest pulse in the rows of the gait's table, as far as the run plays them."""
     gait = case.gait
     if gait.kind != "table" or gait.file is None:
         return Pulse()
@@ -138,7 +138,7 @@ def shortest_pulse(case: Case, controls: Controls) -> Pulse:
 
 
 def _widths(times: np.ndarray, values: np.ndarray) -> Iterator[float]:
-    """Of each peak and each trough, at half its prominence."""
+    """Yield the width of each peak and each trough, at half its prominence."""
     turns = _turning_points(values, PROMINENCE * np.ptp(values))
 
     def time_to_fall(peak: int, towards: int, drop: float) -> float:
@@ -158,8 +158,8 @@ def _widths(times: np.ndarray, values: np.ndarray) -> Iterator[float]:
     # The body starts from rest, so a first value that falls back is a pulse too, unless it is only the end of a wave.
     first, second = turns[:2]
     if values[first] * (values[first] - values[second]) > 0 and abs(values[first]) >= legs[0] / 2:
-        slopes = np.abs(np.diff(values)) / np.maximum(np.diff(times), 1e-9 * times[-1])
-        if legs[0] > 0.95 * np.ptp(values) or slopes[:second].max() > 2 * slopes[second:].max(initial=0):
+        rates = np.abs(np.diff(values)) / np.maximum(np.diff(times), 1e-9 * times[-1])
+        if legs[0] > 0.95 * np.ptp(values) or rates[:second].max() > 2 * rates[second:].max(initial=0):
             yield 2 * (times[first] + time_to_fall(first, second, legs[0] / 2))
 
 

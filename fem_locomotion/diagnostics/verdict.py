@@ -26,7 +26,7 @@ def verdict(body: Body, cost: Cost, run: Run) -> list[Caution]:
 
 
 def _missed(run: Run, body: Body, ending: Ending) -> list[Caution]:
-    """Of the goal that is missed by most."""
+    """Warn of the goal that is missed by most."""
     case = run.case
     missed = {
         key: (size, distance, vector)
@@ -88,8 +88,6 @@ def _stillness(case: Case, body: Body, cost: Cost, centroids: np.ndarray, ending
     elif ending is Ending.BUDGET:
         key, cause = "optimizer.max_solves", "the search had hardly begun. Raise optimizer.max_solves"
     else:
-        key, cause = (
-            "gait.kind",
-            "no gait near the first guess does. Start from a wave (gait.kind), or widen objective.bounds",
-        )
+        key = "gait.kind"
+        cause = "no gait near the first guess does. Start from a wave (gait.kind), or widen objective.bounds"
     return [Caution("stillness", key, f"The best gait found barely moves the body: {cause}.")]

@@ -31,7 +31,7 @@ FAIR_STEPS = 30  # in a period, at which BDF2 is 1.4% slow and loses 1.4% of the
 
 
 def vibration_scales(model: Model, commands: np.ndarray | None = None) -> list[TimeScale]:
-    """Those of the vibrations that matter to the motion. `commands` are held over their steps, in the gait's place."""
+    """The periods of the vibrations that matter. `commands` are held over their steps, in the gait's place."""
     case, body = model.case, model.body
     if not case.time.inertia:
         return []
@@ -122,7 +122,7 @@ class _Linearised:
         self._model.actuate(0 * pattern)
         return load
 
-    def _by_past(
+    def _force_from_past(
         self, name: str, rest: np.ndarray, change: np.ndarray, rate: float, velocity_rate: float
     ) -> np.ndarray:
         fields, space = self._model.fields, self._model.space
@@ -132,25 +132,25 @@ class _Linearised:
         space.assign(fields.pasts[name], rest)
         return forces
 
-    def _nudge(self, vector: np.ndarray) -> float:
+    def _perturbation_scale(self, vector: np.ndarray) -> float:
         return self._model.scales.thickness / largest(self._model.comm, vector)
 
     def _mass(self, vector: np.ndarray) -> np.ndarray:
         """Inertia is linear, so an acceleration at which it outweighs the steady forces keeps all digits."""
         scales, body = self._model.scales, self._model.body
-        rate = self._nudge(vector) * scales.stress / scales.thickness**2 * body.volume / body.mass
-        return self._by_past("velocity", 0 * vector, vector, self._shift, rate) / rate
+        rate = self._perturbation_scale(vector) * scales.stress / scales.thickness**2 * body.volume / body.mass
+        return self._force_from_past("velocity", 0 * vector, vector, self._shift, rate) / rate
 
     def drag(self, shape: np.ndarray) -> float:
-        move = SMALL * self._nudge(shape)
-        forces = self._by_past("position", self._start, move * shape, self._shift, 0.0)
+        move = SMALL * self._perturbation_scale(shape)
+        forces = self._force_from_past("position", self._start, move * shape, self._shift, 0.0)
         return float(self._products(shape[None], forces)[0] / (move * self._shift))
 
     def _products(self, vectors: np.ndarray, other: np.ndarray) -> np.ndarray:
         return total(self._model.comm, vectors @ other)
 
     def modes(self, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The squares of their angular frequencies, and their shapes, of unit modal mass."""
+        """The squared angular frequencies and the shapes, of unit modal mass, of the modes that the loads excite."""
         fields, pool = self._model.fields, self._model.factors
         loads = loads[total(self._model.comm, np.abs(loads).sum(axis=1)) > 0]
         # Each vector of the basis, with its products by the mass and by the tangent.

@@ -43,7 +43,10 @@ def check_held(case: Case, body: Body) -> None:
 
 
 def viscosity_warnings(case: Case, body: Body, energy: EnergyBalance, activation: np.ndarray) -> list[Caution]:
-    """With friction or a fluid, `accuracy` measures its effect. With neither, one that the user gave is the medium."""
+    """Warn where the viscosity bears a notable share of the drag or the load.
+
+    With friction or a fluid, `accuracy` measures its effect. With neither, one that the user gave is the medium.
+    """
     mu_0, rubs = case.material.viscosity, bool(body.surfaces or case.immersed)
     if case.accuracy if rubs else _is_given(case):
         return []

@@ -1,1 +1,1 @@
-"""A checked case with its ranks and folder, and the ways to carry it out: a march through its gait, or a search."""
+"""Builds a problem from a case, and carries it out with checkpoints: as a forward run, or as a search."""

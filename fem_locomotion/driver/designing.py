@@ -1,4 +1,4 @@
-"""A job whose body is designed: its functional, and the files that hold the result."""
+"""A problem whose body is designed: its functional, and the files that hold the result."""
 
 import html
 from dataclasses import replace
@@ -37,18 +37,18 @@ def at_point(problem: Problem, point: Point) -> Problem:
 
 
 def free_commands(run: Run) -> np.ndarray | None:
-    """Those that an optimiser chose, in place of the case's gait."""
+    """The commands that an optimiser chose in place of the case's gait, if it did."""
     return run.control if run.iterations is not None and frees_commands(run.case) else None
 
 
 def save_designed_case(folder: Path, case: Case, control: np.ndarray) -> None:
-    """The case that repeats the motion."""
+    """Save the case that repeats the motion."""
     gait = case.gait.filled(kind="table", interpolation="hold") if frees_commands(case) else case.gait
     store.save_case(folder, case.filled(gait=gait), control)
 
 
 def save_design(folder: Path, design: Variant) -> None:
-    """Its case, and a designed body as a mesh and as a surface, in the model's frame."""
+    """Save a design's case, and its body as a mesh and as a surface, in the model's frame."""
     save_designed_case(folder, design.case, design.control)
     if not design.case.design:
         return
@@ -58,7 +58,7 @@ def save_design(folder: Path, design: Variant) -> None:
 
 
 def save_mesh(path: Path, body: Body) -> None:
-    """As a VTU file that gives the same body again. The facets of named surfaces follow the cells."""
+    """Save a VTU file that gives the same body again. The facets of named surfaces follow the cells."""
     import meshio  # slow to import
 
     mesh, count = body.mesh, len(body.mesh.cells)

@@ -23,7 +23,7 @@ class Gauges:
         self.width = sum(gauge.width for gauge in self._gauges)
 
     def read(self, trajectory: Trajectory, n: int) -> list[float]:
-        """Of the step that the model's fields hold."""
+        """The row of step n, which the model's fields must hold."""
         return [value for gauge in self._gauges for value in gauge.read(self._observer, trajectory.activation, n)]
 
     def _split(self, rows: np.ndarray) -> Iterator[tuple[Gauge, np.ndarray]]:

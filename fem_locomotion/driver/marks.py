@@ -24,11 +24,11 @@ type Tie = dict[str, Any]  # a mark's nodes and weights
 
 
 def tied_marks(case: Case, body: Body, cell_nodes: np.ndarray) -> list[Mark]:
-    tier = _Tier(body, cell_nodes)
-    return [mark for sketch in body.sketches(case) if (mark := tier.mark(sketch))]
+    builder = _MarkBuilder(body, cell_nodes)
+    return [mark for sketch in body.sketches(case) if (mark := builder.mark(sketch))]
 
 
-class _Tier:
+class _MarkBuilder:
     def __init__(self, body: Body, cell_nodes: np.ndarray) -> None:
         self._body, self._mesh, self._cell_nodes = body, body.mesh, cell_nodes
         self._element = lagrange_element(body.mesh.cell_type, body.degree)
@@ -61,7 +61,7 @@ class _Tier:
 
     @cached_property
     def _facets(self) -> np.ndarray:
-        """The one that each polygon of the skin is cut from."""
+        """The facet that each polygon of the skin is cut from."""
         polygons, cells = skin(*vtk_cells(self._mesh.cell_type, self._body.degree, self._cell_nodes))
         faces = self._cell_nodes[cells][:, self._element.entity_closure_dofs[2]]
         holds = (polygons[:, None, :, None] == faces[:, :, None]).any(axis=3).all(axis=2)
@@ -82,7 +82,7 @@ class _Tier:
         return self._at(cells, places)
 
     def _line(self, path: np.ndarray) -> Tie:
-        """It has no point in a gap, and so runs straight across."""
+        """Tie a path to the cells. It has no point in a gap, and so runs straight across."""
         corners = np.r_[0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()]
         along = np.union1d(np.linspace(0, corners[-1], SAMPLES), corners)
         cells, places, outside = locate(self._mesh, np.stack([np.interp(along, corners, x) for x in path.T], axis=1))
@@ -92,7 +92,7 @@ class _Tier:
         return self._at(cells[kept], places[kept]) if kept.any() else self._spot(path[0])
 
     def _arrows(self, vectors: np.ndarray) -> Tie:
-        """In cells that lie well apart. Each turns and stretches as the middle of its cell does."""
+        """Tie arrows to cells that lie well apart. Each turns and stretches as the middle of its cell does."""
         mesh, candidates = self._mesh, np.flatnonzero(vectors.any(axis=1))
         cells, away = list[int](), np.full(len(candidates), np.inf)
         while len(cells) < MOST_ARROWS and away.max() > ARROW * self._body.length:

@@ -2,9 +2,10 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ from fem_locomotion.runs.run import Run
 from fem_locomotion.solver.options import petsc_options
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import InputError, Interrupted
-from fem_locomotion.support.parallel import on_root
+from fem_locomotion.support.parallel import on_root, share
 from fem_locomotion.support.progress import Progress
 
 type _Built = tuple[Case, Body, np.ndarray, Pulse]  # the fields of a problem that rank 0 works out
@@ -124,7 +125,7 @@ class Problem:
     body: Body
     control: np.ndarray
     setting: Setting
-    pulse: Pulse = field(default_factory=Pulse)  # of its gait's table
+    pulse: Pulse = field(default_factory=Pulse)  # the shortest in its gait's table
 
     @property
     def distributed(self) -> bool:
@@ -160,6 +161,22 @@ class Problem:
             for warning in self.body.warnings:
                 setting.progress.warn(warning)
             yield
+
+
+def side_by_side[T](tasks: Mapping[str, tuple[Problem, Callable[[Problem], T]]]) -> list[T]:
+    """Deal tasks out to the ranks, each in the subfolder of its name. Large bodies take all the ranks in turn."""
+
+    def work(name: str, problem: Problem, task: Callable[[Problem], T]) -> T:
+        setting = problem.setting if together else replace(problem.setting, comm=MPI.COMM_SELF)
+        if setting.folder:
+            (setting.folder / name).mkdir(parents=True, exist_ok=True)
+            setting = replace(setting, destination=Destination(setting.folder / name))
+        return task(replace(problem, setting=setting))
+
+    problems = [problem for problem, _ in tasks.values()]
+    together = len(problems) < 2 or any(problem.distributed for problem in problems)
+    comm = MPI.COMM_SELF if together else problems[0].setting.comm
+    return share(comm, [partial(work, name, *task) for name, task in tasks.items()])
 
 
 def prepare(options: ProblemOptions, case: Case, setting: Setting, control: np.ndarray | None = None) -> Problem:

@@ -1,4 +1,4 @@
-"""A job under the ranges of its [uncertain]: the mean cost to optimise, and the spread of a result."""
+"""A problem under the ranges of its [uncertain]: the mean cost to optimise, and the spread of a result."""
 
 from dataclasses import replace
 from functools import partial
@@ -29,7 +29,7 @@ from fem_locomotion.support.parallel import share
 
 
 def _ranks(problem: Problem) -> tuple[MPI.Comm, MPI.Comm]:
-    """Those that solve one sample together, and those to which the samples are dealt."""
+    """The ranks that solve one sample together, and those to which the samples are dealt."""
     return (problem.setting.comm, MPI.COMM_SELF) if problem.distributed else (MPI.COMM_SELF, problem.setting.comm)
 
 
@@ -52,7 +52,7 @@ def mean_of(problem: Problem, nominal: ReducedFunctional) -> Mean:
 
 
 def add_spread(problem: Problem, run: Run) -> None:
-    """Play the run's gait on fresh samples of the job's ranges, and at their ends, with the run's own numerics."""
+    """Play the run's gait on fresh samples of the problem's ranges, and at their ends, with the run's own numerics."""
     if not problem.case.uncertain or run.summary["status"] != "ok":
         return
     level = replace(problem, case=run.case, control=run.control)
@@ -60,18 +60,14 @@ def add_spread(problem: Problem, run: Run) -> None:
         explicit = run.case.gait.kind == "table" or free_commands(run) is not None
         level = prepare(SIMULATE, run.case, problem.setting, run.control if explicit else None)
     level = replace(level, case=level.case.filled(uncertain=problem.case.uncertain))
-    fresh, figure = (
-        uncertainty.fresh_points(problem.case),
-        run.summary.get("error_of") or run.summary.get("figure", "travel"),
-    )
+    fresh = uncertainty.fresh_points(problem.case)
+    figure = run.summary.get("error_of") or run.summary.get("figure", "travel")
     points = np.vstack([fresh, uncertainty.end_points(problem.case)])
     results = _measure_all(level, points, figure)
     table = {name: np.array([each.get(name, np.nan) for each in results]) for name in max(results, key=len)}
     values = [uncertainty.values_at(problem.case, shares) for shares in points]
-    run.tables["samples"] = {
-        key: np.array([each.get(key, np.nan) for each in values]) for key in problem.case.uncertain
-    }
-    run.tables["samples"] |= table
+    keys = list(problem.case.uncertain)
+    run.tables["samples"] = {key: np.array([each.get(key, np.nan) for each in values]) for key in keys} | table
     if failed := [own for own, result in zip(values, results, strict=True) if not result]:
         where = ", ".join(f"{key} = {value:.4g}" for key, value in failed[0].items())
         text = (
@@ -80,20 +76,18 @@ def add_spread(problem: Problem, run: Run) -> None:
         )
         run.summary["warnings"].append(Caution("samples", "uncertain", text))
     if any(results[: len(fresh)]):
-        run.summary["spread"] = _spread(
-            table, len(fresh), MEASURES[figure](run.case), run, list(problem.case.uncertain)
-        )
-        run.summary["spread"] |= {"samples": len(points), "failed": len(failed)}
+        spread = _spread(table, len(fresh), MEASURES[figure](run.case), run, keys)
+        run.summary["spread"] = spread | {"samples": len(points), "failed": len(failed)}
     problem.save_run(run)
 
 
 def _measure_all(problem: Problem, points: np.ndarray, figure: str) -> list[dict[str, float]]:
-    """A sample that cannot be solved gives nothing."""
+    """The figures of each sample. One that cannot be solved has none."""
     comm, team = _ranks(problem)
     observer = Observer(Model(problem.case, problem.body, comm, tunable=True))
 
     def measure(index: int) -> dict[str, float]:
-        variant = _variant(problem, points[index], 10**6 + index)
+        variant = _variant(problem, points[index], 10**6 + index)  # draws that training never takes
         checkpoint = problem.setting.checkpoints.of("sample", variant.case, variant.control, figure)
         if (kept := checkpoint.load(comm)) is None:
             checkpoint.save(comm, kept := _measure(observer, variant, figure))
@@ -120,7 +114,7 @@ def _measure(observer: Observer, variant: Variant, figure: str) -> dict[str, Any
 
 
 def _spread(table: dict[str, np.ndarray], fresh: int, measure: Measure, run: Run, keys: list[str]) -> dict[str, Any]:
-    """Means are of the fresh samples, and extremes of the ends too."""
+    """The summary's `spread`. Means are of the fresh samples, and extremes are of the ranges' ends too."""
 
     def of(name: str) -> dict[str, float]:
         return {"mean": float(np.nanmean(table[name][:fresh])), "worst": float(np.nanmax(table[name]))}

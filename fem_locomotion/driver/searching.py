@@ -20,12 +20,12 @@ from fem_locomotion.driver.sampling import mean_of
 from fem_locomotion.driver.snapshots import SearchSnapshots
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.optimization.design import Design
-from fem_locomotion.optimization.driver import first_guess, run_search
+from fem_locomotion.optimization.driver import choose_method, first_guess, run_search
 from fem_locomotion.optimization.functional import Point, ReducedFunctional
 from fem_locomotion.optimization.methods.functional import Value
 from fem_locomotion.optimization.methods.search import LOG_COLUMNS, Search, stored_survey
 from fem_locomotion.optimization.methods.stall import Ending, Stop
-from fem_locomotion.optimization.objective import Cost
+from fem_locomotion.optimization.objective import Cost, build_cost
 from fem_locomotion.optimization.sensitivity import ranking
 from fem_locomotion.optimization.survey import begin, survey_size
 from fem_locomotion.runs import files, store
@@ -35,7 +35,7 @@ from fem_locomotion.support.parallel import on_root, share
 
 
 @dataclass(frozen=True)
-class Outcome:
+class _StartResult:
     """How one start ended."""
 
     cost: float
@@ -46,23 +46,30 @@ class Outcome:
     guess: Table | None = None
 
 
-def find_best(problem: Problem, cost: Cost, method: str, stage: str = "start", status: str = "ok") -> Run:
-    """Ranks split a large body. With a small one they share the samples, the starts, or the only start's work."""
+def find_best(
+    problem: Problem, cost: Cost | None = None, method: str | None = None, stage: str = "start", status: str = "ok"
+) -> Run:
+    """Search from each start, and record the best result. The cost and the method are the case's unless given.
+
+    Ranks split a large body. With a small one they share the samples, the starts, or the only start's work.
+    """
+    cost = cost or build_cost(problem.case, problem.body)
+    method = method or choose_method(problem.case, cost, problem.body.controls.count)
     comm, starts = problem.setting.comm, 1 if problem.case.uncertain else problem.case.optimizer.starts
     side_by_side = starts > 1 and not problem.distributed
     team = MPI.COMM_SELF if problem.distributed or side_by_side else comm
     functional = functional_of(problem, cost, comm if problem.distributed else MPI.COMM_SELF, team)
     together = MPI.COMM_SELF if side_by_side else comm
     searches = [partial(_search, problem, functional, method, stage, index, together) for index in range(starts)]
-    outcomes = share(comm if side_by_side else MPI.COMM_SELF, searches)
-    best = min(outcomes, key=lambda outcome: outcome.cost)
+    results = share(comm if side_by_side else MPI.COMM_SELF, searches)
+    best = min(results, key=lambda result: result.cost)
     if best.variables is None:
         raise SolveError(best.stop.reason)
     if best.trajectory is None:  # of a mean, whose samples need not hold the case's own values
         point = functional.evaluate(best.variables, warm=False)
     else:
         point = functional.point(best.variables, best.trajectory)
-    seconds = np.array([outcome.log[-1, 3] if len(outcome.log) else 0 for outcome in outcomes])
+    seconds = np.array([result.log[-1, 3] if len(result.log) else 0 for result in results])
     lanes = comm.size if side_by_side else 1
 
     def record(_comm: MPI.Comm) -> Run:
@@ -71,14 +78,14 @@ def find_best(problem: Problem, cost: Cost, method: str, stage: str = "start", s
             "status": status,
             "solve_seconds": float(max(seconds[lane::lanes].sum() for lane in range(lanes))),
             "method": method,
-            "forward_solves": int(sum(outcome.log[-1, 2] for outcome in outcomes if len(outcome.log))),
+            "forward_solves": int(sum(result.log[-1, 2] for result in results if len(result.log))),
             "stop_reason": best.stop.reason,
             "stop_kind": best.stop.ending.value,
-            "start_costs": [outcome.cost for outcome in outcomes],
+            "start_costs": [result.cost for result in results],
         }
         run = recorder.run(point.trajectory, details)
-        run.tables["iterations"] = _iterations([outcome.log for outcome in outcomes])
-        run.tables |= {"guess": outcomes[0].guess} if outcomes[0].guess else {}
+        run.tables["iterations"] = _iterations([result.log for result in results])
+        run.tables |= {"guess": results[0].guess} if results[0].guess else {}
         if status == "ok":
             run.summary["warnings"] += verdict(problem.body, cost, run)
         with suppress(SolveError):  # the result stands even where its adjoint does not converge
@@ -98,8 +105,8 @@ def find_best(problem: Problem, cost: Cost, method: str, stage: str = "start", s
 
 def _search(
     problem: Problem, functional: ReducedFunctional, method: str, stage: str, index: int, comm: MPI.Comm
-) -> Outcome:
-    """One start, on the ranks of `comm`."""
+) -> _StartResult:
+    """Search from one start, on the ranks of `comm`."""
     setting, spec = problem.setting, problem.case.optimizer
     checkpoint = setting.checkpoints.of("search", problem.case, problem.control, index, released=f"{stage}-{index}.npz")
 
@@ -112,21 +119,18 @@ def _search(
             checkpoint.save(comm, state := search.state())
             on_root(comm, lambda: _save(problem, folder, functional.design, index, state))
 
-    keeper, guess, functional.base = (
-        SearchSnapshots(problem, functional, stage, index),
-        functional.design.guess(problem.control),
-        None,
-    )
+    snapshots = SearchSnapshots(problem, functional, stage, index)
+    guess, functional.base = functional.design.guess(problem.control), None
     opening: Callable[[Search], Value]
     if problem.case.uncertain:
-        search, opening = (
-            Search(mean_of(problem, functional), spec, announce, save),
-            partial(first_guess, variables=guess),
-        )
-        search.on_best = lambda mean, first: keeper.note(mean.own.get(0), first)  # the most central, which rank 0 has
+        search = Search(mean_of(problem, functional), spec, announce, save)
+        opening = partial(first_guess, variables=guess)
+        search.on_best = lambda mean, first: snapshots.note(
+            mean.own.get(0), first
+        )  # the most central, which rank 0 has
     else:
         search, opening = Search(functional, spec, announce, save), partial(begin, functional, guess, index)
-        search.on_best = keeper.note
+        search.on_best = snapshots.note
     stored = checkpoint.load(comm)
     if stored and survey_size(problem.case, index) > stored_survey(stored):
         setting.progress.note("The budget now allows the survey, which comes first, so the search starts again.")
@@ -136,13 +140,13 @@ def _search(
     try:
         point, stop = run_search(search, method, opening)
     except SolveError as error:
-        return Outcome(np.inf, Stop(Ending.STALLED, str(error)), np.zeros((0, len(LOG_COLUMNS))))
+        return _StartResult(np.inf, Stop(Ending.STALLED, str(error)), np.zeros((0, len(LOG_COLUMNS))))
     trajectory = point.trajectory if isinstance(point, Point) else None
-    return Outcome(point.cost, stop, np.array(search.log), point.variables, trajectory, keeper.guess)
+    return _StartResult(point.cost, stop, np.array(search.log), point.variables, trajectory, snapshots.guess)
 
 
 def _save(problem: Problem, folder: Path, design: Design, index: int, state: dict[str, np.ndarray]) -> None:
-    """The first start's tables, so that a stopped run has its best gait."""
+    """Save the first start's tables, so that a stopped run has its best gait."""
     if index == 0:
         files.update_summary(
             folder, {"best_cost": state["record_costs"][-1], "forward_solves": int(state["log"][-1, 2])}
@@ -163,7 +167,7 @@ def _iterations(logs: list[np.ndarray]) -> Table:
 
 
 def _hamiltonian(goal: Objective, functional: ReducedFunctional, point: Point, run: Run) -> np.ndarray:
-    """H = running cost + costate·velocity, of each step. The first step's holds from time 0."""
+    """The Hamiltonian of each step, H = running cost + costate·velocity. The first step's holds from time 0."""
     running = goal.regularization / 2 * np.sum(run.commands**2, axis=1) + goal.dissipation * run.history["power"][1:]
     if goal.target is not None:
         running += goal.target_weight / 2 * np.sum((run.centroid[1:] - goal.target) ** 2, axis=1)

@@ -2,6 +2,8 @@
 
 from functools import cached_property, partial
 
+from mpi4py import MPI
+
 import numpy as np
 
 from fem_locomotion.body.activity import activity_matrix
@@ -9,7 +11,9 @@ from fem_locomotion.case.design import design_values
 from fem_locomotion.driver.marks import tied_marks
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.recorder import body_facts, versions
+from fem_locomotion.dynamics.forward import solve_forward
 from fem_locomotion.dynamics.trajectory import Trajectory
+from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.functional import Point, ReducedFunctional
 from fem_locomotion.runs import marks, paraview, unfinished
@@ -25,7 +29,7 @@ MOST_VALUES = 10**6  # frames × nodes of the skin
 
 
 class SearchSnapshots:
-    """Of one start. It writes as the search goes, so that a stop has nothing left to compute."""
+    """The snapshots of one start. It writes as the search goes, so that a stop has nothing left to compute."""
 
     def __init__(self, problem: Problem, functional: ReducedFunctional, stage: str, index: int) -> None:
         self._problem, self._functional, self._stage = problem, functional, stage
@@ -35,15 +39,15 @@ class SearchSnapshots:
         self.guess: Table | None = self._kept_guess.load(functional.model.comm)
 
     def note(self, point: Point, first: bool) -> None:
-        """Call it with each new best point."""
+        """Keep a new best point, which may be the `first`."""
         is_guess = first and self._has_guess
         if self._problem.options.optimizes and (is_guess or self._path):
             with off_clock():
                 self.guess = on_root(self._functional.team, partial(self._keep, point, is_guess))
 
     def _keep(self, point: Point, is_guess: bool) -> Table | None:
-        history, comm = brief_history(point.observer, point.trajectory), self._functional.model.comm
-        guess = guess_table(history, point.trajectory.control) if is_guess else self.guess
+        history, comm = _brief_history(point.observer, point.trajectory), self._functional.model.comm
+        guess = _guess_table(history, point.trajectory.control) if is_guess else self.guess
         if is_guess and guess:
             self._kept_guess.save(comm, guess)
         if self._path:
@@ -85,7 +89,7 @@ class SearchSnapshots:
         }
 
 
-def brief_history(observer: Observer, trajectory: Trajectory) -> Table:
+def _brief_history(observer: Observer, trajectory: Trajectory) -> Table:
     powers, dt = [0.0], trajectory.scheme.dt
     for _ in trajectory.replay(observer.model):
         stopping.check(observer.model.comm)
@@ -95,6 +99,16 @@ def brief_history(observer: Observer, trajectory: Trajectory) -> Table:
     return dict(zip(unfinished.HISTORY, columns, strict=True))
 
 
-def guess_table(history: Table, control: np.ndarray) -> Table:
-    """A row holds the commands of the step that ends at its time, so the first has none."""
+def _guess_table(history: Table, control: np.ndarray) -> Table:
+    """Add the commands to a history. A row has those of the step that ends at its time, so the first has none."""
     return history | {f"u{index}": np.r_[np.nan, column] for index, column in enumerate(control.T)}
+
+
+def solve_guess(problem: Problem) -> Table:
+    """Solve the problem's gait, and give it as a first guess's table."""
+
+    def task(comm: MPI.Comm) -> Table:
+        model = Model(problem.case, problem.body, comm)
+        return _guess_table(_brief_history(Observer(model), solve_forward(model, problem.control)), problem.control)
+
+    return problem.solve(task)

@@ -10,15 +10,14 @@ from fem_locomotion.adaptivity.accurate import given_keys
 from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.sequence import RefinementSequence
 from fem_locomotion.adaptivity.trials import Trials
-from fem_locomotion.driver.problem import Problem
-from fem_locomotion.driver.scheduling import side_by_side
+from fem_locomotion.driver.problem import Problem, side_by_side
 from fem_locomotion.inference.fitting.least_squares import KEY_SPREAD, Correction, Evidence, LeastSquares
 from fem_locomotion.inference.fitting.motions import Probes, Values
 from fem_locomotion.inference.fitting.noise import weight_of
 from fem_locomotion.inference.fitting.ranges import POOR
 from fem_locomotion.model.observe import Observer
 
-ROUGH = 0.1  # an accuracy at which ladders stop once they show the size of an error
+ROUGH = 0.1  # an accuracy at which refinement sequences stop once they show the size of an error
 GUESSED = 0.1  # the most by which the extrapolated part of a correction may move a key that is better known
 STALE, MOST_ROUNDS = 0.15, 3  # the move in a key after which the corrections are measured again
 
@@ -122,7 +121,7 @@ def _changes(
         if len(travels := sequence.readings) == 1:
             obstacles.append(str(sequence.doubt))
             continue
-        # The cells' own ladders, at degree 2, measure what that leaves.
+        # The cells' own sequences, at degree 2, measure what that leaves.
         case, ratio = (sequence.cases[-1], 0.0) if source.key == "body.degree" else (case, source.ratio)
         # A change that is slight in the motion can be large in the keys, and then its shape must be measured too.
         expected = bool(case.accuracy) and source.key not in left_alone
