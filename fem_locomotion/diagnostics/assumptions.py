@@ -33,9 +33,10 @@ def _grip(case: Case) -> float:
 
 def inertia_warnings(case: Case, body: Body, run: Run) -> list[Caution]:
     """Warn where the inertial forces that a run leaves out would matter."""
-    velocities, powers = settled(np.diff(run.midlines, axis=0)) / case.time.step, settled(run.history["power"][1:])
-    if not len(velocities) or not body.mass or case.time.inertia:
+    is_static = len(run.control) <= bool(len(body.clamped))  # as one step of a clamped body is
+    if is_static or not body.mass or case.time.inertia:
         return []
+    velocities, powers = settled(np.diff(run.midlines, axis=0)) / case.time.step, settled(run.history["power"][1:])
     speed, dt = sizes_along(velocities).mean(), case.time.step
     if speed * dt * len(velocities) < 1e-3 * body.thickness:
         return []
