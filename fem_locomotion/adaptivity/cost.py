@@ -56,7 +56,7 @@ class CostModel:
 
 @dataclass
 class Budget:
-    """Each piece of work has a name, and is paid for once, also where a checkpoint spared it."""
+    """The seconds that are allowed. Each named piece of work is paid for once, even where a checkpoint spared it."""
 
     allowed: float
     paid: dict[str, float] = field(default_factory=dict)
@@ -66,5 +66,5 @@ class Budget:
         return self.allowed - sum(self.paid.values())
 
     def affords(self, seconds: float, share: float = 1.0) -> bool:
-        """Whether all the work so far, and this, fit in that share of it."""
+        """Whether the work so far and these seconds together fit in this share of the budget."""
         return seconds <= self.left - (1 - share) * self.allowed

@@ -56,7 +56,7 @@ class Estimate:
         return sequence.error(self.level_of(sequence))
 
     def known(self, plan: Plan) -> KnownErrors:
-        """Its sequences, each with its level after the plan."""
+        """The estimate's sequences, each with its level after the plan."""
         return {each.source.name: (each, plan.get(each.source.name, self.level_of(each))) for each in self.sequences}
 
     def sum_of(self, sequences: list[LevelErrors]) -> dict[str, float]:
@@ -91,7 +91,7 @@ class Estimate:
 
     @property
     def relevant_causes(self) -> list[Caution]:
-        """Its causes, where the cells' error is large enough for them to matter."""
+        """The causes of slow convergence, where the cells' error is large enough for them to matter."""
         degree_1 = any(each.source.key == DEGREE and not self.level_of(each) for each in self.sequences)
         return self.causes if self.parts["space"] > self.accuracy / 2 and not degree_1 else []
 

@@ -22,8 +22,9 @@ TOLERANCE = 1e-5  # of a run that only checks another
 
 
 class Levels:
-    """A level is given by its case. `commands` are an optimiser's, on the problem's steps, and replace its gait.
+    """A problem at other numerics, where a case stands for each level.
 
+    `commands` are an optimiser's, of the shape (steps, controls), and replace the problem's gait.
     Levels that are solved `as_results` keep the case's tolerance, and their states.
     """
 

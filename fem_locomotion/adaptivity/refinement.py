@@ -35,10 +35,11 @@ SLACK = 0.35  # the share by which a change that the adjoint predicted may be of
 
 
 class Refinement:
+    """Plans and solves finer levels. It leaves the `given` keys alone, and will `offer` each whole estimate."""
+
     def __init__(
         self, trials: Trials, given: Collection[str], offer: Callable[[Estimate], None] = lambda _: None
     ) -> None:
-        """It leaves the `given` keys alone, and will `offer` each level's estimate as soon as that is whole."""
         self._trials, self._offer, trials.trusts_adjoint = trials, offer, True
         self._fixed = {key: Caution(GIVEN, key, f"the case gives {key}") for key in given}
         self._split = partial(split_worst_cells, trials, {})

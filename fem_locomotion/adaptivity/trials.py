@@ -26,7 +26,7 @@ type Probe = Callable[[Observer, np.ndarray], np.ndarray]  # of the states, whos
 
 
 class Trials:
-    """The readings are those of the leading figure, unless a `probe` replaces it."""
+    """The runs that measure an error. Their readings are the leading figure's, unless a `probe` replaces it."""
 
     def __init__(self, levels: Levels, probe: Probe | None = None, budget: Budget | None = None) -> None:
         self.levels, self.problem, self._probe = levels, levels.problem, probe

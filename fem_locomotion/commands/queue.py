@@ -38,7 +38,7 @@ class Piece:
         return load_case(self.base, {"output.every": MAX_STEPS} | self.overrides)
 
     def effort(self) -> float:
-        """A rough measure of its work, so that long runs start first."""
+        """A rough measure of the run's work, so that long runs start first."""
         try:
             case = self.case()
         except InputError:
@@ -85,7 +85,7 @@ def work_through(setting: Setting, pieces: Sequence[Piece], after_each: Callable
 
 
 def _is_done(setting: Setting, piece: Piece) -> bool:
-    """Whether it is finished. An optimisation that ran out of a smaller budget than it has now is not."""
+    """Whether a run is finished. An optimisation that ran out of a smaller budget than it has now is not."""
     summary = finished_summary(setting, piece)
     if summary is None or piece.command != "optimize" or summary.get("stop_kind", Ending.BUDGET) != Ending.BUDGET:
         return summary is not None

@@ -136,7 +136,7 @@ class _Linearised:
         return self._model.scales.thickness / largest(self._model.comm, vector)
 
     def _mass(self, vector: np.ndarray) -> np.ndarray:
-        """Inertia is linear, so an acceleration at which it outweighs the steady forces keeps all digits."""
+        """The mass matrix times a vector, from an acceleration large enough to outweigh the steady forces."""
         scales, body = self._model.scales, self._model.body
         rate = self._perturbation_scale(vector) * scales.stress / scales.thickness**2 * body.volume / body.mass
         return self._force_from_past("velocity", 0 * vector, vector, self._shift, rate) / rate

@@ -37,7 +37,7 @@ class Work(NamedTuple):
 
 @dataclass
 class ForwardSolution:
-    """Its model and trajectory live on the ranks that solve it, so use them only within `problem.solve`."""
+    """A problem's motion. Its model and trajectory live on the solving ranks, so use them within `problem.solve`."""
 
     problem: Problem
     tolerance: float
