@@ -23,7 +23,7 @@ from fem_locomotion.support.cautions import Caution
 
 
 @dataclass(frozen=True)
-class Part:
+class MaterialPart:
     """The cells of one material."""
 
     key: str  # its table in the case
@@ -55,7 +55,7 @@ class Body:
     mesh: Mesh
     orientation: dict[str, frame.Axis]  # the axis and up of a mesh from a file
     degree: int
-    parts: list[Part]
+    parts: list[MaterialPart]
     locking_free: bool
     axes: np.ndarray  # head to tail in each cell, for friction and drag
     steps: int
@@ -188,7 +188,7 @@ class Geometric:
         return self
 
     def shaped(self, case: Case, body: Body, shaper: Shaper) -> Self:
-        """The mechanism for the body after its profiles. The shaper carries points to their new places."""
+        """The mechanism for the body after its profiles. The shaper maps points to their new places."""
         return self
 
 

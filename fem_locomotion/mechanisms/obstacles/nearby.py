@@ -1,7 +1,7 @@
 """Tells each cell which obstacles are near it, and keeps the skin from passing through them.
 
-A cell is given every obstacle that it could touch before the next look round, and one that it does not touch adds
-nothing. So the forces depend on the state alone, and not on when the cells last looked.
+A cell is given every obstacle that it could touch before the next search, and one that it does not touch adds
+nothing. So the forces depend on the state alone, and not on when the last search was.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 from dolfinx import fem
 
 from fem_locomotion.io.mesh import lagrange_element
-from fem_locomotion.mechanisms.obstacles.fields import Field
+from fem_locomotion.mechanisms.obstacles.fields import DistanceField
 from fem_locomotion.mechanisms.obstacles.lattice import Lattice, bounding_spheres, least_gap, near_pairs
 from fem_locomotion.mechanisms.obstacles.placing import MARGIN, ObstacleSet
 from fem_locomotion.mechanisms.obstacles.sampling import Sampling
@@ -33,7 +33,9 @@ class Slot:
         self.gate.name = GATE
         self._rows, self._open = self.numbers.x.array.reshape(-1, row.size), self.gate.x.array
         self.lattice = Lattice.on(body.mesh.cell_type, body.degree, obstacles.intervals)
-        self.sentries = Lattice.on(body.mesh.cell_type, body.degree, min(obstacles.intervals, obstacles.sentries))
+        self.guard_points = Lattice.on(
+            body.mesh.cell_type, body.degree, min(obstacles.intervals, obstacles.guard_intervals)
+        )
         # To measure gaps between the points that are pushed, too.
         self.finer = Lattice.on(body.mesh.cell_type, body.degree, 2 * obstacles.intervals)
 
@@ -55,13 +57,15 @@ class _Approach:
     which: np.ndarray
     solids: Solids
     nodes: np.ndarray
-    start: np.ndarray  # of the sentries
+    start: np.ndarray  # of the guard points
 
 
 class Nearby(IterateCallback):
     def __init__(self, space: Space, sets: Sequence[ObstacleSet]) -> None:
         self.space = space
-        self.all = [Sampling(space, s, s.solids) if isinstance(s.solids, Field) else Slot(space, s) for s in sets]
+        self.all = [
+            Sampling(space, s, s.solids) if isinstance(s.solids, DistanceField) else Slot(space, s) for s in sets
+        ]
         self.slots = [each for each in self.all if isinstance(each, Slot)]
         self._sampled = [each for each in self.all if isinstance(each, Sampling)]
         self.met: str | None = None  # the obstacle that last stopped an iterate of this step
@@ -69,11 +73,8 @@ class Nearby(IterateCallback):
         facets, nodes = space.local_facets(body.mesh.skin), space.V.dofmap.list
         closures = np.array(lagrange_element(body.mesh.cell_type, body.degree).entity_closure_dofs[2])
         self._cells, self._facet_nodes = np.unique(facets[:, 0]), nodes[facets[:, :1], closures[facets[:, 1]]]
-        self._cell_nodes, self._margin, self._scratch = (
-            nodes[self._cells],
-            MARGIN * body.thickness,
-            fem.Function(space.V),
-        )
+        self._cell_nodes, self._margin = nodes[self._cells], MARGIN * body.thickness
+        self._scratch = fem.Function(space.V)
         self.follow_mesh()
 
     def follow_mesh(self) -> None:
@@ -114,7 +115,7 @@ class Nearby(IterateCallback):
             solids = slot.obstacles.solids
             which, near, _ = near_pairs(solids, centres, radii + self._margin - solids.core / 4)
             if len(near):
-                start = slot.sentries.shapes @ before[near]
+                start = slot.guard_points.shapes @ before[near]
                 approaches.append(_Approach(slot, which, solids.take(which), self._facet_nodes[near], start))
         return approaches
 
@@ -128,7 +129,7 @@ class Nearby(IterateCallback):
             self._approaches = self._find_approaches()
         x = self._reference + d.reshape(-1, 3)
         for each in self._approaches:
-            lattice, obstacles = each.slot.sentries, each.slot.obstacles
+            lattice, obstacles = each.slot.guard_points, each.slot.obstacles
             points = lattice.shapes @ x[each.nodes]
             crossed = each.solids.crossed(each.start, points).any(axis=1)
             if obstacles.thin:

@@ -14,7 +14,7 @@ def _unit(a: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Bend:
+class PipeBend:
     centre: np.ndarray
     axes: np.ndarray  # from the centre to its middle, along it there, and across its plane
     radius: float
@@ -29,16 +29,16 @@ class Bend:
 
 
 @dataclass(frozen=True)
-class Route:
-    """It goes straight on beyond the ends of its path."""
+class PipeRoute:
+    """The centre line and the radius of a pipe, which goes straight on beyond the ends of its path."""
 
     points: np.ndarray
-    bends: list[Bend]
+    bends: list[PipeBend]
     radius: float
 
     @classmethod
-    def along(cls, path: list, radius: float, bend_radius: float | None) -> "Route":
-        """Raises ValueError where a bend does not fit."""
+    def along(cls, path: list, radius: float, bend_radius: float | None) -> "PipeRoute":
+        """The route through the points of a path. It raises ValueError where a bend does not fit."""
         points = np.array(path, dtype=float)
         lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
         if (repeated := np.flatnonzero(lengths < 1e-9 * radius)).size:
@@ -57,11 +57,11 @@ class Route:
                 )
             own, out, along = min(bend_radius or BEND * radius, fitting), ways[n] - ways[n + 1], ways[n] + ways[n + 1]
             axes = _unit(np.array([out, along, np.cross(out, along)]))
-            bends.append(Bend(points[n + 1] - own / np.cos(half) * axes[0], axes, own, half))
+            bends.append(PipeBend(points[n + 1] - own / np.cos(half) * axes[0], axes, own, half))
         return cls(points, bends, radius)
 
     def midline(self, step: float) -> np.ndarray:
-        """With a point for each such angle of a bend."""
+        """Points along the centre line, with one for each angle `step` of a bend."""
         bends = [each.at(np.linspace(-each.half, each.half, 2 + int(2 * each.half / step))) for each in self.bends]
         points = np.vstack([self.points[0], *bends, self.points[-1]])
         return points[np.r_[True, np.linalg.norm(np.diff(points, axis=0), axis=1) > 1e-6 * self.radius]]

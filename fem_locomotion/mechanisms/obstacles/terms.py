@@ -10,7 +10,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.forms import contact, friction, obstacles
 from fem_locomotion.forms.balance import Term
 from fem_locomotion.mechanisms.ground import terms as ground_terms
-from fem_locomotion.mechanisms.obstacles.fields import Field
+from fem_locomotion.mechanisms.obstacles.fields import DistanceField
 from fem_locomotion.mechanisms.obstacles.heights import HeightMap
 from fem_locomotion.mechanisms.obstacles.nearby import Nearby, Slot
 from fem_locomotion.mechanisms.obstacles.placing import ObstacleSet
@@ -19,25 +19,26 @@ from fem_locomotion.mechanisms.obstacles.solids import Boxes, Pipes, Planes, Sol
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder
 
-CUSHION = 0.004  # of the thickness
-SOFTEST = 0.003  # of the firmness
+CUSHION = 0.004  # of the thickness: the depth δ₀ at which the firm penalty starts, which is half of DESIGN_DEPTH
+SOFTEST = 0.003  # of the firmness K: the least stiffness k of the cushion
 SHALLOW = 0.25  # of the depth of a thin obstacle's core: the most that the design load sinks
 
 
 def bind_obstacles(case: Case, sets: list[ObstacleSet], bind: Binder, nearby: Nearby) -> Iterator[Term]:
     body, ground = bind.body, case.substrate
-    drags, smoothing, axis = (
-        ground_terms.drags(ground, bind),
-        bind.constant(ground.smoothing),
-        bind.direction(body.axes),
-    )
+    drags = ground_terms.drags(ground, bind)
+    smoothing, axis = bind.constant(ground.smoothing), bind.direction(body.axes)
     light = bind.constant(ground_terms.light_pressure(case, body))
     skins = [(part, ground_terms.coefficients(ground, part, bind)) for part in body.surfaces]
     for slot, each in zip(nearby.all, sets, strict=True):
         rule = _rule(bind, slot)
         stiffness, firmness, cushion = map(bind.constant, _pressure_law(case, body, each.solids))
         surface, ds = _surface(each.solids, slot.numbers), bind.ds(body.mesh.skin, rule)
-        yield (support := obstacles.Push(ds, surface, slot.gate * stiffness, light, slot.gate * firmness, cushion))
+        yield (
+            support := obstacles.CushionedSupport(
+                ds, surface, slot.gate * stiffness, light, slot.gate * firmness, cushion
+            )
+        )
         own = {name: bind.constant(value) for name, value in each.friction.items()}
         for part, mu in skins:
             ds = bind.ds(part.facets, rule)
@@ -45,9 +46,9 @@ def bind_obstacles(case: Case, sets: list[ObstacleSet], bind: Binder, nearby: Ne
 
 
 def _pressure_law(case: Case, body: Body, solids: Solids) -> tuple[float, float, float]:
-    """k, K and δ₀. A body can brace itself against an obstacle, and then presses far harder than with its weight.
+    """The k, K and δ₀ of a `CushionedSupport`. A body that braces itself presses far harder than its weight.
 
-    On a convex one that is as stiff as that from the first touch, the lattice's points would catch like a gear's teeth.
+    Were a convex obstacle that stiff from the first touch, the lattice's points would catch on it like a gear's teeth.
     """
     stiffness = _stiffness(case, body, solids)
     if not _is_cushioned(body, solids):
@@ -58,7 +59,7 @@ def _pressure_law(case: Case, body: Body, solids: Solids) -> tuple[float, float,
 
 
 def _is_cushioned(body: Body, solids: Solids) -> bool:
-    if isinstance(solids, Field):
+    if isinstance(solids, DistanceField):
         return not solids.duct
     return solids.sharpness < body.length or isinstance(solids, HeightMap)
 
@@ -77,7 +78,7 @@ def _stiffness(case: Case, body: Body, solids: Solids) -> float:
 
 
 def greatest_stiffness(case: Case, body: Body, sets: list[ObstacleSet]) -> float:
-    """Of the ground and the obstacles: the least substrate.stiffness that softens none of them."""
+    """The least substrate.stiffness that softens neither the ground nor any obstacle."""
     ground = ground_terms.contact_stiffness(case, body)
     return max([ground] * case.substrate.ground + [_stiffness(case, body, each.solids) for each in sets])
 
@@ -98,7 +99,7 @@ def _surface(solids: Solids, numbers: Expr) -> contact.Surface:
             return obstacles.Round(part(0, 3), part(3, 6), numbers[6], numbers[7])
         case Boxes():
             return obstacles.Box(part(0, 3), part(3, 6), numbers[6])
-        case Field():
+        case DistanceField():
             return obstacles.Quadric(numbers[0], part(1, 4), part(4, 10))
         case HeightMap():
             return obstacles.Heights(part(0, 2), part(2, 4), part(4, numbers.ufl_shape[0]))
