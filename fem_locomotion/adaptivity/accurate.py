@@ -33,7 +33,13 @@ def simulate_accurately(problem: Problem) -> Run:
     try:
         if failure := _solve_draft(best, trials):
             return best.run(ending(failure))  # with the steps that can be solved, and why no more can
-        best.offer(Refinement(trials, given_keys(problem.case), best.offer).run(best.case, {}))
+        refinement = partial(Refinement, trials, given_keys(problem.case), best.offer)
+        best.offer(refinement().run(best.case, {}))
+        # Cells that lock can stay straight, with the same figure as finer ones that would buckle.
+        if finer := [
+            each for each in trials.unstable if best.case not in trials.unstable and each.body != best.case.body
+        ]:
+            best.offer(refinement().run(finer[0], {}))
     except Interrupted as stop:
         stop.run = best.run(ending(stop))
         raise

@@ -16,6 +16,7 @@ from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.solution import ForwardSolution, Work
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.runs.checkpoints import Arrays
+from fem_locomotion.solver.step import Stability
 from fem_locomotion.support import limits
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import OverBudget, SolveError
@@ -34,6 +35,7 @@ class Trials:
         self.figure: str | None = "travel"
         self.trusts_adjoint = False
         self.before_long_work: Callable[[], None] = lambda: None
+        self.unstable: list[Case] = []  # the levels so far that have an unstable step
         self._results: dict[str, Arrays] = {}
         self._used: list[ForwardSolution] = []
 
@@ -94,6 +96,8 @@ class Trials:
                 self.budget.paid[name] = self.budget.left
                 raise
             self._results[name] = found
+            if found.get("stability", 0) >= Stability.SYMMETRIC:
+                self.unstable.append(case)
             self.cost.measured.insert(0, work := Work(*found["counts"]))
             self.budget.paid[name] = 0 if is_first else seconds(work, body)
         return self._results[name]

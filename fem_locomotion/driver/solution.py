@@ -108,11 +108,12 @@ class ForwardSolution:
     def read(
         self, reader: Reader, label: str, near: "ForwardSolution | None", is_too_much: Callable[[Work], bool]
     ) -> Arrays:
-        """Solve it as `solved` does, and give every rank what the reader finds, with the work as "counts"."""
+        """Solve it as `solved` does, and give every rank what the reader finds, with its work and worst stability."""
 
         def task(comm: MPI.Comm) -> Arrays:
             model, trajectory = self.solved(comm, label, near, is_too_much)
-            return {"counts": np.array(self.work)} | reader(Observer(model), trajectory.states)
+            own = {"counts": np.array(self.work), "stability": trajectory.stability.max(keepdims=True)}
+            return own | reader(Observer(model), trajectory.states)
 
         return self.problem.solve(task)
 

@@ -102,3 +102,9 @@ def test_every_solver_finds_the_same(changes, ranks):
     fallen, upright = (run_cli("simulate", f"{name}.toml", ranks=ranks, out=name) for name in ("leaning", "upright"))
     assert tail(fallen) == pytest.approx(tail(fl.simulate(column(3, 1e-4))), abs=1e-5)
     assert unstable(upright) == ["substrate.gravity"]
+
+
+def test_accuracy_finds_the_buckling_that_locked_cells_hide():
+    linear = {"body.degree": None, "body.cells": [4, 1, 1]}
+    assert not unstable(fl.simulate(column(1.5, 0, linear)))
+    assert unstable(fl.simulate(column(1.5, 0, linear | {"accuracy": 0.02}))) == ["substrate.gravity"]
