@@ -19,6 +19,7 @@ from fem_locomotion.commands import gradient as gradient_task
 from fem_locomotion.commands import optimize as optimize_task
 from fem_locomotion.commands import simulate as simulate_task
 from fem_locomotion.commands import verify as verify_task
+from fem_locomotion.driver.options import CHECK_GRADIENT, GRADIENT, OPTIMIZE, SIMULATE, ProblemOptions
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.runs.folder import Destination
 from fem_locomotion.runs.run import Run
@@ -26,7 +27,7 @@ from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.parallel import jointly, on_root
 
 
-class RunOptions(TypedDict, total=False):
+class RunKeywords(TypedDict, total=False):
     """The keywords of every function that can keep its run. Each is None or False if absent."""
 
     out: str | os.PathLike[str] | None
@@ -37,9 +38,9 @@ class RunOptions(TypedDict, total=False):
 
 
 def _showing_options[F: Callable](function: F) -> F:
-    """Spells `**options` out in the signature, for help() and for completion."""
+    """Spell `**options` out in the signature, for help() and for completion."""
     *own, _ = signature(function).parameters.values()
-    for name, kind in RunOptions.__annotations__.items():
+    for name, kind in RunKeywords.__annotations__.items():
         own.append(Parameter(name, Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=kind))
     vars(function)["__signature__"] = signature(function).replace(parameters=own)
     return function
@@ -51,27 +52,31 @@ def _setting(out: str | os.PathLike[str] | None = None, comm: MPI.Comm | None = 
 
 
 def _run[T](
-    command: str, task: Callable[[Problem], T], case: CaseSource, control: np.ndarray | None, setting: Setting
+    options: ProblemOptions,
+    task: Callable[[Problem], T],
+    case: CaseSource,
+    control: np.ndarray | None,
+    setting: Setting,
 ) -> T:
     loaded = on_root(setting.comm, lambda: load_case(case))
-    return jointly(setting.comm, lambda: task(prepare(command, loaded, setting, control, goal=command != "simulate")))
+    return jointly(setting.comm, lambda: task(prepare(options, loaded, setting, control)))
 
 
 @_showing_options
-def simulate(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunOptions]) -> Run:
+def simulate(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunKeywords]) -> Run:
     """Run the case's gait, or `control` (steps by controls) in its place."""
-    return _run("simulate", simulate_task.simulate, case, control, _setting(**options))
+    return _run(SIMULATE, simulate_task.simulate, case, control, _setting(**options))
 
 
 @_showing_options
-def optimize(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunOptions]) -> Run:
+def optimize(case: CaseSource, control: np.ndarray | None = None, **options: Unpack[RunKeywords]) -> Run:
     """Find the best gait, starting from the case's gait or from `control`."""
-    return _run("optimize", optimize_task.optimize, case, control, _setting(**options))
+    return _run(OPTIMIZE, optimize_task.optimize, case, control, _setting(**options))
 
 
 @_showing_options
-def verify(run: Run | str | os.PathLike[str], **options: Unpack[RunOptions]) -> Run:
-    """The run, with `error_estimate` in its summary, and in its folder's. With `out`, a copy there gets it instead."""
+def verify(run: Run | str | os.PathLike[str], **options: Unpack[RunKeywords]) -> Run:
+    """Add `error_estimate` to the run's summary, and to its folder's. With `out`, a copy there gets it instead."""
     setting = _setting(**options)
     return jointly(setting.comm, lambda: verify_task.verify(run, setting, options.get("report", False), {}))
 
@@ -88,7 +93,7 @@ def calibrate(
     end: float | None = None,
     up: str | None = None,
     mirror: bool | None = None,
-    **options: Unpack[RunOptions],
+    **options: Unpack[RunKeywords],
 ) -> Run:
     """Fit keys to the recording in the file `data`, or to the case's [recordings]. With no keys, only compare.
 
@@ -110,9 +115,9 @@ def gradient(
 ) -> gradient_task.CostGradient:
     """The cost, and its derivatives by the control and by keys such as "substrate.lateral" or "material.mu"."""
     keys = [parameters] if isinstance(parameters, str) else parameters
-    return _run("gradient", lambda problem: gradient_task.gradient(problem, keys), case, control, _setting(comm=comm))
+    return _run(GRADIENT, lambda problem: gradient_task.gradient(problem, keys), case, control, _setting(comm=comm))
 
 
 def check_gradient(case: CaseSource, control: np.ndarray | None = None, *, comm: MPI.Comm | None = None) -> Run:
     """The Taylor test. The summary holds `taylor_order`; an order below 1.9 raises SolveError."""
-    return _run("check-gradient", gradient_task.check_gradient, case, control, _setting(comm=comm))
+    return _run(CHECK_GRADIENT, gradient_task.check_gradient, case, control, _setting(comm=comm))

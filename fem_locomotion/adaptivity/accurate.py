@@ -2,60 +2,61 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
-from mpi4py import MPI
-
-from fem_locomotion.adaptivity.cost import OverBudget
-from fem_locomotion.adaptivity.estimate import Estimate, begin
+from fem_locomotion.adaptivity.estimate import Estimate, initial_estimate
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.refinement import Refinement
-from fem_locomotion.adaptivity.sources import LOCAL, sources
+from fem_locomotion.adaptivity.sources import LOCAL, shorter_step
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.design import with_design_of
 from fem_locomotion.case.schema import Case
 from fem_locomotion.driver.problem import Problem, ending
-from fem_locomotion.driver.recorder import Recorder
-from fem_locomotion.model.observe import Observer
 from fem_locomotion.report.rounding import measure, percent
-from fem_locomotion.runs import store
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.clock import off_clock, solve_clock
-from fem_locomotion.support.errors import Interrupted, SolveError
-from fem_locomotion.support.parallel import on_root
+from fem_locomotion.support.errors import Interrupted, OverBudget, SolveError
 
 STARTING_POINTS = ("time.step", "body.degree", "body.cells", "body.refine", LOCAL)
 
 
 def given_keys(case: Case) -> list[str]:
-    """Those that the user stated, and that are left alone."""
+    """The keys that the user stated, which refinement leaves alone."""
     return [key for key in dotted_keys(case, only_stated=True) if key not in STARTING_POINTS]
 
 
 def simulate_accurately(problem: Problem) -> Run:
-    trials = Trials(problem, as_results=True)
+    trials = Trials(Levels(problem, as_results=True))
     best = _Best(problem, trials)
     trials.before_long_work = best.store
     try:
         if failure := _solve_draft(best, trials):
             return best.run(ending(failure))  # with the steps that can be solved, and why no more can
-        best.offer(Refinement(trials, given_keys(problem.case), best.offer).run(best.case))
+        refinement = partial(Refinement, trials, given_keys(problem.case), best.offer)
+        best.offer(refinement().run(best.case, {}))
+        # Cells that lock can stay straight, with the same figure as finer ones that would buckle.
+        if finer := [
+            each for each in trials.unstable if best.case not in trials.unstable and each.body != best.case.body
+        ]:
+            best.offer(refinement().run(finer[0], {}))
     except Interrupted as stop:
         stop.run = best.run(ending(stop))
         raise
     run = best.run({"status": "ok"})
-    trials.level(best.case).checkpoint.displace_others(problem.setting.comm)
+    trials.levels.solution(best.case).checkpoint.displace_others(problem.setting.comm)
     return run
 
 
 def _solve_draft(best: "_Best", trials: Trials) -> SolveError | None:
-    """Shorter steps may succeed where the given ones fail."""
+    """Solve the first level, on shorter steps if the given ones fail. Return the first failure if all do."""
     start, failures = trials.problem.case, []
     with suppress(OverBudget, SolveError):  # the estimate then says that the step is too long
         start = trials.resolving(start)
-    time = next(source for source in sources(start, trials.problem.body, trials.jumps) if source.part == "time")
-    for case in (start, time.finer(start), time.finer(time.finer(start))):
+    halved = partial(shorter_step, trials.problem.body, trials.levels.jumps)
+    for case in (start, halved(start), halved(halved(start))):
         try:
-            best.draft(begin(case, trials))
+            best.draft(initial_estimate(case, trials))
             return None
         except SolveError as error:
             failures.append(error)
@@ -63,7 +64,7 @@ def _solve_draft(best: "_Best", trials: Trials) -> SolveError | None:
 
 
 class _Best:
-    """The last level whose error is known, or else the draft."""
+    """The best result so far: the last level whose error is known, or else the draft."""
 
     def __init__(self, problem: Problem, trials: Trials) -> None:
         self._problem, self._trials, self._started = problem, trials, solve_clock()
@@ -82,7 +83,7 @@ class _Best:
         self.case, self._error = found.case, found.summary()
         if found.figure:
             # A cause is told at once, so that the user need not wait for the budget to end.
-            for text in [so_far(self._trials, found), *(found.hindrances if found.total > found.accuracy else [])]:
+            for text in [so_far(self._trials, found), *(found.relevant_causes if found.total > found.accuracy else [])]:
                 if text not in self._told:
                     self._problem.setting.progress.found(text)
                     self._told.add(text)
@@ -92,19 +93,12 @@ class _Best:
             self.run({"status": "running"})
 
     def run(self, outcome: dict[str, str]) -> Run:
-        problem, level = self._problem, self._trials.level(self.case)
-
-        def record(comm: MPI.Comm) -> Run:
-            model, trajectory = level.solved(comm, "step") if self._is_whole else level.begun(comm)
-            save_case(replace(level.problem, setting=replace(problem.setting, comm=comm)))
-            recorder = Recorder(level.problem, Observer(model)).replay(trajectory)
-            recorder.save(run := recorder.run(trajectory, {"status": "running"}))
-            return run
+        problem, level = self._problem, self._trials.levels.solution(self.case)
 
         seconds = problem.setting.comm.bcast(solve_clock() - self._started)
         with off_clock():
             if self._recorded is None or self._recorded[0] is not self.case:
-                self._recorded = self.case, level.problem.solve(record)
+                self._recorded = self.case, level.record(self._is_whole)
             return finished(problem, self._recorded[1], self._error | outcome | {"solve_seconds": seconds})
 
 
@@ -131,18 +125,12 @@ def differences(start: Case, end: Case) -> str:
     )
 
 
-def save_case(problem: Problem) -> None:
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
-
-
 def finished(problem: Problem, recorded: Run, entries: dict[str, object]) -> Run:
-    """The run with its error, saved. The recorded one is left as it is."""
+    """Save and return the run with its error. The recorded one is left as it is."""
     run = replace(recorded, summary=recorded.summary | entries)
     if advice := entries.get("error_advice"):
         run.summary["warnings"] = [*run.summary["warnings"], advice]
     if changes := differences(problem.case, run.case):
         run.summary["notes"] = [*run.summary["notes"], f"For the accuracy asked, it ran with {changes}."]
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_run(folder, run))
+    problem.save_run(run)
     return run

@@ -17,7 +17,7 @@ POOR_QUALITY = 0.05
 
 
 def inspect(problem: Problem) -> dict[str, str]:
-    """The facts, in words."""
+    """Return the facts about the body, in words, and write them to the folder."""
     with problem.opened():
         return on_root(problem.setting.comm, lambda: _describe(problem))
 
@@ -57,7 +57,7 @@ def _describe(problem: Problem) -> dict[str, str]:
     for mechanism in body.having(Described):
         facts |= mechanism.facts(problem.case, body)
     if folder is not None:
-        summary = {"command": problem.command, "name": problem.case.name, "status": "ok", "volume": body.volume}
+        summary = {"command": problem.options.command, "name": problem.case.name, "status": "ok", "volume": body.volume}
         summary |= {"size": mesh.extent, "cells": len(mesh.cells), "controls": controls.count}
         summary["cavities"] = [{"volume": volume, "middle": middle} for volume, middle in cavities]
         files.write_json(folder / "summary.json", summary | {"notes": body.notes, "warnings": warnings})

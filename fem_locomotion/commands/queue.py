@@ -14,6 +14,7 @@ from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.commands.optimize import optimize
 from fem_locomotion.commands.simulate import simulate
+from fem_locomotion.driver.options import OPTIMIZE, SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.optimization.methods.stall import Ending
 from fem_locomotion.runs import files
@@ -37,7 +38,7 @@ class Piece:
         return load_case(self.base, {"output.every": MAX_STEPS} | self.overrides)
 
     def effort(self) -> float:
-        """A rough measure, so that long runs start first."""
+        """A rough measure of the run's work, so that long runs start first."""
         try:
             case = self.case()
         except InputError:
@@ -84,7 +85,7 @@ def work_through(setting: Setting, pieces: Sequence[Piece], after_each: Callable
 
 
 def _is_done(setting: Setting, piece: Piece) -> bool:
-    """An optimisation that ran out of a smaller budget than it has now goes on."""
+    """Whether a run is finished. An optimisation that ran out of a smaller budget than it has now is not."""
     summary = finished_summary(setting, piece)
     if summary is None or piece.command != "optimize" or summary.get("stop_kind", Ending.BUDGET) != Ending.BUDGET:
         return summary is not None
@@ -94,8 +95,8 @@ def _is_done(setting: Setting, piece: Piece) -> bool:
 def _solve(piece: Piece, folder: Path) -> None:
     setting = Setting(MPI.COMM_SELF, Destination(folder, resume=True))
     try:
-        problem = prepare(piece.command, piece.case(), setting, goal=piece.command == "optimize")
-        (optimize if piece.command == "optimize" else simulate)(problem)
+        command, options = (optimize, OPTIMIZE) if piece.command == "optimize" else (simulate, SIMULATE)
+        command(prepare(options, piece.case(), setting))
     except SolveError:
         pass  # its summary says so
     except InputError as error:

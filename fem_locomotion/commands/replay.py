@@ -1,29 +1,26 @@
 """Drives an animal's twin with its shapes, and compares its path with the animal's."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fem_locomotion.body.midline import settled
-from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.problem import Problem
-from fem_locomotion.driver.runner import march
+from fem_locomotion.driver.reporting import conclude
+from fem_locomotion.driver.runner import run_forward
 from fem_locomotion.inference.animal.alignment import planar
 from fem_locomotion.inference.animal.certainty import unexplained
 from fem_locomotion.inference.animal.medium import drag_ratio
 from fem_locomotion.inference.animal.misfits import PathMisfit
 from fem_locomotion.inference.animal.shapes import shape_error
 from fem_locomotion.inference.animal.twin import Twin
-from fem_locomotion.runs import store
 from fem_locomotion.runs.run import Run
-from fem_locomotion.support.parallel import on_root
 
 
 def replay(twin: Twin) -> Run:
     problem = twin.problem
     with problem.opened(twin.identity):
-        return compared(twin, problem, problem.solve(partial(march, problem)))
+        return compared(twin, problem, run_forward(problem, as_given=True))
 
 
 def compared(twin: Twin, problem: Problem, run: Run) -> Run:
@@ -49,7 +46,6 @@ def compared(twin: Twin, problem: Problem, run: Run) -> Run:
             )
             measures["warnings"] = run.summary["warnings"] + words
     run.summary |= measures
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
-        on_root(problem.setting.comm, lambda: store.save_run(folder, run))
+    problem.save_case()
+    problem.save_run(run)
     return conclude(problem, run)

@@ -10,9 +10,10 @@ import tomli_w
 from support import run_cli
 
 import fem_locomotion as fl
-from fem_locomotion.adaptivity.trials import Trials
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.driver import problem as problems
+from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.model.model import Model
 
@@ -45,7 +46,7 @@ def coarse(run):
 
 
 def problem_of(case, changes=None, control=None):
-    return prepare("simulate", fl.load_case(case, changes), Setting(MPI.COMM_SELF), control)
+    return prepare(SIMULATE, fl.load_case(case, changes), Setting(MPI.COMM_SELF), control)
 
 
 def table(rows, **keys):
@@ -173,7 +174,7 @@ def test_multigrid_finds_the_same_period():
 
 def test_steps_that_damp_a_long_ringing_away_are_not_trusted():
     problem = problem_of(LET_GO, {"time.duration": 4, "time.step": 0.002})
-    assert 9 < Trials(problem).missed(problem.case).steps(problem.case) < 10
+    assert 9 < Levels(problem).unresolved(problem.case).steps(problem.case) < 10
 
 
 @slow
