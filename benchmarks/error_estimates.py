@@ -51,10 +51,10 @@ class Outcome(NamedTuple):
 
 def write_tetrahedra(size: list[float], cells: list[int], path: Path) -> None:
     box = box_mesh(size, cells)
-    _write(path, box.points, box.cells, tetrahedra=True)
+    write_cells(path, box.points, box.cells, tetrahedra=True)
 
 
-def _write(path: Path, points: np.ndarray, hexahedra: np.ndarray, tetrahedra: bool) -> None:
+def write_cells(path: Path, points: np.ndarray, hexahedra: np.ndarray, tetrahedra: bool) -> None:
     walks = [np.cumsum([0, *order]) for order in itertools.permutations([1, 2, 4])]
     cells = (
         ("tetra", hexahedra[:, walks].reshape(-1, 4))
@@ -74,7 +74,7 @@ def write_hollow(size: list[float], splits: list[int], path: Path, tetrahedra: b
     centres = points[box.cells].mean(axis=1)
     hollow = ((centres > np.array(LAYERS)[:, 1]) & (centres < np.array(LAYERS)[:, 2])).all(axis=1)
     used, cells = np.unique(box.cells[~hollow], return_inverse=True)
-    _write(path, points[used] * size, cells, tetrahedra)
+    write_cells(path, points[used] * size, cells, tetrahedra)
 
 
 def seeded_case(seed: int, folder: Path) -> tuple[str, dict]:

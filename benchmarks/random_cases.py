@@ -1,6 +1,6 @@
-"""Runs seeded random valid cases across sizes, cells, actuators and surroundings, and counts how they end.
+"""Runs seeded random pairs of mechanisms, and lists those that break a law of mechanics or an invariance.
 
-Each must solve, or name the cause, within its time. Usage: python random_cases.py [COUNT [FIRST SEED]]
+Usage: python random_cases.py [COUNT [FIRST SEED]]
 """
 
 import signal
@@ -8,131 +8,109 @@ import sys
 import tempfile
 import time
 import traceback
-from collections import Counter
+from collections.abc import Collection, Iterator
 from pathlib import Path
+from unittest.mock import patch
+
+from mpi4py import MPI  # noqa: F401
 
 import numpy as np
-from error_estimates import OutOfTime, out_of_time, write_tetrahedra
+from error_estimates import OutOfTime, out_of_time
+from seeded_pairs import SeededPair, spelled
 
 import fem_locomotion as fl
+from fem_locomotion.diagnostics.energy import EnergyBalance
+from fem_locomotion.runs.run import Run
 
-SECONDS = 60  # of the processor, for one case
-CELLS = ("linear", "quadratic", "tetrahedra")
-ACTUATORS = ("sideways", "vertical", "together", "isochoric", "quadrants", "tendon", "chamber")
-WORLDS = ("belly", "pads", "power", "free", "dry", "water", "peg", "pipe", "inertia")
-
-
-def seeded_case(seed: int, folder: Path) -> tuple[str, dict]:
-    random = np.random.default_rng([1, seed])
-    cells, actuator, world = (str(random.choice(kinds)) for kinds in (CELLS, ACTUATORS, WORLDS))
-    length, aspect, period = 10 ** random.uniform(-3, 0), random.uniform(6, 16), 10 ** random.uniform(-0.5, 0.5)
-    width, modulus = length / aspect, 10 ** random.uniform(4, 6)
-    size, along = [length, width, width * random.uniform(0.7, 1)], int(random.choice([6, 8]))
-    case = {
-        "units": "SI",
-        "accuracy": 0,
-        "body": {
-            "size": size,
-            "cells": [along * (2 if cells == "linear" else 1), 2, 2],
-            "degree": 1 + (cells != "linear"),
-        },
-        "material": {"young": modulus, "poisson": float(random.choice([0, 0.3, 0.45, 0.49, 0.5]))},
-        "muscles": {"response_time": float(random.choice([0, 0.1 * period]))},
-        "time": {"duration": period, "step": period / 12, "scheme": random.choice(["symplectic-euler", "bdf2"])},
-        "gait": {"frequency": 1 / period, "wave_number": random.uniform(-1.5, 1.5)},
-        "optimizer": {"max_solves": 3},
-    }
-    if cells == "tetrahedra":
-        write_tetrahedra(size, [along, 2, 1], path := folder / f"{seed}.vtu")
-        case["body"] = {"mesh": path, "axis": "x"}
-    if random.uniform() < 0.15 and world != "pipe":
-        case["body"]["profiles"] = {name: random.uniform(0.7, 1.2, 3) for name in ("width", "stiffness")}
-    bending = actuator not in ("together", "isochoric", "chamber")
-    _actuate(case, actuator, size, modulus, random.uniform(0.3, 1))
-    # From what the muscles barely feel to what holds them back.
-    traction = modulus * 10 ** random.uniform(-3, -1.3) / aspect ** (2.5 if bending else 1)
-    _surround(case, world, size, traction, 0.1 * length / period, random)
-    return f"{cells}, {actuator}, {world}, {length:.2g} m", case
+SECONDS = 120  # of the processor, for one seed
+UNEXPLAINED = 1e-4  # of the energy that is put in. The solver's tolerance can leave half of this
+# Of the largest displacement. In a tetrahedron, a point load's samples depend on the order of the corners.
+DIFFERENCES = {"linear": 1e-4, "quadratic": 1e-4, "tetrahedra": 2e-3}
+# Each case is written again in all the ways of a row at once, and in each alone only if that changes its motion.
+TWINS = (
+    ("mirrored", "from a file", "unitless", "weight as force", "split"),
+    ("posed", "spelled", "lame", "table"),
+)
 
 
-def _actuate(case: dict, actuator: str, size: list[float], modulus: float, strength: float) -> None:
-    (length, width, height), muscles = size, case["muscles"]
-    case["gait"]["amplitude"] = strength
-    if actuator == "tendon":
-        path, tension = [[0, width / 4, 0], [length, width / 4, 0]], modulus * width**2 * height / length / 2
-        case["tendons"] = {"side": {"path": path, "tension": tension}}
-    elif actuator == "chamber":  # suction on both ends
-        ends = {"head": [-length, 1e-3 * length], "tail": [0.999 * length, 2 * length]}
-        case["body"]["surfaces"] = {
-            name: {"box": [[x, s * length, s * length] for x, s in zip(xs, (-1, 1), strict=True)]}
-            for name, xs in ends.items()
-        }
-        case["chambers"] = {name: {"surface": name, "pressure": -0.1 * modulus} for name in ends}
-    else:
-        stretching = actuator in ("together", "isochoric")
-        muscles |= {"layout": "together" if stretching else actuator}
-        muscles |= {"segments": 4 if stretching else 2} | ({"growth": actuator} if actuator == "isochoric" else {})
-        case["gait"]["amplitude"] = strength * (0.25 if stretching else 1.5 * height / length)
-        case["objective"] = {"bounds": [-case["gait"]["amplitude"], case["gait"]["amplitude"]]}
-    case["objective"] = case.get("objective", {}) | {"direction": [-1, 0, 0]}
+def checked(case: dict, optimising: bool = False) -> tuple[Run, list[str]]:
+    """The run, and what its own checks find. A sound model leaves far less unexplained energy than they warn of."""
+    with patch.object(EnergyBalance, "warnings", autospec=True, side_effect=EnergyBalance.warnings) as warnings:
+        run = (fl.optimize if optimising else fl.simulate)(fl.load_case({}, case))
+    energy = warnings.call_args.args[0]
+    faults = [f"{each.kind}: {each}" for each in run.summary["warnings"] if each.kind in ("energy", "unstable")]
+    if not (share := energy.unexplained / energy.put_in) < UNEXPLAINED:
+        faults.append(f"unexplained: {share:.1e} of the energy")
+    return run, faults
 
 
-def _surround(
-    case: dict, world: str, size: list[float], traction: float, speed: float, random: np.random.Generator
-) -> None:
-    length, width, height = size
-    grip = np.array([1, random.uniform(1, 4), random.uniform(1, 6)])
-    dry = world in ("dry", "peg", "pipe", "inertia")
-    friction = grip * (0.15 if dry else traction / speed ** (0.6 if world == "power" else 1))
-    ground = case["substrate"] = dict(zip(("forward", "backward", "lateral"), friction, strict=True))
-    if world == "power":
-        ground |= {"law": "power", "tangential_exponent": 0.6, "lateral_exponent": 0.6}
-    elif world == "pads":
-        ground |= {"contact": "pads", "pad_length": length / 5, "barrier": bool(random.integers(2))}
-    elif world == "water":
-        case["substrate"], case["fluid"] = {"contact": "none"}, {"viscosity": traction * width / speed}
-    elif world != "belly":
-        ground |= {"contact": "free", "law": "coulomb" if dry else "viscous", "gravity": [0, 0, -9.81]}
-        case["material"]["density"] = traction / (0.15 * 9.81 * height)
-    if world == "peg":
-        point = [length * random.uniform(0.2, 0.8), 1.6 * width, 0]
-        case["obstacles"] = {"peg": {"shape": "cylinder", "point": point, "axis": [0, 0, 1], "radius": width}}
-    elif world == "pipe":
-        radius = np.hypot(width, height) / 2 * random.uniform(1.01, 1.2)
-        case["obstacles"] = {"pipe": {"shape": "pipe", "point": [0, 0, 0], "axis": [1, 0, 0], "radius": radius}}
-        ground["ground"] = False
-    elif world == "inertia":
-        case["time"] |= {"inertia": True, "scheme": "bdf2"}
-        case["material"]["damping"] = 0.01 * case["time"]["duration"]
+def marker_paths(run: Run) -> np.ndarray:
+    return np.transpose(list(run.tables["markers"].values())[1:]).reshape(len(run.time), -1, 3)
 
 
-def ending(case: dict, optimising: bool) -> tuple[str, str]:
+def difference(seed: int, folder: Path, ways: Collection[str], plain: Run) -> float:
+    """Between the motion of the case that is written in these ways and that of the plain one."""
+    twin = SeededPair(seed, folder, ways)
+    case = twin.keys
+    if "table" in ways:
+        header = ",".join(["time", *(f"u{index}" for index in range(plain.control.shape[1]))])
+        np.savetxt(
+            path := folder / f"{seed}.csv",
+            np.c_[plain.time[1:], plain.control],
+            "%.17g",
+            ",",
+            comments="",
+            header=header,
+        )
+        case |= {"gait": {"kind": "table", "file": path}}
+    if "table" in ways or "unitless" in ways:  # these have other numerical defaults
+        case["material.viscosity"] = plain.case.material.viscosity / twin.metre**4
+        case["substrate.smoothing"] = plain.case.substrate.smoothing * twin.metre
+    run = fl.simulate(fl.load_case({}, spelled(case) if "spelled" in ways else case))
+    paths = marker_paths(plain)
+    return np.abs(twin.original(marker_paths(run)) - paths).max() / np.abs(paths - paths[0]).max()
+
+
+def findings(seed: int, folder: Path) -> Iterator[str]:
+    pair = SeededPair(seed, folder)
+    case, allowed = pair.keys, DIFFERENCES[pair.cells]
+    plain, faults = checked(case)
+    yield from faults
+    for ways in TWINS:
+        if not (together := difference(seed, folder, ways, plain)) < allowed:
+            alone = {way: difference(seed, folder, [way], plain) for way in ways}
+            culprits = [f"{way} by {size:.1e}" for way, size in alone.items() if not size < allowed]
+            yield f"differs: {', '.join(culprits) or f'{ways} by {together:.1e}'}"
+    if seed % 6 == 5:
+        goal = {"objective": {"direction": [-1, 0, 0], "bounds": [-0.1, 0.1]}, "optimizer.max_solves": 3}
+        yield from (f"optimised, {fault}" for fault in checked(case | goal, optimising=True)[1])
+
+
+def findings_in_time(seed: int, folder: Path) -> Iterator[str]:
     signal.setitimer(signal.ITIMER_VIRTUAL, SECONDS)
     try:
-        run = (fl.optimize if optimising else fl.simulate)(case)
-        return ("solved", "") if np.isfinite(run.centroid).all() else ("crashed", "the result is not finite")
+        yield from findings(seed, folder)
     except fl.SolveError as error:
-        return "failed with its cause", str(error)
+        yield f"failed: {error}"
     except fl.InputError as error:
-        return "refused", str(error)
+        yield f"refused: {error}"
     except (OutOfTime, Exception):  # PETSc wraps what is raised inside a solve
-        late = not signal.getitimer(signal.ITIMER_VIRTUAL)[0]
-        return ("out of time", "") if late else ("crashed", traceback.format_exc())
+        yield f"crashed: {traceback.format_exc()}" if signal.getitimer(signal.ITIMER_VIRTUAL)[0] else "out of time"
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
 
 def main(count: str = "300", first: str = "0") -> None:
     signal.signal(signal.SIGVTALRM, out_of_time)
-    counts, seconds = Counter[str](), []
-    with tempfile.TemporaryDirectory() as folder:
+    faulty, seconds = [], []
+    with tempfile.TemporaryDirectory() as name:
         for seed in range(int(first), int(first) + int(count)):
-            (label, case), optimising, start = seeded_case(seed, Path(folder)), seed % 6 == 5, time.process_time()
-            kind, why = ending(case, optimising)
-            counts[kind] += 1
+            start, label = time.process_time(), SeededPair(seed, Path(name)).label
+            found = list(findings_in_time(seed, Path(name)))
             seconds.append(time.process_time() - start)
-            print(f"{seed} {label}{', optimised' * optimising}: {kind} in {seconds[-1]:.1f} s. {why}", flush=True)
-    print(f"{dict(counts)}; the median takes {np.median(seconds):.1f} s, and the longest {max(seconds):.0f} s")
+            faulty += [seed] * bool(found)
+            print(f"{seed} {label}: {seconds[-1]:.1f} s", *found, sep="\n    ", flush=True)
+    print(f"{len(faulty)} of {count} have findings: {faulty}. The median takes {np.median(seconds):.1f} s.")
 
 
 if __name__ == "__main__":

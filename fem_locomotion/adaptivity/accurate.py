@@ -11,6 +11,7 @@ from fem_locomotion.adaptivity.sources import LOCAL, shorter_step
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.design import with_design_of
 from fem_locomotion.case.schema import Case
+from fem_locomotion.case.sources import changed
 from fem_locomotion.driver.problem import Problem, ending
 from fem_locomotion.report.rounding import measure, percent
 from fem_locomotion.runs.identity import dotted_keys
@@ -36,6 +37,9 @@ def simulate_accurately(problem: Problem) -> Run:
         refinement = partial(Refinement, trials, given_keys(problem.case), best.offer)
         best.offer(refinement().run(best.case, {}))
         # Cells that lock can stay straight, with the same figure as finer ones that would buckle.
+        if trials.figure is None and best.case.body.degree == 1 and problem.control.any():
+            with suppress(OverBudget, SolveError):
+                trials.outline(changed(best.case, "body", degree=2))
         if finer := [
             each for each in trials.unstable if best.case not in trials.unstable and each.body != best.case.body
         ]:

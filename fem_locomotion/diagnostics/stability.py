@@ -22,7 +22,8 @@ def stability_findings(
         if stability[first] == Stability.SYMMETRIC:
             cause = f"Only an exact symmetry holds it there. To see where it goes, {_imperfection(key)}."
         else:
-            cause = f"No stable one was found near it. Set time.inertia = true to follow its fall, or lessen {key}."
+            remedy = "Shorten time.step" if case.time.inertia else "Set time.inertia = true"
+            cause = f"No stable one was found near it. {remedy} to follow its fall, or lessen {key}."
         text = f"By t = {first * case.time.step:g} the body is in an unstable balance, which a real one would leave."
         warnings.append(Caution("unstable", key, f"{text} {cause}"))
     return notes, warnings

@@ -54,6 +54,10 @@ class Closure:
         """That it dissipates."""
         return 0 * load
 
+    def instant_power(self, given: Given, start: Start, load: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        """The same at these velocities of its points, where `power` is a mean over the step."""
+        return self.power(given, start, load)
+
 
 class Sensed(Closure):
     """Another law, with its load over `size` as one more entry of its part, where a sensor can read it."""
@@ -78,6 +82,9 @@ class Sensed(Closure):
 
     def power(self, given: Given, start: Start, load: np.ndarray) -> np.ndarray:
         return self._law.power(_unsensed(given), start, load)
+
+    def instant_power(self, given: Given, start: Start, load: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        return self._law.instant_power(_unsensed(given), start, load, velocities)
 
 
 def _unsensed(given: Given) -> Given:

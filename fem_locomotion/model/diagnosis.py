@@ -44,8 +44,10 @@ def _cause(model: Model, symptom: str, change: np.ndarray) -> str:
     if ground.contact == "free" and ground.gravity and ground.gravity[2] > 0 and not case.immersed:
         return "substrate.gravity points upwards, and lifts the body away. Down is -z: change the sign."
     remedies = ["a weaker gait", "a finer mesh"]
-    if np.abs(change).max() > SUDDEN:
+    if np.abs(change).max() > SUDDEN or case.time.inertia:
         remedies.insert(0, "a shorter time.step")
+    if ground.contact == "free" and not (case.time.inertia or case.immersed or len(model.body.clamped)):
+        remedies.insert(0, "time.inertia = true if the body topples")
     if newton.failure is not Failure.INADMISSIBLE:
         if ground.contact == "free" and case.material.viscosity < 1e3 * unresisted:
             remedies.insert(0, f"a material.viscosity of {1e5 * unresisted:.1g}, to hold the body as it tips or falls")

@@ -76,6 +76,7 @@ class EnergyMeter:
         squares = total(model.comm, self._observer.volume_weights @ velocity.reshape(-1, 3) ** 2).sum()
         viscous_power = model.case.material.viscosity * model.body.volume * squares
         imbalance = power + path_power + self._integral("other rates")
+        imbalance += sum(force.instant_power(velocity) - force.power() for force in model.forces)
         imbalance += self._potential_rate(state, velocity, activation)
         return Energies(self._contact(), self._integral("potential"), path_work, viscous_power, imbalance)
 

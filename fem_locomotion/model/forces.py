@@ -157,6 +157,10 @@ class Force(IterateCallback):
         """That it dissipates, over all ranks."""
         return 0.0
 
+    def instant_power(self, velocity: np.ndarray) -> float:
+        """The same at this velocity of the nodes, where `power` is a mean over the step."""
+        return self.power()
+
     def path_dependent_force(self) -> np.ndarray | float:
         """The part of its residual, on this rank's own nodes, whose work is neither an actuator's nor dissipated."""
         return 0.0

@@ -133,6 +133,9 @@ class ScalarUnknown(Force):
     def power(self) -> float:
         return float(self.law.power(self.given, self.start, np.array(self.load)))
 
+    def instant_power(self, velocity: np.ndarray) -> float:
+        return float(self.law.instant_power(self.given, self.start, np.array(self.load), self.meter.moves(velocity)))
+
     def _by_nodes(self, by: dict[str, np.ndarray]) -> np.ndarray:
         """From rows of derivatives by the measures."""
         return by["integrals"] @ self._slopes + self.meter.spread(by["points"])

@@ -224,9 +224,8 @@ class Newton:
         if self._ended:
             return 0.0
         self._carry_along()
-        unbalanced = (
-            self._line_search and self._age == 1 and self._force() > policy.UNBALANCED * self.equations.scales.force
-        )
+        fresh = self._line_search and self._age == 1 and size > 0  # no search can follow a correction of zero
+        unbalanced = fresh and self._force() > policy.UNBALANCED * self.equations.scales.force
         if unbalanced or (
             self._line_search and size > (policy.NEAR if self._exact or self._age == 1 else policy.CLOSE)
         ):

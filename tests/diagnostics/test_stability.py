@@ -74,6 +74,8 @@ def test_the_refined_answer_is_the_stable_one():
 
 def test_a_refined_run_keeps_the_warning():
     assert unstable(fl.simulate(column(3, 0, {"accuracy": 0.05}))) == ["substrate.gravity"]
+    still = magnet([-0.05, 0, 0], {"body.degree": None, "body.cells": [4, 1, 1], "accuracy": 0.02})
+    assert unstable(fl.simulate(still)) == ["coils.back.field"]
 
 
 def test_a_drag_that_hides_the_instability_from_each_step_does_not_hide_it_from_the_run():

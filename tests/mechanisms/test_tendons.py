@@ -190,3 +190,37 @@ def test_a_base_material_that_no_cell_has_changes_nothing():
     cases = [fl.load_case({}, WOUND | rubbing | each) for each in (whole, {"material.young": 2000})]
     assert build_body(cases[0]).controls.strokes == pytest.approx(build_body(cases[1]).controls.strokes)
     assert fl.simulate(cases[0]).midlines == pytest.approx(fl.simulate(cases[1]).midlines, abs=1e-9)
+
+
+def finger(side=1, **keys):
+    path = np.array([[0, 0.2, -0.3], [1.7, 0.35, -0.2], [3.8, 0.1, -0.3]]) * [1, side, 1]
+    body = {"size": [4, 1, 1], "cells": [4, 2, 2], "clamp": "head"}
+    return fl.load_case({"body": body, "tendons": {"cable": {"path": path} | keys}}, STATIC)
+
+
+@pytest.mark.parametrize("keys", [{"tension": 5}, {"pull": 0.1, "friction": 0.3}, {"tension": 5, "anchor": 0.3}])
+def test_a_mirrored_tendon_bends_the_body_the_mirrored_way(keys):
+    left, right, middle = (fl.simulate(finger(side, **keys)).midlines[-1] for side in (1, -1, 0))
+    assert left[-1, 1] > 0.02
+    assert right * [1, -1, 1] == pytest.approx(left, abs=1e-7)
+    assert middle[:, 1] == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("scheme", ["symplectic-euler", "bdf2"])
+def test_long_steps_of_a_rubbing_cable_are_not_taken_for_a_fault_of_the_model(scheme, monkeypatch):
+    monkeypatch.setattr("fem_locomotion.diagnostics.energy.MOST_UNEXPLAINED", 1e-5)
+    case = fl.load_case(finger(pull=0.3, friction=0.5), {"time.scheme": scheme})
+    summary = ramp(case, [0.3, 1, 0.4, 0.9]).summary
+    assert summary["energy_error"] > 1e-3
+    assert "energy" not in [each.kind for each in summary["warnings"]]
+
+
+def test_a_stored_case_that_names_no_strands_keeps_the_spiral():
+    case = fl.load_case(finger(tension=5), {"tendons.cable.strands": "spiral"})
+    stored = case.as_dict()
+    del stored["tendons"]["cable"]["strands"]
+    spiral, older = fl.simulate(case), fl.simulate(stored, out="run")
+    assert np.array_equal(older.midlines, spiral.midlines)
+    assert np.array_equal(fl.simulate("run/case.toml").midlines, spiral.midlines)
+    assert fl.simulate(finger(tension=5), out="run", resume=True).case.tendons["cable"].strands is None
+    assert not np.array_equal(fl.simulate(finger(tension=5).as_dict()).midlines, spiral.midlines)

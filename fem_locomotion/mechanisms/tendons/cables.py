@@ -148,3 +148,7 @@ class Threaded(Sheathed):
         steps = self._sliding(given)[0] - given.part[..., : self.eyelets - 2]
         drags = -np.diff(self._shares(given), axis=-1)
         return load * np.sum(drags * steps, axis=-1) * CableParameters(*given.numbers.T).stroke / start.dt
+
+    def instant_power(self, given: Given, start: Start, load: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        rates = -np.sum(self._spans(given.points)[0] * np.diff(velocities, axis=0), axis=1)
+        return -load * np.diff(self._shares(given)) @ np.cumsum(rates[:0:-1])[::-1]

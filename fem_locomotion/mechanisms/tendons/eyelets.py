@@ -13,10 +13,10 @@ from scipy import sparse
 from fem_locomotion.body.locate import locate
 from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.mechanisms.tendons.route import Route
-from fem_locomotion.mechanisms.tendons.strands import cell_size, spiral
+from fem_locomotion.mechanisms.tendons.sampling import Symmetric
+from fem_locomotion.mechanisms.tendons.strands import cell_size
 
-PAIRS = 16, 100  # of samples in a disc: the fewest and the most
-PLATE_PAIRS = 400
+FEWEST_RADII, PLATE_POINTS = 16, 800
 PLATE_REACH = 5  # of its first radius, as far as which a plate can be designed
 RIM = 0.1  # of the radius, on either side of which a disc fades out. So its mean is smooth in that radius
 DEPTHS = np.array([1e-4, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])  # of `radius`: how a disc follows a slanted face
@@ -50,17 +50,16 @@ class DiscLayout(NamedTuple):
     centre: np.ndarray
     along: np.ndarray
     inward: float  # how far along the cable its samples may move to find the solid
-    radii: np.ndarray  # of its pairs of samples
+    radii: np.ndarray  # of its samples
 
 
-def _sampled(mesh: Mesh, plans: list[DiscLayout]) -> Iterator[Disc]:
+def _sampled(mesh: Mesh, plans: list[DiscLayout], sampling: Symmetric) -> Iterator[Disc]:
     """Yield the discs, with each sample at the first depth that is in the solid. One search serves them all."""
     parts = []
     for centre, along, inward, radii in plans:
-        ring, areas = radii * spiral(len(radii)), np.pi * radii * np.gradient(radii)
-        offsets = np.c_[ring.real, ring.imag]
-        offsets, areas = np.vstack([offsets, -offsets, [0, 0]]), np.r_[areas, areas, 1e-9 * areas[0]]
-        points = centre + offsets @ np.linalg.svd(along[None])[2][1:]
+        areas = np.tile(2 * np.pi / sampling.copies * radii * np.gradient(radii), sampling.copies)
+        offsets, areas = np.vstack([sampling.points(radii), [0, 0]]), np.r_[areas, 1e-9 * areas[0]]
+        points = centre + offsets @ sampling.axes(along)
         parts.append((points, np.tile(inward * along, (len(points), 1)), offsets, areas))
     ends = np.cumsum([len(part[0]) for part in parts])
     points, moves, offsets, areas = map(np.concatenate, zip(*parts, strict=True))
@@ -86,12 +85,12 @@ class Eyelets:
     anchors: list[tuple[int, float]]  # of each end: its cell, and the area over which it pulls
 
     @classmethod
-    def along(cls, mesh: Mesh, route: Route, radius: float, plate: float | None) -> "Eyelets":
+    def along(cls, mesh: Mesh, route: Route, radius: float, plate: float | None, sampling: Symmetric) -> "Eyelets":
         widest, nudge = float(np.linalg.norm(mesh.extent)), 1e-3 * mesh.thickness
-        count = int(np.clip(12 * (radius / cell_size(mesh)) ** 2, *PAIRS))
+        count, rings = sampling.count(radius / cell_size(mesh), FEWEST_RADII), PLATE_POINTS // sampling.copies
         usual = (1 + RIM) * min(radius, widest) * np.sqrt((np.arange(count) + 0.5) / count)
         reach = PLATE_REACH * (plate or 0)
-        plated = min((1 + RIM) * reach, widest) * ((np.arange(PLATE_PAIRS) + 0.5) / PLATE_PAIRS) ** 1.5
+        plated = min((1 + RIM) * reach, widest) * ((np.arange(rings) + 0.5) / rings) ** 1.5
         plans = []
         for places in route.stations():
             points, depth = route.at(places), min(radius, np.ptp(places) / 2)
@@ -103,7 +102,7 @@ class Eyelets:
                 plans.append(
                     DiscLayout(point, along, reaching, plated if plate and place in (0, route.corners[-1]) else usual)
                 )
-        discs = list(_sampled(mesh, plans))
+        discs = list(_sampled(mesh, plans, sampling))
         return cls(
             discs, radius, reach, [(int(discs[end].cells[0]), discs[end].area(plate or radius)) for end in (0, -1)]
         )

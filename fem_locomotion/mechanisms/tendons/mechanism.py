@@ -24,6 +24,7 @@ from fem_locomotion.mechanisms.tendons import cables
 from fem_locomotion.mechanisms.tendons.closing import Closing
 from fem_locomotion.mechanisms.tendons.eyelets import Eyelets
 from fem_locomotion.mechanisms.tendons.route import Route
+from fem_locomotion.mechanisms.tendons.sampling import Spiral, Symmetric
 from fem_locomotion.mechanisms.tendons.strands import Bundle
 from fem_locomotion.model import quadrature
 from fem_locomotion.model.binding import Binder, Bound
@@ -62,6 +63,11 @@ def build(case: Case, body: Body) -> "Tendons | None":
     return Tendons([_tendon(case, body, name) for name in case.tendons]) if case.tendons else None
 
 
+def _predates(body: Body, table: str, name: str) -> bool:
+    """Whether the body goes on from a stored run that has this tendon's table, but not this key of it."""
+    return f"{table}.path" in body.resumed and f"{table}.{name}" not in body.resumed
+
+
 def _tendon(case: Case, body: Body, name: str) -> Tendon:
     spec, key, mesh = case.tendons[name], f"tendons.{name}", body.mesh
     route, radius = Route(mesh, path := np.array(spec.path), key), spec.radius or body.thickness / 4
@@ -69,10 +75,11 @@ def _tendon(case: Case, body: Body, name: str) -> Tendon:
         text = f"{key}.path turns at [{', '.join(f'{each:.4g}' for each in x)}], where no solid holds it."
         body.warnings.append(Caution("model", f"{key}.path", f"{text} It runs straight across that gap."))
     guide: Bundle | Eyelets
+    sampling = Symmetric() if spec.strands == "symmetric" and not _predates(body, key, "strands") else Spiral()
     if len(route.runs) > 1 or spec.anchor or spec.friction is not None:
-        guide = Eyelets.along(mesh, route, radius, spec.anchor)
+        guide = Eyelets.along(mesh, route, radius, spec.anchor, sampling)
     else:
-        guide = Bundle.round(mesh, path, radius)
+        guide = Bundle.round(mesh, path, radius, sampling)
     length, arm, section = route.corners[-1], np.abs(path[:, 1:]).max(), body.volume / body.length
     slenderness = length / (3 * section) * (1 + 12 * min(arm / body.thickness, 1) ** 2)
     modulus = rough_modulus(case, body, guide.cells)
@@ -112,10 +119,10 @@ class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Descri
         tendons, modulus = dict(case.tendons), greatest_modulus(case, body)
         for each in self.tendons if modulus != case.material.shear_modulus else []:
             spec, key = tendons[each.channel.name], each.channel.key
-            is_older = f"{key}.pull" in body.resumed and f"{key}.stiffness" not in body.resumed
-            if spec.pull and not (spec.stiffness or is_older):
+            if spec.pull and not (spec.stiffness or _predates(body, key, "stiffness")):
                 tendons[each.channel.name] = spec.filled(stiffness=float(f"{each.inextensible(modulus):.3g}"))
-        return case.filled(tendons=tendons)
+        older = [name for name in tendons if _predates(body, f"tendons.{name}", "strands")]
+        return case.filled(tendons=tendons | {name: tendons[name].filled(strands=None) for name in older})
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         for each in self.tendons:

@@ -1,6 +1,6 @@
 """The keys of [tendons]."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -35,6 +35,8 @@ class TendonKeys(ActuatorKeys):
     """The coefficient μ in its sheath. A turn by θ leaves exp(-μθ) of the tension, in the direction of its sliding."""
     smoothing: Annotated[Positive, Field(ge=1e-6, le=1), SMOOTHED, PURE] = 0.01
     """The share of its stroke over which friction changes sign. It goes slack over a tenth of that."""
+    strands: Literal["symmetric", "spiral"] | None = "symmetric"
+    """How its load is sampled round the path. An older case, which states `format` and not this, keeps `spiral`."""
 
     @model_validator(mode="after")
     def _pulls(self) -> Self:
@@ -59,3 +61,12 @@ class TendonKeys(ActuatorKeys):
 
 class CaseKeys(Traits):
     tendons: Annotated[dict[str, TendonKeys], PLAIN_NAMES] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stored_strands(cls, data: Any) -> Any:
+        """Every stored case states its format, and those of this version state their strands too."""
+        if not (isinstance(data, dict) and "format" in data and isinstance(tendons := data.get("tendons"), dict)):
+            return data
+        tables = {name: {"strands": None} | each if isinstance(each, dict) else each for name, each in tendons.items()}
+        return data | {"tendons": tables}

@@ -10,19 +10,14 @@ import numpy as np
 
 from fem_locomotion.body.locate import locate
 from fem_locomotion.io.mesh import Mesh, lagrange_element
+from fem_locomotion.mechanisms.tendons.sampling import Symmetric
 
 SAMPLES_ALONG = 12  # to a cell
-STRAND_PAIRS = 12, 100  # the fewest and the most
-GOLDEN = (np.sqrt(5) - 1) / 2
+FEWEST_RADII = 12
 
 
 def cell_size(mesh: Mesh) -> float:
     return float(np.cbrt(np.median(mesh.volumes)))
-
-
-def spiral(count: int) -> np.ndarray:
-    """Complex directions that, with their opposites, fill a disc evenly as the radius grows."""
-    return np.exp(1j * np.pi * GOLDEN * (np.arange(count) + 0.5))
 
 
 @dataclass(frozen=True)
@@ -33,8 +28,8 @@ class Bundle:
     anchors: list[tuple[int, float]]  # of each end: its cell, and the area over which the strands pull there
 
     @classmethod
-    def round(cls, mesh: Mesh, path: np.ndarray, radius: float) -> "Bundle":
-        cells, places, lengths, tangents, spreads = _strands(mesh, path, radius)
+    def round(cls, mesh: Mesh, path: np.ndarray, radius: float, sampling: Symmetric) -> "Bundle":
+        cells, places, lengths, tangents, spreads = _strands(mesh, path, radius, sampling)
         anchors = [(int(cells[end]), float(np.pi * radius**2 * spreads[end])) for end in (0, -1)]
         cells, owner = np.unique(cells, return_inverse=True)
         alignment = np.zeros((len(cells), 3, 3))
@@ -53,25 +48,22 @@ class Bundle:
         return Bundle(self.cells, self.density * thinning[:, None], alignment / square[:, None, None], self.anchors)
 
 
-def _strands(mesh: Mesh, path: np.ndarray, radius: float) -> list[np.ndarray]:
+def _strands(mesh: Mesh, path: np.ndarray, radius: float, sampling: Symmetric) -> list[np.ndarray]:
     """Short pieces of strand: the cell of each, its place there, its share of the length, and its direction.
 
     Last comes the share of the bundle's section that lies within the body, at each station along the path.
     """
     cell = cell_size(mesh)
-    strands = np.arange(int(np.clip(12 * (radius / cell) ** 2, *STRAND_PAIRS)))
-    disc = radius * np.sqrt((strands + 0.5) / len(strands)) * spiral(len(strands))
+    rings = sampling.count(radius / cell, FEWEST_RADII)
+    disc, stagger = sampling.points(radius * np.sqrt((np.arange(rings) + 0.5) / rings)), sampling.stagger(rings)
     pieces = []
     for start, span in zip(path, np.diff(path, axis=0), strict=False):
         if not (length := np.linalg.norm(span)):
             continue
         count = int(np.ceil(SAMPLES_ALONG * length / cell))
-        across = np.linalg.svd(span[None])[2][1:]
-        offsets = np.c_[disc.real, disc.imag] @ across
-        # Opposite strands are staggered oppositely, so that each pair is centred on the path.
-        offsets += ((strands * np.sqrt(2) + 0.3) % 1 - 0.5)[:, None] * span / count
+        offsets = disc @ sampling.axes(span) + np.outer(stagger, span / count)
         centres = start + (np.arange(count)[:, None] + 0.5) / count * span
-        points = centres[:, None] + np.vstack([np.zeros(3), offsets, -offsets])
+        points = centres[:, None] + np.vstack([np.zeros(3), offsets])
         pieces.append((points, np.full(count, length / count), np.tile(span / length, (count, 1))))
     points, lengths, tangents = map(np.concatenate, zip(*pieces, strict=True))
     cells, places, outside = locate(mesh, points.reshape(-1, 3))
