@@ -21,9 +21,10 @@ from vtkmodules import vtkCommonDataModel
 from vtkmodules.vtkCommonCore import vtkOutputWindow
 
 from fem_locomotion.io.mesh import Mesh, box_mesh, lagrange_element
-from fem_locomotion.io.meshes import isolation, read_mesh
+from fem_locomotion.io.meshes import isolation, load
 from fem_locomotion.io.meshes.gmsh_model import session
 from fem_locomotion.support.errors import InputError
+from fem_locomotion.support.progress import Progress
 
 FORMATS = [
     *("msh22", "msh22-binary", "msh41", "msh41-binary"),
@@ -211,6 +212,10 @@ def write_stl(corners, path, binary=False):
 def saved(path, text):
     path.write_text(text)
     return path
+
+
+def read_mesh(path, size=None):
+    return load(path, size, Progress()).mesh
 
 
 def assert_refused(path, cause, size=None):

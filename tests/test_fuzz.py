@@ -14,12 +14,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from mesh_samples import TETRAHEDRA, words, write_mesh
+from mesh_samples import TETRAHEDRA, read_mesh, words, write_mesh
 
 import fem_locomotion as fl
 from fem_locomotion.case.gait_table import read_gait_table
 from fem_locomotion.case.load import BUNDLED, bundled_names, parse_overrides
-from fem_locomotion.io.meshes import read_mesh
 from fem_locomotion.support.errors import InputError
 
 EFFORT = int(os.environ.get("FUZZ", "1"))

@@ -79,9 +79,8 @@ def solving(without: Sequence[str] = ()) -> Callable[[Callable[..., None]], Call
             from fem_locomotion.cli.session import open_session
 
             source = Path(arguments.get("case") or arguments.get("track") or "paper").name.partition(".")[0]
-            with open_session(
-                name, options.out or arguments.get("run") or Path("runs", f"{source}-{name}"), options
-            ) as session:
+            out = options.out or arguments.get("run") or Path("runs", f"{source}-{name}")
+            with open_session(name, out, options) as session:
                 function(session, **arguments)
 
         vars(command)["__signature__"] = Signature([*own, *reading.values(), *shared.values()])  # for Typer

@@ -34,10 +34,8 @@ def main() -> None:
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         remedy = "Free some space, then repeat the command with --resume." if full else "Check the path and its rights."
-        _end(
-            f"Error: {error.filename or 'A file'} cannot be used: {error.strerror}. {remedy}",
-            FAILED if full else BAD_INPUT,
-        )
+        message = f"Error: {error.filename or 'A file'} cannot be used: {error.strerror}. {remedy}"
+        _end(message, FAILED if full else BAD_INPUT)
     except MemoryError:
         _end("Failed: out of memory. Use fewer cells or steps, a lower solver.memory, or more machines.", FAILED)
     except Exception:

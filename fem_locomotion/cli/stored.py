@@ -103,14 +103,11 @@ def new(
         return
     if name not in titles:
         raise InputError(f"{name} is not a bundled case. {suggestion(name, titles)}")
-    path, text = (
-        _vacant(file or Path(f"{name}.toml"), overwrite),
-        (BUNDLED / f"{name}.toml").read_text(encoding="utf-8"),
-    )
-    for _, table, key, _ in file_keys(load_case(BUNDLED / f"{name}.toml").as_dict()):
+    path, template = _vacant(file or Path(f"{name}.toml"), overwrite), BUNDLED / f"{name}.toml"
+    for _, table, key, _ in file_keys(load_case(template).as_dict()):
         source = Path(table[key])
         copy, content = path.with_name(source.name), source.read_bytes()
         if not (copy.is_file() and copy.read_bytes() == content):
             _vacant(copy, overwrite).write_bytes(content)
-    write_text(path, text.replace("../../meshes/", ""))
+    write_text(path, template.read_text(encoding="utf-8").replace("../../meshes/", ""))
     terminal.say(f"Wrote {path}. Run it with: fem-locomotion simulate {path}")

@@ -102,11 +102,7 @@ class Mesh:
     @cached_property
     def facet_ids(self) -> np.ndarray:
         """A number for each of `facets`, equal where two cells share the face."""
-        corners = np.sort(self.facet_corners(self.facets), axis=1)
-        order = np.lexsort(corners.T)
-        ids = np.empty(len(order), dtype=np.int64)
-        ids[order] = np.r_[0, np.cumsum(np.diff(corners[order], axis=0).any(axis=1))]
-        return ids
+        return row_numbers(self.facet_corners(self.facets))
 
     @cached_property
     def skin(self) -> np.ndarray:
@@ -127,6 +123,15 @@ class Mesh:
             vectors = np.cross(x[:, 3] - x[:, 0], x[:, 2] - x[:, 1]) / 2
         outward = np.einsum("fi,fi->f", vectors, x.mean(axis=1) - self.centres[facets[:, 0]])
         return vectors * np.sign(outward)[:, None]
+
+
+def row_numbers(rows: np.ndarray) -> np.ndarray:
+    """A number for each row, equal for rows that hold the same nodes in any order."""
+    rows = np.sort(rows, axis=1)
+    order = np.lexsort(rows.T)
+    numbers = np.empty(len(rows), dtype=np.int64)
+    numbers[order] = np.r_[0, np.cumsum(np.diff(rows[order], axis=0).any(axis=1))]
+    return numbers
 
 
 def without(facets: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-import fem_locomotion
 from fem_locomotion.io.text.quantities import readable_unit
 from fem_locomotion.report.rounding import measure
 from fem_locomotion.report.scene import build_scene, view_axes
@@ -33,7 +32,7 @@ def animate(run: Run, size: tuple[int, int] = SIZE, most_frames: int = MOST_FRAM
     np.savez(scene := io.BytesIO(), allow_pickle=False, size=size, **_arrays(run, most_frames))
     # PETSc aborts on the SIGPIPE that a dead renderer causes. This blocks it for the calling thread alone.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])
-    paths = [str(Path(fem_locomotion.__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", "fem_locomotion.report.render"],
@@ -62,6 +61,7 @@ def _arrays(run: Run, most_frames: int) -> dict[str, np.ndarray]:
     scene = build_scene(run, most_frames, MOST_VALUES)
     colouring = scene.colourings[0]
     size, unit = readable_unit(colouring.limits[1], colouring.unit if run.case.units else "")
+    no_strokes = scene.points[:, :0, None].repeat(2, axis=2)
     entries = {
         "clock": [f"t = {measure(run.case, time, 's')}" for time in scene.times],
         "points": scene.points,
@@ -71,9 +71,7 @@ def _arrays(run: Run, most_frames: int) -> dict[str, np.ndarray]:
         "limits": np.divide(colouring.limits, size),
         "colours": colouring.colours,
         "tints": scene.tints,
-        "strokes": np.concatenate(
-            [scene.points[:, :0, None].repeat(2, axis=2), *(part.strokes for part in scene.parts)], axis=1
-        ),
+        "strokes": np.concatenate([no_strokes, *(part.strokes for part in scene.parts)], axis=1),
         "inks": [part.ink for part in scene.parts for _ in part.strokes[0]],
         "obstacle_points": scene.obstacles[0],
         "obstacle_faces": scene.obstacles[1],

@@ -54,7 +54,7 @@ def _lead(run: Run) -> tuple[Measure | None, float]:
 
 
 def _figure(run: Run, lead: Measure, error: float) -> Figure:
-    value, span = lead.value(run.outline), "in the last cycle" if lead.start(run.outline) else "over the whole run"
+    value, span = lead.value(run.outline), _span(lead.start(run.outline))
     meaning = {
         "swing": f"between its furthest places {span}",
         "bend": "from the start to the end",
@@ -107,8 +107,8 @@ def _lengths(run: Run, distance: float) -> str:
     return f"{rounded(distance / run.summary['length'])} body lengths"
 
 
-def _span(journey: Journey) -> str:
-    return "in the last cycle" if journey.start else "over the whole run"
+def _span(start: int) -> str:
+    return "in the last cycle" if start else "over the whole run"
 
 
 def _findings(run: Run) -> list[Figure]:
@@ -147,12 +147,12 @@ def _speed(journey: Journey, error: float) -> Figure:
     run = journey.run
     relative = f"{_lengths(run, journey.speed)} per {'second' if run.case.units else 'unit time'}"
     value = measure(run.case, journey.speed, "m/s", error / journey.duration)
-    return Figure("Speed", value, f"{relative}, {_span(journey)}")
+    return Figure("Speed", value, f"{relative}, {_span(journey.start)}")
 
 
 def _travel(journey: Journey, error: float) -> Figure:
     run, start = journey.run, journey.start
-    ahead, moved = run.midlines[start, 0] - run.midlines[start, -1], journey.path[-1] - journey.path[start]
+    ahead, moved = run.midlines[start, 0] - run.midlines[start, -1], journey.centroids[-1] - journey.centroids[start]
     along = ahead @ moved / (np.linalg.norm(ahead) * journey.distance or np.inf)
     way = ", head first" if along > 0.7 else ", tail first" if along < -0.7 else ""
     value, lengths = measure(run.case, journey.distance, "m", error), _lengths(run, journey.distance) + way

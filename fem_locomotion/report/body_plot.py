@@ -83,9 +83,8 @@ def _draw(axes: Axes, body: Body, axis: int, towards: np.ndarray, colours: np.nd
     facing = np.flatnonzero(areas @ towards > 1e-6 * np.linalg.norm(areas, axis=1))
     facing = facing[np.argsort(corners[facing].mean(axis=1) @ towards)]
     edge = 0.3 if len(facing) < 5000 else 0
-    axes.add_collection(
-        PolyCollection(corners[facing][:, :, [0, axis]], facecolors=colours[facing], edgecolors="0.3", linewidths=edge)
-    )
+    outlines = corners[facing][:, :, [0, axis]]
+    axes.add_collection(PolyCollection(outlines, facecolors=colours[facing], edgecolors="0.3", linewidths=edge))
     head = mesh.points[mesh.points[:, 0] <= 0.01 * body.length, axis].mean()
     axes.annotate("head", (0, head), (-6, 0), textcoords="offset points", ha="right", va="center", weight="bold")
     axes.update_datalim([(-0.06 * body.length, head)])
@@ -107,8 +106,8 @@ def _draw_obstacles(axes: Axes, body: Body, axis: int, case: Case) -> None:
 
 def _draw_insides(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> list[Patch]:
     """Numbered cavities and walls, as if seen through the body. Returns their legend."""
-    mesh, legend = body.mesh, []
-    walls = {str(number): wall for number, wall in enumerate(marking.cavities(mesh), start=1)}
+    mesh, cavities = body.mesh, marking.cavities(body.mesh)
+    walls = {str(number): wall for number, wall in enumerate(cavities, start=1)}
     for own in (each for each in sketches if isinstance(each, Wall)):
         number = next((f"{key}: " for key, wall in walls.items() if np.array_equal(wall, own.facets)), "")
         walls.pop(number[:-2], None)
@@ -116,13 +115,9 @@ def _draw_insides(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> 
     for label, wall in walls.items():
         corners = mesh.points[mesh.cells[wall[:, :1], marking.facet_edges(mesh, wall)[..., 0]]]
         axes.add_collection(PolyCollection(corners[:, :, [0, axis]], facecolors=COLOURS[5], alpha=0.45))
-        x = marking.middle(mesh, wall)
-        axes.text(
-            x[0], x[axis], label, ha="center", va="center", weight="bold", bbox={"fc": "white", "lw": 0, "pad": 2}
-        )
-    if marking.cavities(mesh):
-        legend.append(Patch(color=COLOURS[5], label="cavity"))
-    return legend
+        x, y = marking.middle(mesh, wall)[[0, axis]]
+        axes.text(x, y, label, ha="center", va="center", weight="bold", bbox={"fc": "white", "lw": 0, "pad": 2})
+    return [Patch(color=COLOURS[5], label="cavity")] if cavities else []
 
 
 def _draw_parts(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> list[Patch]:

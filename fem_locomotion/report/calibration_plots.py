@@ -26,12 +26,8 @@ def calibration_panels(run: Run) -> list[Panel]:
         axes = sorted(sizes, key=lambda axis: -sizes[axis])
         title = "" if alone else f"{name[:20]}: "
         plane = "".join(sorted(["x", next(axis for axis in axes if axis != "x")]))
-        panels.append(
-            Panel(
-                partial(_paths, table, plane, title),
-                caption="Dots are the recording, in the frame of the model. Lines are the model; grey is its midline.",
-            )
-        )
+        caption = "Dots are the recording, in the frame of the model. Lines are the model; grey is its midline."
+        panels.append(Panel(partial(_paths, table, plane, title), caption=caption))
         panels += [Panel(partial(_moves, table, axis, title)) for axis in axes[: 2 if alone else 1]]
         caption = "Noise scatters about zero. A pattern is something that the model lacks."
         panels.append(Panel(partial(_errors, table, axes, title), caption=caption))

@@ -19,8 +19,7 @@ def flow_map(axes: Axes, run: Run) -> None:
     midline = run.midlines[-1][:, [0, "xyz".index(other)]]
     axes.plot(*midline.T, color=COLOURS[1], linewidth=2.5, marker="o", markevery=[0])
     unit = " m/s" if run.case.units else ""
-    axes.set(
-        title=f"The flow at the end; darkest at {speeds.max():.2g}{unit}", xlabel="x", ylabel=other, aspect="equal"
-    )
+    title = f"The flow at the end; darkest at {speeds.max():.2g}{unit}"
+    axes.set(title=title, xlabel="x", ylabel=other, aspect="equal")
     axes.locator_params(nbins=5)
     show_units(axes, run.case.length_unit == "m", x="m", y="m")

@@ -9,54 +9,41 @@ from fem_locomotion.report.rounding import percent, rounded, rounded_vector
 from fem_locomotion.report.tables import design_table
 from fem_locomotion.runs.run import Run
 
-LABELS = {
-    "status": "Status",
-    "displacement": "Displacement",
-    "error_estimate": "Estimated error",
-    "error_parts": "Its parts",
-    "measured_displacement": "Measured displacement",
-    "drag_ratio": "Drag ratio",
-    "drag_ratio_range": "Ratios that fit about as well",
-    "shape_error": "Shape error (r.m.s. / length)",
-    "path_misfit": "Path misfit / travel",
-    "recording_misfit": "Misfit / recorded motion",
-    "cost": "Cost",
-    "target_miss": "Misses its goal by",
-    "arrival_time": "Arrival time",
-    "body_lengths_per_cycle": "Body lengths per cycle",
-    "cost_of_transport": "Cost of transport",
-    "efficiency": "Swimming efficiency",
-    "reynolds_number": "Reynolds number",
-    "strouhal_number": "Strouhal number",
-    "mean_power": "Mean power",
-    "dissipated_energy": "Dissipated energy",
-    "elastic_energy": "Final elastic energy",
-    "min_gap": "Lowest gap",
-    "self_contact_time": "Passes through itself at",
-    "gradient_norm": "Gradient norm",
-    "taylor_order": "Taylor order",
-    "method": "Method",
-    "forward_solves": "Forward solves",
-    "stop_reason": "Stopped",
-    "solve_seconds": "Solve seconds",
+# Each key of the summary that is shown, in order, with its label and its SI unit.
+HEADLINES = {
+    "status": ("Status", None),
+    "displacement": ("Displacement", "m"),
+    "error_estimate": ("Estimated error", None),
+    "error_parts": ("Its parts", None),
+    "measured_displacement": ("Measured displacement", "m"),
+    "drag_ratio": ("Drag ratio", None),
+    "drag_ratio_range": ("Ratios that fit about as well", None),
+    "shape_error": ("Shape error (r.m.s. / length)", None),
+    "path_misfit": ("Path misfit / travel", None),
+    "recording_misfit": ("Misfit / recorded motion", None),
+    "cost": ("Cost", None),
+    "target_miss": ("Misses its goal by", "m"),
+    "arrival_time": ("Arrival time", "s"),
+    "body_lengths_per_cycle": ("Body lengths per cycle", None),
+    "cost_of_transport": ("Cost of transport", "J/m"),
+    "efficiency": ("Swimming efficiency", None),
+    "reynolds_number": ("Reynolds number", None),
+    "strouhal_number": ("Strouhal number", None),
+    "mean_power": ("Mean power", "W"),
+    "dissipated_energy": ("Dissipated energy", "J"),
+    "elastic_energy": ("Final elastic energy", "J"),
+    "min_gap": ("Lowest gap", "m"),
+    "self_contact_time": ("Passes through itself at", "s"),
+    "gradient_norm": ("Gradient norm", None),
+    "taylor_order": ("Taylor order", None),
+    "method": ("Method", None),
+    "forward_solves": ("Forward solves", None),
+    "stop_reason": ("Stopped", None),
+    "solve_seconds": ("Solve seconds", None),
 }
-
-SI_UNITS = {
-    "displacement": "m",
-    "measured_displacement": "m",
-    "target_miss": "m",
-    "arrival_time": "s",
-    "cost_of_transport": "J/m",
-    "dissipated_energy": "J",
-    "elastic_energy": "J",
-    "min_gap": "m",
-    "mean_power": "W",
-    "self_contact_time": "s",
-    "work": "J",
-    # Of actuators, in runs that do not state their unit.
-    "pressure": "Pa",
-    "tension": "N",
-}
+LABELS = {key: label for key, (label, _) in HEADLINES.items()}
+SI_UNITS = {key: unit for key, (_, unit) in HEADLINES.items()}
+ACTUATOR_UNITS = {"work": "J", "pressure": "Pa", "tension": "N"}  # for runs that do not state them
 
 
 def in_words(value: Any, unit: str | None = None) -> str:
@@ -89,13 +76,11 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
         if summary.get("error_of") and summary.get("error_estimate") is not None:
             shown["error_estimate"] += f" of the {summary['error_of']}"
         shown["error_parts"] = ", ".join(f"{name} {percent(value)}" for name, value in parts.items() if value != 0)
-    units = SI_UNITS if summary.get("units") else {}
+    units = SI_UNITS | ACTUATOR_UNITS if summary.get("units") else {}
     lines = {label: _brief(shown[key], units.get(key)) for key, label in LABELS.items() if shown.get(key) is not None}
     for name, actuator in summary.get("actuators", {}).items():
-        work, peak = (
-            _brief(actuator["work"], units.get("work")),
-            _brief(actuator["peak_load"], actuator.get("unit") or units.get(actuator["quantity"])),
-        )
+        work = _brief(actuator["work"], units.get("work"))
+        peak = _brief(actuator["peak_load"], actuator.get("unit") or units.get(actuator["quantity"]))
         lines[f"Actuator {name}"] = f"work {work}, peak {actuator['quantity']} {peak}"
     return lines
 

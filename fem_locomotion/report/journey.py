@@ -20,12 +20,8 @@ class Journey:
         return self.table["time"]
 
     @property
-    def path(self) -> np.ndarray:
-        return np.stack([self.table[axis] for axis in "xyz"], axis=1)
-
-    @property
     def centroids(self) -> np.ndarray:
-        return self.path
+        return np.stack([self.table[axis] for axis in "xyz"], axis=1)
 
     @property
     def start(self) -> int:
@@ -43,7 +39,7 @@ class Journey:
         return Travel(case.filled(time=case.time.filled(step=float(self.time[1]))) if len(self.time) > 1 else case)
 
     def distance_from(self, row: int) -> float:
-        return float(np.linalg.norm(self._travel.axes @ (self.path[-1] - self.path[row])))
+        return float(np.linalg.norm(self._travel.axes @ (self.centroids[-1] - self.centroids[row])))
 
     @property
     def distance(self) -> float:
@@ -64,7 +60,7 @@ class Journey:
 
     def progress(self) -> tuple[str, np.ndarray]:
         """What the objective counts as getting on, and how much of it there is at each time."""
-        goal, path = self.run.case.objective, self.path
+        goal, path = self.run.case.objective, self.centroids
         if goal and self.run.summary["command"] == "optimize":
             if goal.direction is not None:
                 return "in the goal's direction", (path - path[0]) @ goal.direction / np.linalg.norm(goal.direction)
@@ -76,7 +72,7 @@ class Journey:
     def waypoint_miss(self) -> float:
         """The root mean square."""
         waypoints = self.run.case.objective.waypoints if self.run.case.objective else []
-        there = np.array([np.interp([each.time for each in waypoints], self.time, x) for x in self.path.T]).T
+        there = np.array([np.interp([each.time for each in waypoints], self.time, x) for x in self.centroids.T]).T
         return float(np.sqrt(np.mean(np.sum((there - [each.point for each in waypoints]) ** 2, axis=1))))
 
 

@@ -56,9 +56,8 @@ def build_parts(
         elif mark.vector.any():
             tails = middles[:, polygons].mean(axis=1) if len(polygons) else points[:, :1].sum(axis=1)
             arrows = np.stack([tails, tails + FORCE * size * mark.vector / np.linalg.norm(mark.vector)], axis=1)
-        parts.append(
-            Part(mark.kind, mark.label, ink.get(mark.label, ""), polygons, points, arrows, *_load(run, mark, rows))
-        )
+        load = _load(run, mark, rows)
+        parts.append(Part(mark.kind, mark.label, ink.get(mark.label, ""), polygons, points, arrows, *load))
     for label in dict.fromkeys(mark.label for mark in marks if mark.kind == "field"):
         sources = [mark for mark in marks if mark.kind == "field" and mark.label == label]
         parts.append(_field(run, sources, rows, ink[label]))

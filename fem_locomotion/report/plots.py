@@ -84,10 +84,8 @@ def show_units(axes: Axes, in_si: object, **units: str) -> None:
 def space_time(axes: Axes, times: np.ndarray, values: np.ndarray, title: str, limit: float = 0) -> None:
     """One row of `values` to each step, from head to tail."""
     limit = limit or np.abs(values).max(initial=0) or 1
-    extent = (0, times[-1] or 1, 1, 0)
-    image = axes.imshow(
-        values.T, SIGNED, aspect="auto", extent=extent, vmin=-limit, vmax=limit, interpolation="nearest"
-    )
+    layout: Any = {"aspect": "auto", "extent": (0, times[-1] or 1, 1, 0), "interpolation": "nearest"}
+    image = axes.imshow(values.T, SIGNED, vmin=-limit, vmax=limit, **layout)
     axes.set(title=title, xlabel="time", ylabel="head (0) to tail (1)")
     axes.figure.colorbar(image, ax=axes, pad=0.02)
 
@@ -121,9 +119,9 @@ def bending(run: Run) -> tuple[str, np.ndarray]:
     return "vertical" if upright else "sideways", (bends[1:] - bends[0] + posed) * length
 
 
-def curvature_map(axes: Axes, run: Run, title: str = "Curvature") -> None:
+def curvature_map(axes: Axes, run: Run) -> None:
     way, values = bending(run)
-    space_time(axes, run.time, values.round(3), f"{title} from rest × length, {way}")
+    space_time(axes, run.time, values.round(3), f"Curvature from rest × length, {way}")
 
 
 def cost_history(axes: Axes, runs: dict[str, Run]) -> None:

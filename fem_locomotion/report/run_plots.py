@@ -70,7 +70,7 @@ def sections(run: Run) -> list[Section]:
         Section("Checks", [Panel(_taylor, "taylor" in run.tables), Panel(_misfit, "misfit" in run.tables)]),
         Section(
             "First guess beside optimum" if guessed else "The search",
-            [Panel(_progress, guessed), Panel(_cost, searched)],
+            [Panel(_progress, guessed), Panel(lambda axes, run: cost_history(axes, {"": run}), searched)],
             guess_table(run),
         ),
         Section("The body, before and after", design_panels(run), design_table(run)),
@@ -122,10 +122,6 @@ def _progress(axes: Axes, run: Run) -> None:
     show_units(axes, run.case.length_unit == "m", y="m")
 
 
-def _cost(axes: Axes, run: Run) -> None:
-    cost_history(axes, {"": run})
-
-
 def _centroid(axes: Axes, run: Run) -> None:
     moved = run.centroid - run.centroid[0]
     for name, values, colour in zip("xyz", moved.T, COLOURS, strict=False):
@@ -138,12 +134,8 @@ def _centroid(axes: Axes, run: Run) -> None:
 
 def _bars(axes: Axes, bars: Mapping[str, float], title: str, label: str) -> None:
     """Each under its name, which may be too long for the margin."""
-    axes.barh(
-        range(len(bars)),
-        [100 * value for value in bars.values()],
-        0.38,
-        color=[COLOURS[value < 0] for value in bars.values()],
-    )
+    colours = [COLOURS[value < 0] for value in bars.values()]
+    axes.barh(range(len(bars)), [100 * value for value in bars.values()], 0.38, color=colours)
     for row, name in enumerate(bars):
         axes.text(0.01, row - 0.22, name, transform=axes.get_yaxis_transform(), va="bottom", size=8.5)
     axes.set(title=title, xlabel=label, yticks=[], ylim=(max(len(bars), 4) - 0.5, -0.9))
@@ -160,10 +152,9 @@ def _error_parts(axes: Axes, run: Run) -> None:
 
 
 def _sensitivities(axes: Axes, run: Run) -> None:
-    ranked = sorted(
-        ((key, size) for key, size in run.summary["sensitivities"].items() if size), key=lambda pair: -abs(pair[1])
-    )
-    bars = {f"{key[-44:]}: {size:+.1%}": size for key, size in ranked[:MOST_BARS]}
+    sizes = {key: size for key, size in run.summary["sensitivities"].items() if size}
+    ranked = sorted(sizes, key=lambda key: -abs(sizes[key]))
+    bars = {f"{key[-44:]}: {sizes[key]:+.1%}": sizes[key] for key in ranked[:MOST_BARS]}
     _bars(axes, bars, "What to measure first", "change of the leading figure (%) if the value is 10% higher")
 
 
@@ -177,7 +168,7 @@ def _path(axes: Axes, run: Run) -> None:
     if track := run.tables.get("track"):
         axes.plot(track["x"], track["y"], color=COLOURS[1], linewidth=3, label="measured")
     if guess := first_guess(run):
-        axes.plot(*guess.path[:, :2].T, **GUESS)
+        axes.plot(*guess.centroids[:, :2].T, **GUESS)
     axes.plot(*run.centroid[:, :2].T, color=COLOURS[0], label="predicted" if track else "centroid")
     if len(aims := goals(run)):
         axes.plot(*aims[:, :2].T, "D", color=COLOURS[2], markersize=6, label="goal")

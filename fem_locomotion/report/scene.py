@@ -137,24 +137,14 @@ def build_scene(run: Run, most_frames: int, most_values: float, most_triangles: 
         Colouring(*key, np.array([each.get(key, np.zeros(len(polygons))) for each in fields])) for key in fields[-1]
     ]
     colourings = [each for each in colourings if each.values.any()] or colourings[:1]
-    parts = []
+    parts, moments, positions = [], np.array(times), np.array(points)
     if marks:
         middles = np.array([each[polygons].mean(axis=1) for each in points])
-        parts = build_parts(run, marks, [*map(np.array, zip(*places, strict=True))], np.array(times), middles, kept)
-        inside = _inside(parts, middles.shape[:2])
+        parts = build_parts(run, marks, [*map(np.array, zip(*places, strict=True))], moments, middles, kept)
         muscles_lead = colourings[0].label == "Activation" and not run.case.actuators and colourings[0].values.any()
-        colourings.insert(int(muscles_lead), inside)
-    grounded = case.substrate.contact != "none" and case.substrate.ground
-    return Scene(
-        np.array(times),
-        np.array(points),
-        polygons,
-        colourings,
-        surroundings(case, np.array(points)),
-        run.summary["ground"] if grounded else None,
-        goals(run),
-        parts,
-    )
+        colourings.insert(int(muscles_lead), _inside(parts, middles.shape[:2]))
+    ground = run.summary["ground"] if case.substrate.contact != "none" and case.substrate.ground else None
+    return Scene(moments, positions, polygons, colourings, surroundings(case, positions), ground, goals(run), parts)
 
 
 def _inside(parts: list[Part], shape: tuple[int, ...]) -> Colouring:
@@ -178,7 +168,12 @@ def surroundings(case: Case, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def goals(run: Run) -> np.ndarray:
     """The points that an optimiser aimed at."""
-    goal = run.case.objective if run.summary.get("command") == "optimize" else None
+    return goals_of(run.case) if run.summary.get("command") == "optimize" else np.zeros((0, 3))
+
+
+def goals_of(case: Case) -> np.ndarray:
+    """The waypoints and the target of a case's objective, as point × 3."""
+    goal = case.objective
     points = [] if goal is None else [*(each.point for each in goal.waypoints), *filter(None, [goal.target])]
     return np.array(points).reshape(-1, 3)
 
@@ -232,8 +227,6 @@ def _thinned(
         boxes = np.c_[np.round((points - points.min(axis=0)) / np.minimum(side, extent / 3)).astype(int), sheets]
         _, box, counts = np.unique(np.ravel_multi_index(boxes.T, boxes.max(axis=0) + 1), False, True, True)
         merged = box[faces]
-        if (
-            len(kept := np.flatnonzero((merged != np.roll(merged, 1, axis=1)).all(axis=1))) <= most
-            or side > extent.max()
-        ):
+        kept = np.flatnonzero((merged != np.roll(merged, 1, axis=1)).all(axis=1))
+        if len(kept) <= most or side > extent.max():
             return sparse.csr_array((1 / counts[box], (box, np.arange(len(box))))), merged[kept], origins[kept]

@@ -29,10 +29,8 @@ def plot_sweep(keys: list[str], table: list[dict[str, Any]], path: Path) -> None
     figure, grid = panels(1, 2, width=5.6, height=4)
     shown = {"Travel in x": dx, "Distance travelled": np.hypot(dx, dy)}
     if len(figures := {row.get("figure") for row in table} - {None}) == 1 and figures != {"travel"}:
-        shown = {
-            str(*figures).capitalize(): np.array([row["figure_value"] for row in table], dtype=float),
-            "Travel in x": dx,
-        }
+        leading = np.array([row["figure_value"] for row in table], dtype=float)
+        shown = {str(*figures).capitalize(): leading, "Travel in x": dx}
     for axes, (title, values) in zip(grid, shown.items(), strict=True):
         axes.set(title=title, xlabel=keys[0])
         if len(numeric) == len(keys) == 2 and min(len(set(columns[key])) for key in keys) > 1:

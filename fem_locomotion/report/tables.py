@@ -43,12 +43,6 @@ def design_table(run: Run) -> Rows:
         was = before.get(name)
         change = f"{now / was - 1:+.0%}" if was and np.isscalar(was) else ""
         entry = run.case.design.get(name)
-        rows.append(
-            [
-                f"{name} ({entry.key or entry.profile})" if entry and name != entry.profile else name,
-                shown(name, was),
-                shown(name, now),
-                change,
-            ]
-        )
+        label = f"{name} ({entry.key or entry.profile})" if entry and name != entry.profile else name
+        rows.append([label, shown(name, was), shown(name, now), change])
     return [["", "Before", "After", "Change"], *rows] if rows else []

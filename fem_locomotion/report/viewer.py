@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fem_locomotion.io.text.quantities import denoised
 from fem_locomotion.report.journey import first_guess
 from fem_locomotion.report.parts import Part
 from fem_locomotion.report.rounding import measure, rounded
@@ -43,7 +44,7 @@ def page_scene(run: Run) -> Scene:
 def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, Any]:
     """Places are relative to a cube of side 1 that holds them all. No text of the user's goes to plotly.js."""
     case, guess, (spacing, lines) = run.case, first_guess(run), scene.grid()
-    paths = {"path": run.centroid} | ({"guess": guess.path} if guess else {})
+    paths = {"path": run.centroid} | ({"guess": guess.centroids} if guess else {})
     if track := run.tables.get("track"):
         paths["measured"] = np.c_[track["x"], track["y"], np.full(len(track["x"]), run.centroid[0, 2])]
     seen = np.vstack([scene.points.reshape(-1, 3), scene.goals, *paths.values()])
@@ -65,10 +66,10 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
     rows = np.abs(np.subtract.outer(scene.times, run.time)).argmin(axis=1)
     dots = {"path": run.centroid[rows], "head": run.midlines[rows, 0]}
     if guess:
-        dots["guess"] = np.array([np.interp(scene.times, guess.time, x) for x in guess.path.T]).T
+        dots["guess"] = np.array([np.interp(scene.times, guess.time, x) for x in guess.centroids.T]).T
 
     def packed(part: Part) -> dict[str, Any]:
-        loads = [] if part.loads is None else part.loads.tolist()
+        loads = [] if part.loads is None else denoised(part.loads, np.abs(part.loads).max(), 1e-4)
         return {
             "kind": part.kind,
             "label": part.label,
@@ -76,7 +77,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
             "points": list(map(placed, part.points)),
             "arrows": part.arrows.tolist() if part.kind == "field" else list(map(placed, part.arrows)),
             "rim": rim(scene.polygons[part.polygons]).tolist() if part.kind in ("layer", "region") else [],
-            "readings": [rounded(load, case.units and part.unit) for load in _denoised(loads)],
+            "readings": [rounded(load, case.units and part.unit) for load in loads],
         }
 
     return {
@@ -116,11 +117,6 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
         "roams": scene.roams,
         "caption": _caption(run, scene, spacing),
     }
-
-
-def _denoised(loads: list[float]) -> list[float]:
-    least = 1e-4 * max(map(abs, loads), default=0)
-    return [load if abs(load) > least else 0 for load in loads]
 
 
 def _caption(run: Run, scene: Scene, spacing: float) -> str:

@@ -19,6 +19,7 @@ from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
 CAUTIONS = "warning_kinds"
+READ_ERRORS = (OSError, ValueError, KeyError, IndexError, TypeError, EOFError, zipfile.BadZipFile, csv.Error)
 
 
 @contextmanager
@@ -39,12 +40,13 @@ def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[Path]:
+def reading(path: Path, *parse_errors: type[Exception]) -> Iterator[Path]:
+    """Turns a failure to read the file into one message. `parse_errors` are those of the library that reads it."""
     try:
         yield path
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, IndexError, TypeError, EOFError, zipfile.BadZipFile, csv.Error) as error:
+    except READ_ERRORS + parse_errors as error:
         _release_frames(error)
         state = "is missing" if isinstance(error, FileNotFoundError) else f"is damaged ({error})"
         raise InputError(f"{path} {state}. Restore it, or repeat the run with --overwrite.") from None
@@ -74,10 +76,9 @@ def _jsonable(value: Any) -> Any:
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
     """Warnings stay a list of texts. The kind and key of each are listed apart, and `read_json` joins them again."""
-    if any(isinstance(each, Caution) for each in data.get("warnings", ())):
-        marks = [
-            {"kind": each.kind, "key": each.key} if isinstance(each, Caution) else None for each in data["warnings"]
-        ]
+    warnings = data.get("warnings", ())
+    marks = [{"kind": each.kind, "key": each.key} if isinstance(each, Caution) else None for each in warnings]
+    if any(marks):
         data = {**data, CAUTIONS: marks}
     write_text(path, json.dumps({"format": FORMAT} | _jsonable(data), indent=2) + "\n")
 

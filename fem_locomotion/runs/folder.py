@@ -37,23 +37,21 @@ TABLES = (
 # All that a run may write. Overwriting removes these, and leaves whatever else the user keeps there.
 RESULTS = (
     *(f"{name}.csv" for name in (*TABLES, "history", "control", "sweep", "verdicts")),
-    *(
-        "summary.json",
-        "case.toml",
-        CONTROLLER_FILE,
-        NOMINAL,
-        "midlines.npz",
-        marks.FILE,
-        "motion.pvd",
-        "obstacles.vtu",
-        "design.vtu",
-        *DESIGN_SURFACES.values(),
-        "motion",
-        "checkpoints",
-        "studies",
-        "predictions",
-        "points",
-    ),
+    "summary.json",
+    "case.toml",
+    CONTROLLER_FILE,
+    NOMINAL,
+    "midlines.npz",
+    marks.FILE,
+    "motion.pvd",
+    "obstacles.vtu",
+    "design.vtu",
+    *DESIGN_SURFACES.values(),
+    "motion",
+    "checkpoints",
+    "studies",
+    "predictions",
+    "points",
 )
 # Made from the results, and so out of date once a resumed run changes them.
 DERIVED = ("report.html", "summary.png", "motion.gif", "sweep.png", "body.png", "track.wcon")

@@ -69,11 +69,8 @@ class StoredFrames(Sequence[Frame]):
     def __init__(self, folder: Path) -> None:
         self._entries: list[tuple[float, Path]] = []
         if (index := folder / "motion.pvd").exists():
-            with reading(index):
-                try:
-                    datasets = [entry.attrib for entry in ElementTree.parse(index).iter("DataSet")]
-                except ElementTree.ParseError as error:
-                    raise ValueError(error) from None
+            with reading(index, ElementTree.ParseError):
+                datasets = [entry.attrib for entry in ElementTree.parse(index).iter("DataSet")]
                 self._entries = [(float(entry["timestep"]), folder.absolute() / entry["file"]) for entry in datasets]
 
     def __len__(self) -> int:
@@ -85,11 +82,8 @@ class StoredFrames(Sequence[Frame]):
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
         time, path = self._entries[index]
-        with reading(path):
-            try:
-                mesh = meshio.vtu.read(path)
-            except meshio.ReadError as error:
-                raise ValueError(error) from None
+        with reading(path, meshio.ReadError):
+            mesh = meshio.vtu.read(path)
             fields = {name: mesh.point_data[name] for name in POINT_FIELDS}
             fields |= {name: mesh.cell_data[name][0] for name in CELL_FIELDS}
             fields |= {name: mesh.cell_data[name][0] for name in OPTIONAL_FIELDS if name in mesh.cell_data}

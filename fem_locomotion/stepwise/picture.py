@@ -5,7 +5,7 @@ import numpy as np
 from fem_locomotion.body.activity import activity_matrix
 from fem_locomotion.dynamics.state import State
 from fem_locomotion.model.model import Model
-from fem_locomotion.report.scene import Colouring, Scene, surroundings
+from fem_locomotion.report.scene import Colouring, Scene, goals_of, surroundings
 from fem_locomotion.report.still import draw
 from fem_locomotion.runs.paraview import vtk_cells
 from fem_locomotion.runs.skin import skin
@@ -21,9 +21,5 @@ def picture(model: Model, state: State) -> np.ndarray:
     activity = activity_matrix(case, body)[cells]
     extremes = [activity @ bound for bound in body.controls.bounds]
     colouring = Colouring("", "", "", np.array([activity @ state.activations[-1], *extremes]))
-    goal = case.objective
-    goals = [] if goal is None else [*(each.point for each in goal.waypoints), *filter(None, [goal.target])]
-    scene = Scene(
-        np.zeros(2), points, polygons, [colouring], surroundings(case, points), body.ground, np.reshape(goals, (-1, 3))
-    )
+    scene = Scene(np.zeros(2), points, polygons, [colouring], surroundings(case, points), body.ground, goals_of(case))
     return np.array(draw(scene, 0, np.vstack([*points, scene.goals]), SIZE))

@@ -103,9 +103,8 @@ def _prior(ends: np.ndarray, directions: np.ndarray, errors: np.ndarray) -> np.n
         return np.exp(-(apart**2) / 2) + 1e-3 * np.exp(-2 * apart**2) + 4
 
     def surprise(prior: np.ndarray) -> float:
-        expected = (
-            prior.reshape(count, -1, count, len(prior) // count).mean(axis=(1, 3)) + errors + 1e-6 * np.eye(count)
-        )
+        of_chords = prior.reshape(count, -1, count, len(prior) // count).mean(axis=(1, 3))
+        expected = of_chords + errors + 1e-6 * np.eye(count)
         return float(np.linalg.slogdet(expected)[1] + np.trace(np.linalg.solve(expected, seen)))
 
     return min(map(covariance, np.geomspace(min(0.2, 1.1 / count), 0.2, 6)), key=surprise)

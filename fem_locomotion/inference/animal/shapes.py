@@ -117,9 +117,8 @@ def _spurious_strain(frames: Frames) -> float:
     """The strain that bends alone may seem to cause, the more so where they are sharp between the points."""
     angles = np.unwrap(np.angle(np.diff(frames.points)), axis=1)
     bending = (angles - angles.mean(axis=1, keepdims=True)).std(axis=0).mean()
-    return float(
-        np.clip(0.1 * bending, 1e-3, CLEAR_STRAIN) + 0.08 * np.mean(np.diff(angles) ** 2) * is_sparse(frames.points)
-    )
+    between_points = 0.08 * np.mean(np.diff(angles) ** 2) * is_sparse(frames.points)
+    return float(np.clip(0.1 * bending, 1e-3, CLEAR_STRAIN) + between_points)
 
 
 def centroids(midlines: np.ndarray) -> np.ndarray:

@@ -160,12 +160,9 @@ def _calibrate(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     growths = np.linspace(0, MOST_GROWTH, 13)
     count = 2 * max(2, round(1.5 * width / length * cells[0]))
     mu = case.material.shear_modulus
+    size = [count * length / cells[0], width, height]
     piece = {
-        "body": {
-            "size": [count * length / cells[0], width, height],
-            "cells": [count, *cells[1:]],
-            "degree": case.body.degree,
-        },
+        "body": {"size": size, "cells": [count, *cells[1:]], "degree": case.body.degree},
         "material": case.as_dict()["material"] | {"viscosity": 0},
         "substrate": dict.fromkeys(("forward", "backward", "lateral"), 1e-4 * mu / width),
         "muscles": {"segments": 1},

@@ -26,20 +26,15 @@ def likely_cause(comparison: Comparison, probed: np.ndarray, own: np.ndarray) ->
         )
     misfit = comparison.misfit(comparison.predicted(probed, own))
     left, cause = min(_suspects(comparison, probed, own), key=lambda suspect: suspect[0])
-    return (
-        f"{cause} That alone accounts for {1 - (left / misfit) ** 2:.0%} of its square."
-        if left < TELLING * misfit
-        else UNKNOWN
-    )
+    if left < TELLING * misfit:
+        return f"{cause} That alone accounts for {1 - (left / misfit) ** 2:.0%} of its square."
+    return UNKNOWN
 
 
 def _suspects(comparison: Comparison, probed: np.ndarray, own: np.ndarray) -> Iterator[tuple[float, str]]:
     """The misfit that each would leave, and the words for it."""
-    predicted, names, case = (
-        comparison.predicted(probed, own),
-        comparison.observed.recording.names,
-        comparison.problem.case,
-    )
+    names, case = comparison.observed.recording.names, comparison.problem.case
+    predicted = comparison.predicted(probed, own)
     frame = comparison.frame(predicted)
     for size in np.geomspace(0.03, 30, 139):
         cause = f"The body moves {size:.2g} times as far as the model. Check the stiffness, the loads and the friction."

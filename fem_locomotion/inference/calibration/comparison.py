@@ -49,9 +49,8 @@ class Comparison:
         if self.motion <= 1e-12 * np.nanmax(np.abs(self.measured)):
             raise InputError(f"{recording.subject} shows no motion, so there is nothing to fit. Check its columns.")
         if self.rest is not None:  # then a steady sag is motion too
-            self.motion = max(
-                self.motion, np.sqrt(np.nan_to_num((self.measured - self.rest) ** 2).sum() / self.seen.sum())
-            )
+            from_rest = np.sqrt(np.nan_to_num((self.measured - self.rest) ** 2).sum() / self.seen.sum())
+            self.motion = max(self.motion, from_rest)
         self.placing = 1 + self.measured.shape[2] + self.scaled
 
     def _on_clock(self, end: float | None) -> tuple[np.ndarray, np.ndarray]:
@@ -137,9 +136,8 @@ class Comparison:
         weights, firm = np.ones(len(ours)), len(ours) >= 3
         if self.rest is not None or self.predicts:
             first = self.seen.argmax(axis=0), np.arange(self.seen.shape[1])
-            model, seen = (
-                (predicted[1:][first], self.measured[first]) if self.rest is None else (predicted[0], self.rest)
-            )
+            model = predicted[1:][first] if self.rest is None else predicted[0]
+            seen = self.measured[first] if self.rest is None else self.rest
             known = np.isfinite(seen[:, 0])
             ours, theirs = np.vstack([ours, model[known]]), np.vstack([theirs, seen[known]])
             weights = np.r_[weights, np.full(known.sum(), OFF_CLAMP if firm else 1)]

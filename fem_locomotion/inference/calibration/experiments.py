@@ -46,9 +46,8 @@ class Experiment:
         observed = on_root(setting.comm, lambda: observe(Path(entry.file), options, problem.case, problem.body))
         recording = observed.recording
         mirrors = sorted(mirrors or [recording.from_image], reverse=recording.from_image)
-        return cls(
-            name, entry, observed, lies(problem.case, recording.positions.shape[2], options.up, mirrors), problem
-        )
+        orientations = lies(problem.case, recording.positions.shape[2], options.up, mirrors)
+        return cls(name, entry, observed, orientations, problem)
 
     @property
     def folder(self) -> str:
@@ -57,9 +56,8 @@ class Experiment:
     def comparisons(self, predicts: bool) -> list[Comparison]:
         """One for each possible start that leaves frames to compare. A release comes first."""
         found, refusals = [], []
-        for clock in on_root(
-            self.problem.setting.comm, partial(possible_starts, self.observed, self.problem, self.entry.start)
-        ):
+        starts = partial(possible_starts, self.observed, self.problem, self.entry.start)
+        for clock in on_root(self.problem.setting.comm, starts):
             clock = replace(clock, slack=0) if predicts else clock
             try:
                 found.append(Comparison(self.observed, self.problem, clock, self.entry.end, self.lies, predicts))
@@ -71,10 +69,8 @@ class Experiment:
 
     def as_fitted(self, earlier: Comparison, own: np.ndarray) -> Comparison:
         """With the start, and the doubt about its scale, at which a fit arrived."""
-        clock, observed = (
-            Clock(earlier.start(own), 0, earlier.clock.note),
-            replace(self.observed, scaled=earlier.scaled),
-        )
+        clock = Clock(earlier.start(own), 0, earlier.clock.note)
+        observed = replace(self.observed, scaled=earlier.scaled)
         return Comparison(observed, self.problem, clock, self.entry.end, self.lies, predicts=False)
 
     def on(self, case: Case) -> "Experiment":
@@ -155,10 +151,8 @@ def judged(experiment: Experiment, comparison: Comparison, run: Run, stations: n
             "Give its unit in the header, as in x (mm), or give --pixel-size."
         )
         warnings.append(Caution("recording", None, text))
-    if offset > MISPLACED * run.summary["length"]:
-        text = (
-            f"A marker rests {offset / run.summary['length']:.0%} of the body's length from its place. Check [markers]."
-        )
+    if offset > MISPLACED * (length := run.summary["length"]):
+        text = f"A marker rests {offset / length:.0%} of the body's length from its place. Check [markers]."
         warnings.append(Caution("recording", "markers", text))
     return Outcome(entry, table, stations, notes, warnings)
 

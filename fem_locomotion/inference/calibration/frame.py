@@ -40,9 +40,8 @@ class Orientation:
         centre, target = weights @ ours, weights @ theirs
         ours, theirs = (ours - centre) @ self.ours.T, (theirs - target) @ self.theirs.T
         moments, turn = (weights * theirs.T) @ ours, np.eye(len(self.theirs))
-        turn[: self.free, : self.free] = best_turn(
-            (moments + self.theirs @ moves @ self.ours.T)[: self.free, : self.free]
-        )
+        free = np.s_[: self.free, : self.free]
+        turn[free] = best_turn((moments + self.theirs @ moves @ self.ours.T)[free])
         scale = abs(np.sum(moments * turn) / (weights @ np.sum(ours**2, axis=1) or 1)) or 1.0 if scaled else 1.0
         matrix = scale * self.theirs.T @ turn @ self.ours
         return Frame(self, matrix, target - matrix @ centre, scale)
@@ -88,10 +87,8 @@ def lies(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Ori
         beside = [Orientation(np.eye(3)[::2], flipped(np.eye(2), each), 2, from_side=True) for each in (False, True)]
         return above + beside if up is None else above if up.endswith("z") else beside
     # A laboratory's axes need not be level. A clamped body shows its tilt, and one on the ground lies flat on it.
-    tilted, clamped = (
-        [Orientation(np.eye(3), flipped(np.eye(3), each), 3, each, near_up=up) for each in mirrors],
-        case.body.clamp != "none",
-    )
+    tilted = [Orientation(np.eye(3), flipped(np.eye(3), each), 3, each, near_up=up) for each in mirrors]
+    clamped = case.body.clamp != "none"
     if up is not None:
         upright = Rotation.align_vectors([0, 0, 1], _up(case))[0].as_matrix()
         found = [Orientation(upright, flipped(level(up), each), 2, each) for each in mirrors]

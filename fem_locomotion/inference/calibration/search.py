@@ -78,12 +78,8 @@ def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
             first = comparisons
         else:
             first = [each.until(end) for each, end in zip(comparisons, ends, strict=True)]
-        _check_solved(
-            least_squares := LeastSquares(keys, first),
-            first,
-            unknowns,
-            "The first swings are fitted, but later ones fail.",
-        )
+        least_squares = LeastSquares(keys, first)
+        _check_solved(least_squares, first, unknowns, "The first swings are fitted, but later ones fail.")
         unknowns = least_squares.solve(unknowns, 5 * ROUGHLY, most=3)[0]
     return unknowns
 
@@ -100,12 +96,8 @@ def _check_solved(
 
 
 def _check_start(least_squares: LeastSquares, parts: list[Comparison], wholes: list[Comparison]) -> None:
-    _check_solved(
-        least_squares,
-        parts,
-        start := least_squares.prior[0],
-        "The fit starts from the case's own values, where it fails.",
-    )
+    start = least_squares.prior[0]
+    _check_solved(least_squares, parts, start, "The fit starts from the case's own values, where it fails.")
     for part, whole, at in zip(parts, wholes, least_squares.predicted(start), strict=True):
         speed = Scales.of(part.problem.case, part.problem.body).speed
         if part.observed.assumed and part.motion > max(OTHER_UNIT * spread(at[0]), speed * whole.times[-1]):

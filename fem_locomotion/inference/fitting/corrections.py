@@ -44,24 +44,17 @@ def corrected(least_squares: LeastSquares, unknowns: np.ndarray) -> Fit:
         unknowns = np.r_[variables, *own, [float(each.expected) for each in corrections]]
         weight = weight_of(noises := least_squares.noises(unknowns, hoped=True))
         # Where the model lacks something, the corrections must not be bent to stand in for it.
-        lacks = np.mean(
-            [
-                each.slow * np.trace(each.channels) / e.seen.shape[1]
-                for each, e in zip(noises, least_squares.evidence, strict=True)
-            ]
-        )
+        pairs = zip(noises, least_squares.evidence, strict=True)
+        lacks = np.mean([noise.slow * np.trace(noise.channels) / each.seen.shape[1] for noise, each in pairs])
         freedom = weight / np.sqrt(weight**2 + max(0, lacks - POOR**2) * least_squares.samples)
         least_squares = replace(least_squares, weight=weight, freedom=freedom)
         # To a small part of what one independent sample's noise adds to the cost, or of what the model lacks.
         tolerance = 0.1 / min(least_squares.samples, sum(each.freedom for each in noises))
-        unknowns, settled = least_squares.solve(
-            unknowns, max(tolerance, 0.02 * max(0, 1 - POOR**2 / lacks) if lacks else 0)
-        )
+        tolerance = max(tolerance, 0.02 * max(0, 1 - POOR**2 / lacks) if lacks else 0)
+        unknowns, settled = least_squares.solve(unknowns, tolerance)
         # A key that moves far but changes little leaves the corrections as they are.
-        moves, jacobian = (
-            least_squares.split(unknowns)[0] - variables,
-            least_squares.jacobian(unknowns)[:, : len(variables)],
-        )
+        moves = least_squares.split(unknowns)[0] - variables
+        jacobian = least_squares.jacobian(unknowns)[:, : len(variables)]
         change = np.linalg.norm(jacobian @ moves) / np.sqrt(least_squares.samples)
         if (stale := float(min(np.abs(moves).max(), 10 * change))) < max(STALE, 2 * lacking):
             break
@@ -81,14 +74,8 @@ def _corrections(
         shifts = inverse @ rows.T @ (errors(at[0] + change, at[1]) - errors(*at)).ravel()
         return bool((np.abs(shifts) > allowed).any())
 
-    tasks = {}
-    parts = zip(
-        least_squares.evidence,
-        least_squares.predicted(unknowns),
-        least_squares.by_evidence(jacobian, unknowns),
-        strict=True,
-    )
-    for k, (each, at, rows) in enumerate(parts):
+    tasks, predicted, blocks = {}, least_squares.predicted(unknowns), least_squares.by_evidence(jacobian, unknowns)
+    for k, (each, at, rows) in enumerate(zip(least_squares.evidence, predicted, blocks, strict=True)):
         task = partial(_changes, each.probes, values, at[0][0], rough, partial(matters, each, at, rows))
         tasks[f"checkpoints/finer-{k}"] = each.motions.problem_at(values), task
     found, obstacles = zip(*side_by_side(tasks), strict=True)

@@ -47,10 +47,8 @@ class Motions:
         model = Model(
             problem.case, problem.body, problem.setting.comm if problem.distributed else MPI.COMM_SELF, tunable=True
         )
-        self._observer, self._shaping = (
-            Observer(model),
-            {k for k, p in parameters(problem.case).items() if p.shapes_gait},
-        )
+        self._observer = Observer(model)
+        self._shaping = {key for key, parameter in parameters(problem.case).items() if parameter.shapes_gait}
         self._base: tuple[Values, Trajectory] | None = None
         self.known: dict[str, np.ndarray] = {}
 
@@ -64,9 +62,8 @@ class Motions:
             check_growth(found.control, found.body.controls, problem.case.time.step, "The gait")
         except InputError as error:
             raise SolveError(str(error)) from None
-        case = (
-            with_scaled_defaults(found.case, found.body) if problem.case.accuracy or problem.case.units else found.case
-        )
+        is_scaled = problem.case.accuracy or problem.case.units
+        case = with_scaled_defaults(found.case, found.body) if is_scaled else found.case
         return replace(problem, case=case, body=found.body, control=found.control)
 
     def solve(self, values: Values, steps: int, near: Values | None = None) -> np.ndarray:
@@ -75,11 +72,8 @@ class Motions:
         near = near if warm else None
         if near and not (self._base and self._base[0] == near and self._base[1].solved >= steps):
             self.solve(near, steps)
-        model, problem, base = (
-            self._observer.model,
-            self.problem_at(values),
-            self._base[1] if near and self._base else None,
-        )
+        model, problem = self._observer.model, self.problem_at(values)
+        base = self._base[1] if near and self._base else None
         self._base = self._base if near else None
         model.retune(problem.case, problem.body)
         trajectory = Trajectory.start(model, problem.control)

@@ -1,6 +1,6 @@
 """Bodies from files: volume meshes as they are, and shapes by way of `io.meshing`."""
 
 from fem_locomotion.io.meshes.formats import is_shape
-from fem_locomotion.io.meshes.reading import Loaded, is_self_contained, load, read_mesh
+from fem_locomotion.io.meshes.reading import Loaded, is_self_contained, load
 
-__all__ = ["Loaded", "is_self_contained", "is_shape", "load", "read_mesh"]
+__all__ = ["Loaded", "is_self_contained", "is_shape", "load"]

@@ -23,6 +23,7 @@ from fem_locomotion.io.meshes.ties import join_ties
 
 SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 8: "hexahedron", 20: "hexahedron", 5: "pyramid", 6: "wedge", 15: "wedge"}
 FACES = {3: "triangle", 6: "triangle", 4: "quadrilateral", 8: "quadrilateral", 9: "quadrilateral"}
+KEYWORDS = ("node", "element", "elset", "surface", "tie")  # those that describe the mesh
 GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system"}
 
 
@@ -89,11 +90,11 @@ class Model:
 
     def add_scope(self, cards: list[Card], instance: Card | None = None) -> Scope:
         scope, first_node = Scope(), len(self.raw.points)
-        nodes = [card for card in cards if card.keyword == "node"]
-        node_labels = np.array([int(row[0]) for card in nodes for row in card.rows()], dtype=np.int64)
-        points = np.concatenate([np.empty((0, 3)), *map(node_points, nodes)])
+        by_keyword = {keyword: [card for card in cards if card.keyword == keyword] for keyword in KEYWORDS}
+        node_labels = np.array([int(row[0]) for card in by_keyword["node"] for row in card.rows()], dtype=np.int64)
+        points = np.concatenate([np.empty((0, 3)), *map(node_points, by_keyword["node"])])
         self.raw.points = np.concatenate([self.raw.points, placed(points, instance) if instance else points])
-        for card in (card for card in cards if card.keyword == "element"):
+        for card in by_keyword["element"]:
             # Connectors in an assembly name their nodes by instance, and are no part of the body.
             if self.instances and not instance and any("." in line for line in card.lines):
                 continue
@@ -103,13 +104,12 @@ class Model:
             scope.labels, scope.elements = np.r_[scope.labels, table[:, 0]], np.r_[scope.elements, elements]
             if "elset" in card.options:
                 self.add_set(scope, card, elements)
-        for card in cards:
-            if card.keyword == "elset":
-                self.add_set(scope, card, self.set_members(scope, card))
-        for card in cards:
-            if card.keyword == "surface" and card.options.get("type", "element").lower() == "element":
+        for card in by_keyword["elset"]:
+            self.add_set(scope, card, self.set_members(scope, card))
+        for card in by_keyword["surface"]:
+            if card.options.get("type", "element").lower() == "element":
                 self.add_surface(scope, card)
-        for card in (card for card in cards if card.keyword == "tie"):
+        for card in by_keyword["tie"]:
             for row in card.rows():
                 first, second = (self.surface_nodes(scope, word.strip('"').lower()) for word in row[:2])
                 self.ties.append((card.options.get("name", ""), first, second))
@@ -204,7 +204,7 @@ def read_abaqus(path: Path) -> RawMesh:
         for part in parts.values():
             outside += part
     model.add_scope(outside)
-    if cards and cards[-1].unfinished:
+    if cards[-1].unfinished:
         # Nothing marks the end of the format, but elements that use every node have most likely all come.
         used = {node for _, nodes in model.raw.blocks for node in np.unique(nodes).tolist()}
         last = cards[-1].keyword

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem_locomotion.io.mesh import REGION, STIFFENING, SURFACE, Mesh
+from fem_locomotion.io.mesh import REGION, STIFFENING, SURFACE, Mesh, row_numbers
 from fem_locomotion.io.meshes.ordering import ORDERS, WIDTHS, complete_hexahedra, in_basix_order, is_straight
 from fem_locomotion.io.meshes.raw import (
     FACE_CORNERS,
@@ -107,15 +107,6 @@ def volume_cells(raw: RawMesh) -> tuple[str, np.ndarray, np.ndarray]:
     by_label = raw.labels and all((labels[1:] >= labels[:-1]).all() for labels in raw.labels)
     order = np.argsort(np.concatenate(raw.labels)[elements], kind="stable") if by_label else slice(None)
     return blocks[0][0], np.concatenate([nodes for _, nodes in blocks])[order], elements[order]
-
-
-def row_numbers(rows: np.ndarray) -> np.ndarray:
-    """A number for each row, equal for rows that hold the same nodes in any order."""
-    rows = np.sort(rows, axis=1)
-    order = np.lexsort(rows.T)
-    numbers = np.empty(len(rows), dtype=np.int64)
-    numbers[order] = np.r_[0, np.cumsum(np.diff(rows[order], axis=0).any(axis=1))]
-    return numbers
 
 
 def skin_rows(raw: RawMesh, mesh: Mesh) -> np.ndarray:

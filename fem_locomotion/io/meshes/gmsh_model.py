@@ -69,7 +69,6 @@ def model_mesh(gmsh: Any, entities: list[tuple[int, int]]) -> RawMesh:
             if kind == "ElementData":
                 saved = np.isin(labels, known)
                 name = gmsh.option.getString(f"View[{index}].Name") or "data"
-                raw.arrays.append(
-                    (name, find_labels(known, labels[saved], "element"), values.reshape(-1, width)[saved])
-                )
+                elements = find_labels(known, labels[saved], "element")
+                raw.arrays.append((name, elements, values.reshape(-1, width)[saved]))
     return raw

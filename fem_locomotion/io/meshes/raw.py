@@ -53,12 +53,9 @@ class RawMesh:
     def resolve_nodes(self, labels: np.ndarray) -> None:
         """Turn the blocks' node labels into rows of `points`."""
         wanted = np.concatenate([np.empty(0, dtype=np.int64), *(nodes.ravel() for _, nodes in self.blocks)])
-        found = np.split(
-            find_labels(labels.astype(np.int64), wanted, "node"), np.cumsum([n.size for _, n in self.blocks], dtype=int)
-        )
-        self.blocks = [
-            (shape, rows.reshape(nodes.shape)) for (shape, nodes), rows in zip(self.blocks, found, strict=False)
-        ]
+        rows = find_labels(labels.astype(np.int64), wanted, "node")
+        found = np.split(rows, np.cumsum([nodes.size for _, nodes in self.blocks], dtype=int))
+        self.blocks = [(shape, found[k].reshape(nodes.shape)) for k, (shape, nodes) in enumerate(self.blocks)]
 
 
 def as_fault(error: Exception) -> Fault:

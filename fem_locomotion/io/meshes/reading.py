@@ -42,10 +42,6 @@ class Loaded:
     warnings: list[Caution] = field(default_factory=list)
 
 
-def read_mesh(path: Path, size: float | None = None) -> Mesh:
-    return load(path, size, Progress()).mesh
-
-
 def load(path: Path, size: float | None, progress: Progress, as_first_released: bool = False) -> Loaded:
     """`size` is the cell size for a shape."""
     check_file(path, "mesh file")

@@ -133,10 +133,9 @@ def grids_mesh(data: Any, named: bool = False) -> RawMesh:
             if NODE_COUNTS.get(number, width) != width:
                 raise truncated(f"a cell of VTK type {number} has {width} nodes")
             nodes = connectivity[offsets[run.start] : offsets[run.stop]].reshape(run.stop - run.start, width)
-            raw.add(
-                SHAPES.get(number, f"VTK type {number}"),
-                nodes[:, [0, 1, 3, 2, 4, 5, 7, 6]] if number == VOXEL else nodes,
-            )
+            if number == VOXEL:
+                nodes = nodes[:, [0, 1, 3, 2, 4, 5, 7, 6]]
+            raw.add(SHAPES.get(number, f"VTK type {number}"), nodes)
         if named:
             raw.groups.append((re.sub(r"^Unnamed \w+ ID: (\d+).*", r"\1", name), elements))
         for array in map(grid.GetCellData().GetArray, range(grid.GetCellData().GetNumberOfArrays())):

@@ -97,21 +97,22 @@ class Cad:
         assert survey.source is not None
         centres = mesh.points[mesh.facet_corners(mesh.skin)].mean(axis=1)
         labels = survey.source.labels[survey.source.locator.nearest(centres)[1]]
-        surfaces = {
-            name: mesh.skin[np.isin(labels, [i for i, (own, _) in enumerate(survey.faces) if name in own])]
-            for name in dict.fromkeys(name for own, _ in survey.faces for name in own)
-        }
+        surfaces = {name: mesh.skin[rows] for name, rows in _members([own for own, _ in survey.faces], labels).items()}
         with self.opened() as gmsh:
             solids = body_of(gmsh)
             owners = np.zeros(len(mesh.cells), dtype=int)
             for index, solid in enumerate(solids[1:], 1):
                 owners[[bool(gmsh.model.isInside(*solid, centre)) for centre in mesh.centres]] = index
             names = [group_names(gmsh, *solid) for solid in solids]
-        regions = {
-            name: np.flatnonzero(np.isin(owners, [i for i, own in enumerate(names) if name in own]))
-            for name in dict.fromkeys(name for own in names for name in own)
-        }
-        return replace(mesh, regions=regions, surfaces=surfaces)
+        return replace(mesh, regions=_members(names, owners), surfaces=surfaces)
+
+
+def _members(names: list[list[str]], labels: np.ndarray) -> dict[str, np.ndarray]:
+    """For each group's name, the places in `labels` that belong to it. `names` lists the groups of each label."""
+    return {
+        name: np.flatnonzero(np.isin(labels, [label for label, own in enumerate(names) if name in own]))
+        for name in dict.fromkeys(name for own in names for name in own)
+    }
 
 
 def body_of(gmsh: Any) -> list[tuple[int, int]]:
@@ -160,9 +161,8 @@ def source_of(gmsh: Any, extent: np.ndarray, is_tessellated: bool) -> tuple[Sour
 
     is_occ = set(solids) <= set(model.occ.getEntities(3))
     if is_tessellated and is_occ:
-        set_options(
-            gmsh, StlAngularDeflection=0.3, StlLinearDeflection=extent.min() / 700, StlLinearDeflectionRelative=0
-        )
+        deflection = extent.min() / 700
+        set_options(gmsh, StlAngularDeflection=0.3, StlLinearDeflection=deflection, StlLinearDeflectionRelative=0)
         model.mesh.importStl()
     if is_tessellated:
         source = surface()

@@ -12,6 +12,7 @@ from fem_locomotion.io.meshes.gmsh_model import IF_TRUSTED
 from fem_locomotion.io.meshes.raw import Fault, decode, included_file, read_bytes
 
 STRING = r"\"[^\"]*\"|'[^']*'"
+STRING_OR_COMMENT = re.compile(rf"({STRING})|//[^\n]*|/\*.*?\*/", re.DOTALL)
 START = r"(?<![A-Za-z_])"  # not \b: Gmsh starts a new word straight after a number
 FORBIDDEN = re.compile(
     START + r"(System|SystemCall|NonBlockingSystemCall|OnelabRun|Solver|ExternalProcess|Plugin|Sleep|Print"
@@ -23,19 +24,10 @@ REFERENCE = START + r"(Include|Merge|ShapeFromFile)\b"
 CLOSING = START + rf"(?:Mesh\s+\d|Save\s*(?:{STRING})|Save\s+Str\w+\s*\([^;]*\)|Exit)\s*;"
 
 
-def whole_script(path: Path, folder: Path) -> str:
-    """The script with its includes written out, and the shapes that it merges copied to `folder`."""
-    return expanded(path, folder, [])
-
-
-def expanded(path: Path, folder: Path, included: list[Path]) -> str:
+def whole_script(path: Path, folder: Path, included: list[Path]) -> str:
+    """The script with its includes written out. The shapes that it merges are copied to `folder`."""
     text = decode(read_bytes(path))
-    text = re.sub(
-        rf"({STRING})|//[^\n]*|/\*.*?\*/",
-        lambda match: match[1] or " " + "\n" * match[0].count("\n"),
-        text,
-        flags=re.DOTALL,
-    )
+    text = STRING_OR_COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), text)
     text = re.sub(rf"({STRING})|{CLOSING}", lambda match: match[1] or " ", text)
     text = re.sub(r"\bSetOrder\s+(\d)\s*;", r"Mesh.ElementOrder = \1;", text)
     check_commands(text)
@@ -48,7 +40,7 @@ def expanded(path: Path, folder: Path, included: list[Path]) -> str:
         other = included_file(path, match[4], included)
         suffix = detect_format(other)
         if match[2] == "Include" or (match[2] == "Merge" and suffix == "geo"):
-            return expanded(other, folder, included) + "\n"
+            return whole_script(other, folder, included) + "\n"
         # Gmsh runs what it cannot place as a script, and a .msh can merge further files.
         if suffix not in ("stl", "step", "brep"):
             raise Fault(f"merges {other.name}, which is not STL, STEP or BREP. Give that file as the mesh.")

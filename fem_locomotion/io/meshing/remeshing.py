@@ -72,9 +72,8 @@ class Remesher:
         smooth = [node for node in nodes if not (node.creases or node.pinned)]
         if smooth:
             points, normals = np.array([[node.x, node.normals[0]] for node in smooth]).transpose(1, 0, 2)
-            for node, clearance in zip(
-                smooth, self.source.clearances(points, normals, self.size).tolist(), strict=True
-            ):
+            clearances = self.source.clearances(points, normals, self.size).tolist()
+            for node, clearance in zip(smooth, clearances, strict=True):
                 node.clearance = max(clearance, self.detail / 4)
         # From a crease, a ray would only graze the next face.
         for node in (other for inner in smooth for other in inner.fan if other.creases):

@@ -1,7 +1,7 @@
 """Meshes a shape of any kind, and says how far the cells are from it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -82,16 +82,14 @@ def mesh_as_first_released(path: Path, kind: str, size: float | None, cautious: 
     return described(mesh, measure(mesh, source), size, remedy) if source else Loaded(mesh)
 
 
-def described(
-    mesh: Mesh, fidelity: Fidelity, size: float | None, remedy: str, notes: list[str] | None = None
-) -> Loaded:
-    cause = f"At body.mesh_size = {size:g}, the mesh" if size else "The mesh"
-    if fidelity.distances.max() < 1e-6 * fidelity.tolerance and fidelity.is_kept:
-        return Loaded(mesh, [*(notes or []), f"The mesh of {len(mesh.cells):,} cells has the file's exact shape."])
+def described(mesh: Mesh, fidelity: Fidelity, size: float | None, remedy: str, notes: Sequence[str] = ()) -> Loaded:
+    """The mesh, with a note of how near it is to its source, or a warning where it is too far."""
     if fidelity.is_kept:
-        return Loaded(mesh, [*(notes or []), f"The mesh of {len(mesh.cells):,} cells has {fidelity}."])
+        shape = "the file's exact shape" if fidelity.distances.max() < 1e-6 * fidelity.tolerance else fidelity
+        return Loaded(mesh, [*notes, f"The mesh of {len(mesh.cells):,} cells has {shape}."])
+    cause = f"At body.mesh_size = {size:g}, the mesh" if size else "The mesh"
     warning = Caution("shape", "body.mesh_size", f"{cause} loses shape: it has {fidelity}. {remedy}")
-    return Loaded(mesh, notes or [], [warning])
+    return Loaded(mesh, list(notes), [warning])
 
 
 def source_from(points: np.ndarray, triangles: np.ndarray) -> Source:
@@ -111,7 +109,7 @@ def prepared(path: Path, kind: str) -> Iterator[Cad]:
     with scratch_copy(content, f"body.{kind}") as copy:
         if kind == "geo":
             # The first line keeps Gmsh from taking the script for another format.
-            copy.write_text("/**/ " + whole_script(path, copy.parent) + "\n", encoding="utf-8")
+            copy.write_text("/**/ " + whole_script(path, copy.parent, []) + "\n", encoding="utf-8")
         yield Cad(copy, step_unit(content) if kind == "step" else "")
 
 

@@ -71,16 +71,14 @@ def judge(triangles: list[Triangle], angle: float, detail: float) -> tuple[float
 def nodes_of(source: Source, size: float) -> list[Node]:
     """The source's own triangles."""
     nodes = [Node(tuple(x), [], size) for x in source.points.tolist()]
-    normals, tips = source.corner_normals, source.tips
-    for index, normal in zip(
-        source.triangles.ravel().tolist(), map(tuple, normals.reshape(-1, 3).tolist()), strict=True
-    ):
+    normals = map(tuple, source.corner_normals.reshape(-1, 3).tolist())
+    for index, normal in zip(source.triangles.ravel().tolist(), normals, strict=True):
         if normal not in nodes[index].normals:
             nodes[index].normals.append(normal)
     replace_triangles([], [(nodes[a], nodes[b], nodes[c]) for a, b, c in source.triangles.tolist()])
     for a, b in source.edges[source.sharp].tolist():
         join_by_crease(nodes[a], nodes[b])
-    for node, tip in zip(nodes, tips.tolist(), strict=False):
+    for node, tip in zip(nodes, source.tips.tolist(), strict=False):
         node.pinned = tip or len(node.creases) not in (0, 2) or (bool(node.creases) and _kinked(node))
     return [node for node in nodes if node.fan]
 

@@ -127,9 +127,8 @@ class Source:
         """At each triangle's corners: the mean normal on its own side of any crease, without fine roughness."""
         sides = self.sides[~self.sharp]
         heads = sides - sides % 3 + (sides + 1) % 3
-        fans = label_components(
-            np.r_[np.c_[sides[:, 0], heads[:, 1]], np.c_[sides[:, 1], heads[:, 0]]], self.sides.size
-        )
+        same_fan = np.r_[np.c_[sides[:, 0], heads[:, 1]], np.c_[sides[:, 1], heads[:, 0]]]
+        fans = label_components(same_fan, self.sides.size)
         corners = self.points[self.triangles]
         ahead, behind = (unit(np.roll(corners, shift, axis=1) - corners) for shift in (-1, 1))
         angles = np.arccos((ahead * behind).sum(axis=2).clip(-1, 1))

@@ -9,23 +9,17 @@ from fem_locomotion.support.errors import InputError
 type _Dimension = tuple[int, int]  # the powers of length and of time
 _LENGTH, _TIME = (1, 0), (0, 1)
 
-_SHORT_PREFIXES = {
-    **{"": 1.0, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2},
-    **{"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9},
-}
-_LONG_PREFIXES = {
-    **{"": 1.0, "nano": 1e-9, "micro": 1e-6, "milli": 1e-3, "centi": 1e-2},
-    **{"kilo": 1e3, "mega": 1e6, "giga": 1e9},
-}
+_PREFIXES = {"": 1.0, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_PREFIX_WORDS = {"": "", "nano": "n", "micro": "u", "milli": "m", "centi": "c", "kilo": "k", "mega": "M", "giga": "G"}
 _SYMBOLS = {
     prefix + symbol: (factor, dimension)
-    for prefix, factor in _SHORT_PREFIXES.items()
+    for prefix, factor in _PREFIXES.items()
     for symbol, dimension in (("m", _LENGTH), ("s", _TIME), ("sec", _TIME))
 } | {"in": (0.0254, _LENGTH), "min": (60.0, _TIME), "h": (3600.0, _TIME), "d": (86400.0, _TIME)}
 _WORDS = {
-    prefix + word: (factor, dimension)
-    for prefix, factor in _LONG_PREFIXES.items()
-    for word, dimension in (("metre", _LENGTH), ("meter", _LENGTH), ("second", _TIME))
+    prefix + word: _SYMBOLS[letter + symbol]
+    for prefix, letter in _PREFIX_WORDS.items()
+    for word, symbol in (("metre", "m"), ("meter", "m"), ("second", "s"))
 } | {
     "micron": (1e-6, _LENGTH),
     **dict.fromkeys(("inch", "inche"), _SYMBOLS["in"]),
@@ -66,15 +60,15 @@ def pixel_size(text: str) -> tuple[float, str]:
 
 def length_ratio(unit: str, reference: str, where: str) -> float:
     """The factor that converts lengths from `unit` to `reference`."""
-    sizes = _metres(unit, where), _metres(reference, where)
-    if sizes[0] is None and sizes[1] is None:
+    size, other = _metres(unit, where), _metres(reference, where)
+    if size is None and other is None:
         return 1.0
-    if sizes[0] is None or sizes[1] is None:
+    if size is None or other is None:
         raise InputError(
             f"{where} mixes lengths in {unit!r} and {reference!r}, which cannot be converted. "
             "Give every length a unit, such as mm."
         )
-    return sizes[0] / sizes[1]
+    return size / other
 
 
 def recorded_unit(unit: str, where: str) -> str:

@@ -29,9 +29,8 @@ def with_unit(value: float | list[float], unit: str) -> str:
     values = value if isinstance(value, list) else [value]
     largest = max(map(abs, values))
     size, name = readable_unit(largest, unit)
-    return (
-        ", ".join(f"{each / size if abs(each) > NOISE * largest else 0:.5g}" for each in values) + f" {name}".rstrip()
-    )
+    numbers = (f"{each / size if abs(each) > NOISE * largest else 0:.5g}" for each in values)
+    return ", ".join(numbers) + f" {name}".rstrip()
 
 
 def place_in_words(point: np.ndarray, size: float, unit: str | None = None) -> str:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,11 +61,7 @@ class Table:
 
 
 def parse_table(
-    text: str,
-    subject: str,
-    is_header: Callable[[list[str]], bool],
-    example: str,
-    labels: Collection[str] = (),
+    text: str, subject: str, is_header: Callable[[list[str]], bool], example: str, labels: Collection[str] = ()
 ) -> Table:
     """Read the rows under the first line whose column names satisfy `is_header`.
 
@@ -147,6 +144,14 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return line.split() if delimiter == " " else line.split(delimiter)
 
 
+def stripped_cells(line: str, delimiter: str) -> list[str]:
+    """A line's cells without their padding, or none if its quotes are wrong."""
+    try:
+        return [cell.strip() for cell in split_line(line, delimiter)]
+    except csv.Error:
+        return []
+
+
 def split_rows(lines: list[str], start: int, delimiter: str, subject: str) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each row after line `start` that is neither blank nor a comment."""
     remaining = enumerate(lines[start:], start + 1)
@@ -167,8 +172,7 @@ def split_rows(lines: list[str], start: int, delimiter: str, subject: str) -> It
 
 def _is_row_of_units(cells: list[str], names: list[str]) -> bool:
     words = [cell.strip().lower() for cell in cells]
-    has_number = any(_NUMBER.fullmatch(word) for word in words)
-    if has_number:
+    if any(_NUMBER.fullmatch(word) for word in words):
         return False
     if "time" in names:
         return bool(_TIME_UNIT.fullmatch(words[names.index("time")]))
@@ -200,12 +204,8 @@ class NumberParser:
 
     def row(self, cells: list[str], line: int) -> np.ndarray:
         if "." in self.certain and "_" not in "".join(cells):  # nothing left to learn from plain numbers
-            try:
-                values = np.array(cells, dtype=float)
-            except ValueError:
-                pass
-            else:
-                if not np.isinf(values).any():
+            with suppress(ValueError):
+                if not np.isinf(values := np.array(cells, dtype=float)).any():
                     return values
         return np.array([self._cell(cell.strip(), line, column) for column, cell in enumerate(cells)])
 

@@ -1,6 +1,5 @@
 """Finds the columns, their units and the specimen's sizes in what a testing machine exports."""
 
-import csv
 import re
 import unicodedata
 from collections import Counter
@@ -14,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_locomotion.io.text.decoding import plain
-from fem_locomotion.io.text.table import NumberParser, Table, fit_to_header, split_line, split_rows
+from fem_locomotion.io.text.table import NumberParser, Table, fit_to_header, split_rows, stripped_cells
 from fem_locomotion.support.errors import InputError
 
 FEWEST = 5  # rows of a curve
@@ -147,13 +146,6 @@ def _families(titles: list[str]) -> set[tuple[str, str]]:
     return set(filter(None, map(_family, titles)))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return [cell.strip() for cell in split_line(line, delimiter)]
-    except csv.Error:
-        return []
-
-
 def _blocks(lines: list[str], families: int) -> Iterator[_Block]:
     """Each header that names so many of the two families of columns, and has numbers under it."""
     for number, line in enumerate(lines, 1):
@@ -161,12 +153,13 @@ def _blocks(lines: list[str], families: int) -> Iterator[_Block]:
         if not words or sum(bool(each.search(words)) for each in _FAMILIES.values()) < families:
             continue
         spaced = re.sub(r" +(?=[(\[])", "", line.strip("# "))  # keep a unit with its name
-        splits = [(delimiter, _cells(line.lstrip("#"), delimiter)) for delimiter in "\t;|,"]
-        for delimiter, titles in [*splits, (" ", re.split(r"  +", spaced)), (" ", _cells(spaced, " "))]:
+        splits = [(delimiter, stripped_cells(line.lstrip("#"), delimiter)) for delimiter in "\t;|,"]
+        for delimiter, titles in [*splits, (" ", re.split(r"  +", spaced)), (" ", stripped_cells(spaced, " "))]:
             while titles and not titles[-1]:
                 titles.pop()
-            block, below = _Block(number, delimiter, titles), lines[number : number + 12]
-            if len(_families(titles)) == families and any(block.holds_data(_cells(each, delimiter)) for each in below):
+            block = _Block(number, delimiter, titles)
+            below = (stripped_cells(each, delimiter) for each in lines[number : number + 12])
+            if len(_families(titles)) == families and any(map(block.holds_data, below)):
                 yield block
                 break
 
@@ -238,7 +231,8 @@ def _columns(table: Table) -> tuple[dict[str, list[Column]], list[str]]:
 
 def _sizes(lines: list[str], delimiter: str) -> dict[str, list[float]]:
     """From lines such as `Width (mm);6` or `Gauge length,33,mm`, and from tables with a row for each specimen."""
-    rows = [[line] if delimiter == " " else _cells(line, delimiter) for line in (_words(each[:2000]) for each in lines)]
+    lines = [_words(line[:2000]) for line in lines]
+    rows = [[line] if delimiter == " " else stripped_cells(line, delimiter) for line in lines]
     entries = []
     for number, cells in enumerate(rows):
         entries.append("\t".join(cells).replace('"', ""))

@@ -11,7 +11,7 @@ from fem_locomotion.commands.simulate import simulate
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.run import Run
 from fem_locomotion.studies.paper import optimal
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Study, Verdict
+from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict
 from fem_locomotion.support.errors import SolveError
 
 LABEL = "with lag"
@@ -51,6 +51,3 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
         claim = f"{LABEL}: the {gait} optimum, replayed finer, ends within {HOLDS:.0%} of the way from its target"
         verdicts.append(Verdict(claim, measured, bool(finer <= HOLDS * start), "theory"))
     return verdicts + optimal.claims(runs, LABEL)
-
-
-STUDY = Study(plan, conclude)

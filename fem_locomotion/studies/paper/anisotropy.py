@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Study, Verdict, named, numbers, travel
+from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict, numbers, travel
 
 # The bundled waves run towards the head.
 WAVES = {"to the head": 1, "to the tail": -1}
@@ -32,7 +32,7 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
         for (gait, variant), run in runs.items()
         for t, x in zip(run.time, run.history["x"], strict=True)
     ]
-    files.write_table(named(stem, ".csv"), files.columns_of(rows))
+    files.write_table(stem.with_suffix(".csv"), files.columns_of(rows))
     figure, grid = plots.panels(2, 2, width=5.2)
     verdicts = []
     for axes, gait in zip(grid, GAITS, strict=False):
@@ -43,20 +43,18 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
         axes.legend(title="friction ratio", ncols=5, fontsize=7, handlelength=1, columnspacing=0.8)
         distances = np.abs([travel(run) for run in series.values()])
         still = bool(distances[0] < 0.01 * series[1].summary["length"])
+        claim = f"{gait}: no net travel on isotropic ground (within 1% of the length)"
         verdicts += [
-            Verdict(
-                f"{gait}: no net travel on isotropic ground (within 1% of the length)", f"{distances[0]:.2g}", still
-            ),
+            Verdict(claim, f"{distances[0]:.2g}", still),
             Verdict(f"{gait}: travel grows with the ratio", numbers(distances), bool((np.diff(distances) > 0).all())),
         ]
     for colour, gait in zip(plots.COLOURS, GAITS[:2], strict=False):
         for way, style in zip(WAVES, ("-", "--"), strict=True):
-            grid[3].plot(
-                runs[gait, way].time, runs[gait, way].history["x"], style, color=colour, label=f"{gait}, {way}"
-            )
+            run = runs[gait, way]
+            grid[3].plot(run.time, run.history["x"], style, color=colour, label=f"{gait}, {way}")
     grid[3].set(title="Direction of the wave, at ratio 10", xlabel="time", ylabel="centroid x")
     grid[3].legend()
-    plots.save(figure, named(stem, ".png"))
+    plots.save(figure, stem.with_suffix(".png"))
 
     undulating, crawling = ([travel(runs[gait, way]) for way in WAVES] for gait in GAITS[:2])
     text = "x changes by {:.3g} with the wave to the head, and {:.3g} to the tail"
@@ -66,6 +64,3 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
         Verdict("Undulation is retrograde: it moves against its wave", text.format(*undulating), against, "theory"),
         Verdict("Crawling goes forward, prograde or retrograde", text.format(*crawling), either_way, "theory"),
     ]
-
-
-STUDY = Study(plan, conclude)

@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
 from fem_locomotion.runs.run import Frame
-from fem_locomotion.studies.paper.study import Plan, Runs, Study, Verdict, named, numbers, travel
+from fem_locomotion.studies.paper.study import Plan, Runs, Verdict, numbers, travel
 
 LENGTH = 10
 TURNS = (0.25, 0.5, 1.0)
@@ -36,7 +36,7 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
     x = {mesh: np.array([LENGTH / 2 + travel(runs[turns, *mesh]) for turns in TURNS]) for mesh in MESHES}
     exact = theory(np.array(TURNS))
     labels = {(cells, degree): f"{cells} cells, degree {degree}" for cells, degree in MESHES}
-    files.write_table(named(stem, ".csv"), {"turns": TURNS, "theory": exact, **{labels[m]: x[m] for m in MESHES}})
+    files.write_table(stem.with_suffix(".csv"), {"turns": TURNS, "theory": exact, **{labels[m]: x[m] for m in MESHES}})
 
     figure, (curve, shapes) = plots.panels(1, 2, width=5.2, height=3.8)
     curve.plot(dense := np.linspace(0, 1, 50), theory(dense), "k", linewidth=1, label="theory")
@@ -47,7 +47,7 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
     for turns in TURNS:
         _outline(shapes, runs[turns, 40, 1].frames[-1])
     shapes.set(title="Quarter, half and full circle, 40 cells", xlabel="x", ylabel="z")
-    plots.save(figure, named(stem, ".png"))
+    plots.save(figure, stem.with_suffix(".png"))
 
     error = {mesh: np.abs(x[mesh] - exact) / LENGTH for mesh in MESHES}
     return [
@@ -75,6 +75,3 @@ def _outline(axes: Axes, frame: Frame) -> None:
     axes.add_collection(cells)
     axes.autoscale_view()
     axes.set_aspect("equal", "datalim")
-
-
-STUDY = Study(plan, conclude)

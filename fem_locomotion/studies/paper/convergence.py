@@ -7,7 +7,7 @@ import numpy as np
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
 from fem_locomotion.studies.paper.beam import LENGTH, beam
-from fem_locomotion.studies.paper.study import Plan, Runs, Study, Verdict, named, numbers, travel
+from fem_locomotion.studies.paper.study import Plan, Runs, Verdict, numbers, travel
 
 # Each series: the order that it should have, and who says so.
 SCHEMES = {"symplectic-euler": (1, "theory"), "midpoint": (2, "paper"), "bdf2": (2, "theory")}
@@ -50,9 +50,6 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
         axes.legend()
     grid[0].set(title="Undulation: travel in one period", xlabel="time step", ylabel="relative error")
     grid[1].set(title="Beam: the centroid's shift at a quarter turn", xlabel="cell length")
-    plots.save(figure, named(stem, ".png"))
-    files.write_table(named(stem, ".csv"), files.columns_of(rows))
+    plots.save(figure, stem.with_suffix(".png"))
+    files.write_table(stem.with_suffix(".csv"), files.columns_of(rows))
     return verdicts
-
-
-STUDY = Study(plan, conclude)

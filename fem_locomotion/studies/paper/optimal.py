@@ -1,14 +1,13 @@
 """The optimal gaits, by the paper's FBSM and by the default optimiser, at two sizes."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
 from fem_locomotion.runs.run import Run
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Study, Verdict, named, numbers
+from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict, numbers
 
 METHODS = {"FBSM": {"optimizer.method": "fbsm", "optimizer.max_solves": 150}, "default": {}}
 QUICK = {"optimizer.max_solves": 5, "time.step": 0.2, "body.cells": [10, 2, 2]}
@@ -18,7 +17,8 @@ ENERGIES = {"dissipated_energy": "Dissipated energy", "integrated_elastic_energy
 STANDING = 0.1  # a drift weaker than this has no direction
 
 
-def _plan(quick: bool, size: dict[str, Any]) -> Plan:
+def plan(quick: bool, large: bool = False) -> Plan:
+    size = LARGE if large else {}
     return {
         (method, gait): ("optimize", f"{gait}-optimal", options | size | (QUICK if quick else {}))
         for method, options in METHODS.items()
@@ -47,7 +47,7 @@ def present(runs: Runs, stem: Path) -> None:
         {"method": method, "gait": gait, **{key: run.summary[key] for key in keys}, "wave_drift": wave_drift(run)}
         for (method, gait), run in runs.items()
     ]
-    files.write_table(named(stem, ".csv"), files.columns_of(rows))
+    files.write_table(stem.with_suffix(".csv"), files.columns_of(rows))
     curves = {"x": "Centroid x", **ENERGIES}
     figure, grid = plots.panels(len(methods), 4, width=3.6, height=2.9)
     for row, method in enumerate(methods):
@@ -59,27 +59,21 @@ def present(runs: Runs, stem: Path) -> None:
             axes.set(title=f"{title} ({method})" if column == "x" else title, xlabel="time")
         over_time[0].legend()
         plots.cost_history(costs, chosen)
-    plots.save(figure, named(stem, ".png"), dpi=80)
+    plots.save(figure, stem.with_suffix(".png"), dpi=80)
 
     figure, grid = plots.panels(2 * len(methods), 3, height=2.4)
     for index, ((method, gait), run) in enumerate(runs.items()):
         place = index + 3 * (index // 3)
         plots.growth_map(grid[place], run, f"Growth: {gait}, {method}")
         plots.curvature_map(grid[place + 3], run)
-    plots.save(figure, named(stem, "-gaits.png"), dpi=80)
+    plots.save(figure, stem.with_name(f"{stem.name}-gaits.png"), dpi=80)
 
 
 def rankings(runs: Runs, method: str) -> list[Verdict]:
     measures = {"arrival time": [arrival(runs[method, gait]) for gait in GAITS]}
     measures |= {title.lower(): [runs[method, gait].summary[key] for gait in GAITS] for key, title in ENERGIES.items()}
-    return [
-        Verdict(
-            f"{method}: {name} falls from undulation to crawling to inching",
-            numbers(values),
-            values[0] > values[1] > values[2],
-        )
-        for name, values in measures.items()
-    ]
+    claim = "falls from undulation to crawling to inching"
+    return [Verdict(f"{method}: {name} {claim}", numbers(x), x[0] > x[1] > x[2]) for name, x in measures.items()]
 
 
 def claims(runs: Runs, method: str) -> list[Verdict]:
@@ -110,7 +104,7 @@ def conclude_optimal(runs: Runs, stem: Path) -> list[Verdict]:
 
 
 def plan_size(quick: bool) -> Plan:
-    return _plan(quick, LARGE) | {("small", *key): piece for key, piece in _plan(quick, {}).items()}
+    return plan(quick, large=True) | {("small", *key): piece for key, piece in plan(quick).items()}
 
 
 def conclude_size(runs: Runs, stem: Path) -> list[Verdict]:
@@ -121,13 +115,8 @@ def conclude_size(runs: Runs, stem: Path) -> list[Verdict]:
     for method in METHODS:
         verdicts += rankings(large, method)
         for key, title in ENERGIES.items():
-            ratios = np.array(
-                [large[method, gait].summary[key] / runs["small", method, gait].summary[key] for gait in GAITS]
-            )
+            pairs = [(large[method, gait], runs["small", method, gait]) for gait in GAITS]
+            ratios = np.array([run.summary[key] / small.summary[key] for run, small in pairs])
             claim = f"{method}: {title.lower()} about doubles (1.5 to 2.5 times)"
             verdicts.append(Verdict(claim, f"{numbers(ratios)} times", bool((np.abs(ratios - 2) <= 0.5).all())))
     return verdicts
-
-
-OPTIMAL = Study(lambda quick: _plan(quick, {}), conclude_optimal)
-SIZE = Study(plan_size, conclude_size)

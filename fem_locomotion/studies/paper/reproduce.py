@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -15,18 +16,18 @@ from fem_locomotion.report.page import picture, write_page
 from fem_locomotion.runs import files
 from fem_locomotion.runs.store import load_run
 from fem_locomotion.studies.paper import actuators, anisotropy, beam, convergence, optimal, waves
-from fem_locomotion.studies.paper.study import Verdict, solved
+from fem_locomotion.studies.paper.study import Plan, Runs, Verdict, solved
 from fem_locomotion.support.errors import InputError, SolveError
 from fem_locomotion.support.parallel import on_root, share
 
-STUDIES = {
-    "beam": beam.STUDY,
-    "anisotropy": anisotropy.STUDY,
-    "waves": waves.STUDY,
-    "optimal": optimal.OPTIMAL,
-    "size": optimal.SIZE,
-    "actuators": actuators.STUDY,
-    "convergence": convergence.STUDY,
+STUDIES: dict[str, tuple[Callable[[bool], Plan], Callable[[Runs, Path], list[Verdict]]]] = {
+    "beam": (beam.plan, beam.conclude),
+    "anisotropy": (anisotropy.plan, anisotropy.conclude),
+    "waves": (waves.plan, waves.conclude),
+    "optimal": (optimal.plan, optimal.conclude_optimal),
+    "size": (optimal.plan_size, optimal.conclude_size),
+    "actuators": (actuators.plan, actuators.conclude),
+    "convergence": (convergence.plan, convergence.conclude),
 }
 QUICK_WARNING = "--quick uses short runs and tiny budgets. It checks the machinery; its verdicts do not test the paper."
 
@@ -36,16 +37,16 @@ def reproduce(names: list[str], quick: bool, setting: Setting) -> list[dict[str,
     for name in names:
         if name not in STUDIES:
             raise InputError(f"{name} is not a study. {suggestion(name, STUDIES)}")
-    names = [name for name in STUDIES if name in names or not names]
-    plans = {name: {key: _piece(*entry) for key, entry in STUDIES[name].plan(quick).items()} for name in names}
+    planners = {name: plan for name, (plan, _) in STUDIES.items() if name in names or not names}
+    plans = {name: {key: _piece(*entry) for key, entry in plan(quick).items()} for name, plan in planners.items()}
     pieces = {piece.name: piece for plan in plans.values() for piece in plan.values()}
     with setting.occupy("reproduce", "paper", {"--quick": quick}):
         if quick:
             setting.progress.warn(QUICK_WARNING)
         work_through(setting, list(pieces.values()))
-        concluded = share(setting.comm, [partial(_conclude, name, plans[name], setting) for name in names])
+        concluded = share(setting.comm, [partial(_conclude, name, plan, setting) for name, plan in plans.items()])
         rows = [row for study in concluded for row in study]
-        on_root(setting.comm, lambda: _write(rows, names, quick, setting))
+        on_root(setting.comm, lambda: _write(rows, list(plans), quick, setting))
     return rows
 
 
@@ -67,7 +68,8 @@ def _conclude(name: str, plan: dict[Any, Piece], setting: Setting) -> list[dict[
         runs = {key: load_run(piece_folder(setting, piece)) for key, piece in plan.items()}
     except InputError as error:
         raise SolveError(f"The {name} study lacks a run: {error}") from None
-    verdicts = STUDIES[name].conclude(runs, _studies_folder(setting) / name)
+    _, conclude = STUDIES[name]
+    verdicts = conclude(runs, _studies_folder(setting) / name)
     if failed := sum(not solved(run) for run in runs.values()):
         verdicts.append(Verdict("Every run is solved", f"{failed} of {len(runs)} failed", False, "theory"))
     return [{"study": name, **asdict(verdict)} for verdict in verdicts]

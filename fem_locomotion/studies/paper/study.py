@@ -1,8 +1,10 @@
-"""What a study is: runs to make, and conclusions to draw from them."""
+"""What the studies share. A study is two functions, which `reproduce.STUDIES` lists.
 
-from collections.abc import Callable, Hashable
+`plan(quick)` gives the runs to make, shortened if `quick`. `conclude(runs, stem)` takes those runs under the same
+keys, writes its table and pictures at the path `stem` with their own suffixes, and gives its verdicts.
+"""
+
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,16 +26,6 @@ class Verdict:
     source: str = "paper"  # or "theory", for what the paper does not discuss
 
 
-@dataclass(frozen=True)
-class Study:
-    plan: Callable[[bool], Plan]  # given whether to be quick
-    conclude: Callable[[Runs, Path], list[Verdict]]  # given the stem of the files to write
-
-
-def named(stem: Path, ending: str) -> Path:
-    return stem.with_name(stem.name + ending)
-
-
 def solved(run: Run) -> bool:
     return run.summary["status"] == "ok"
 
@@ -45,7 +37,3 @@ def travel(run: Run) -> float:
 
 def numbers(values: Any, digits: int = 3) -> str:
     return ", ".join(f"{value:.{digits}g}" for value in values)
-
-
-def distinct(keys: Any, place: int) -> list[Hashable]:
-    return list(dict.fromkeys(key[place] for key in keys))

@@ -7,7 +7,7 @@ import numpy as np
 from fem_locomotion.report import plots
 from fem_locomotion.report.sweep_plot import contour
 from fem_locomotion.runs import files
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Study, Verdict, distinct, named, numbers, travel
+from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict, numbers, travel
 
 LOW_FRICTIONS = (1.0, 0.1)
 PANELS = [(gait, low) for gait in GAITS[:2] for low in LOW_FRICTIONS]
@@ -32,8 +32,8 @@ def plan(quick: bool) -> Plan:
 def conclude(runs: Runs, stem: Path) -> list[Verdict]:
     names = ("gait", "low_friction", "wave_number", "frequency", "status", "dx")
     rows = [dict(zip(names, (*key, run.summary["status"], travel(run)), strict=True)) for key, run in runs.items()]
-    files.write_table(named(stem, ".csv"), files.columns_of(rows))
-    wave_numbers, frequencies = np.array(distinct(runs, 2)), np.array(distinct(runs, 3))
+    files.write_table(stem.with_suffix(".csv"), files.columns_of(rows))
+    wave_numbers, frequencies = (np.unique([row[name] for row in rows]) for name in ("wave_number", "frequency"))
     figure, grid = plots.panels(2, 2, width=5.2)
     verdicts = []
     for axes, (gait, low) in zip(grid, PANELS, strict=True):
@@ -44,21 +44,15 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
         axes.set(title=f"Travel: {where}", xlabel="wave number", ylabel="frequency")
 
         rising = (np.diff(distance, axis=1) > 0).all(axis=1)
-        at_one = distance[wave_numbers == 1][0]
-        measured = (
-            f"at {rising.sum()} of {len(rising)} wave numbers; at 1 it goes from {at_one[0]:.3g} to {at_one[-1]:.3g}"
-        )
-        verdicts.append(
-            Verdict(f"{where}: travel rises with frequency (at most wave numbers)", measured, bool(rising.mean() > 0.5))
-        )
+        slowest, fastest = distance[wave_numbers == 1][0, [0, -1]]
+        measured = f"at {rising.sum()} of {len(rising)} wave numbers; at 1 it goes from {slowest:.3g} to {fastest:.3g}"
+        claim = "travel rises with frequency (at most wave numbers)"
+        verdicts.append(Verdict(f"{where}: {claim}", measured, bool(rising.mean() > 0.5)))
         best = wave_numbers[np.nan_to_num(distance).argmax(axis=0)]
         if gait == "undulatory":
             claim, holds = "each frequency has a best wave number inside the range", (best > 0.25) & (best < 2.5)
         else:
             claim, holds = "the best wave number lies from 0.25 to 1", best <= 1
         verdicts.append(Verdict(f"{where}: {claim}", f"best at {numbers(best)}", bool(holds.all())))
-    plots.save(figure, named(stem, ".png"))
+    plots.save(figure, stem.with_suffix(".png"))
     return verdicts
-
-
-STUDY = Study(plan, conclude)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import pyvista
-from mesh_samples import OCC, by_gmsh, in_this_process, saved, skin_area
+from mesh_samples import OCC, by_gmsh, in_this_process, read_mesh, saved, skin_area
 from scipy.spatial import KDTree
 
-from fem_locomotion.io.meshes import load, read_mesh
+from fem_locomotion.io.meshes import load
 from fem_locomotion.io.meshing.curving import least_jacobians
 from fem_locomotion.support.progress import Progress
 

@@ -18,6 +18,7 @@ from mesh_samples import (
     assert_refused,
     in_this_process,
     mirrored,
+    read_mesh,
     saved,
     second_order,
     shuffled,
@@ -27,7 +28,7 @@ from mesh_samples import (
 )
 
 from fem_locomotion.io.mesh import Mesh, box_mesh
-from fem_locomotion.io.meshes import is_self_contained, read_mesh
+from fem_locomotion.io.meshes import is_self_contained
 from fem_locomotion.support import limits
 from fem_locomotion.support.errors import InputError
 

@@ -11,6 +11,7 @@ from mesh_samples import (
     TETRAHEDRA,
     assert_refused,
     in_this_process,
+    read_mesh,
     saved,
     skin_triangles,
     write_stl,
@@ -18,7 +19,7 @@ from mesh_samples import (
 from scipy.spatial import KDTree
 
 import fem_locomotion
-from fem_locomotion.io.meshes import is_self_contained, isolation, read_mesh
+from fem_locomotion.io.meshes import is_self_contained, isolation
 
 MESHES = Path(fem_locomotion.__file__).parent / "meshes"
 CUBE = OCC + "Box(1) = {0, 0, 0, 1, 1, 1};\n"

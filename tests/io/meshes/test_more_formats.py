@@ -16,6 +16,7 @@ from mesh_samples import (
     assert_refused,
     by_gmsh,
     in_this_process,
+    read_mesh,
     saved,
     second_order,
     skin_area,
@@ -25,7 +26,7 @@ from mesh_samples import (
 )
 from scipy.io import netcdf_file
 
-from fem_locomotion.io.meshes import is_self_contained, isolation, read_mesh
+from fem_locomotion.io.meshes import is_self_contained, isolation
 
 ISOLATED = isolation.isolated
 

@@ -4,10 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from mesh_samples import OCC, assert_refused, in_this_process, saved
+from mesh_samples import OCC, assert_refused, in_this_process, read_mesh, saved
 from support import ENVIRONMENT
 
-from fem_locomotion.io.meshes import read_mesh, sandbox
+from fem_locomotion.io.meshes import sandbox
 
 CUBE = OCC + "Box(1) = {0, 0, 0, 1, 1, 1};\nMeshSize{:} = 5;\n"
 # Straight to Gmsh, past the check of its words.

@@ -1,6 +1,5 @@
 """Trackers' headers of several lines, each turned into one line that names every column."""
 
-import csv
 import re
 from collections.abc import Collection
 from contextlib import suppress
@@ -10,7 +9,7 @@ from functools import cached_property
 from fem_locomotion.io.recordings.files.tables import Layout
 from fem_locomotion.io.recordings.recording import Options, choose_animal
 from fem_locomotion.io.text.decoding import plain
-from fem_locomotion.io.text.table import DELIMITERS, plain_name, split_line, title_and_unit
+from fem_locomotion.io.text.table import DELIMITERS, plain_name, stripped_cells, title_and_unit
 from fem_locomotion.support.errors import InputError
 
 _MOST_LINES = 200  # above the numbers
@@ -27,9 +26,10 @@ class _Header:
     delimiter: str
 
     def cells(self, row: int) -> list[str]:
-        with suppress(csv.Error, StopIteration):
-            return [cell.strip() for cell in split_line(self.lines[row], self.delimiter)]
-        return []
+        return stripped_cells(self.lines[row], self.delimiter)
+
+    def filled_rows(self, rows: range) -> list[list[str]]:
+        return [cells for cells in map(self.cells, rows) if any(cells)]
 
     @cached_property
     def axes(self) -> list[str]:
@@ -93,8 +93,7 @@ def _named_above(header: _Header, above: list[str]) -> Layout:
 
 def _vicon(header: _Header, section: int, subject: str) -> Layout:
     """Under the section's name stand its rate, the markers' names, the axes and the units. A blank line ends it."""
-    rows = [cells for cells in map(header.cells, range(section + 1, header.row)) if any(cells)]
-    if len(rows) < 2:
+    if len(rows := header.filled_rows(range(section + 1, header.row))) < 2:
         raise InputError(
             f"{subject} lacks Vicon's frame rate or its markers' names, under Trajectories. Export it again."
         )
@@ -106,7 +105,7 @@ def _vicon(header: _Header, section: int, subject: str) -> Layout:
 
 def _motive(header: _Header, subject: str) -> Layout:
     """Its first line holds pairs of a key and a value. Rows then give each column's type, name, id and quantity."""
-    rows = [cells for cells in map(header.cells, range(header.row)) if any(cells)]
+    rows = header.filled_rows(range(header.row))
     facts = next((cells for cells in rows if "length units" in map(str.lower, cells[:-1])), [])
     first = header.axes.index("x")
     rows = [cells for cells in rows if cells is not facts and any(cells[first:])]
@@ -131,9 +130,8 @@ def _qualisys(lines: list[str], delimiter: str, subject: str) -> Layout:
     first = next((k for k, line in enumerate(lines) if re.match(r'"?(-?\d|null|nan)', line, re.IGNORECASE)), 0)
     if not first or "FREQUENCY" not in facts:
         raise InputError(f"{subject} lacks Qualisys's FREQUENCY, or its rows of numbers. Export it again.")
-    titles = next(
-        (cells for cells in map(header.cells, range(first)) if any(c[-2:] in (" X", " x") for c in cells)), None
-    )
+    above = header.filled_rows(range(first))
+    titles = next((cells for cells in above if any(cell[-2:] in (" X", " x") for cell in cells)), None)
     if titles is None:
         titles = [f"{name} {axis}" for name in filter(None, facts.get("MARKER_NAMES", [])) for axis in "XYZ"]
         titles = ["Frame", "Time"][: max(0, len(list(filter(None, header.cells(first)))) - len(titles))] + titles
@@ -155,7 +153,7 @@ def _rate(cell: str, subject: str) -> float:
 
 def _deeplabcut(header: _Header, subject: str, options: Options) -> Layout:
     axes = header.axes
-    above = [cells for cells in map(header.cells, range(header.row)) if len(cells) > len(axes) / 2 and any(cells)]
+    above = [cells for cells in header.filled_rows(range(header.row)) if len(cells) > len(axes) / 2]
     if "coords" not in axes or not above:
         raise InputError(
             f"{subject} lacks DeepLabCut's header, whose first column names the rows bodyparts and coords, "

@@ -108,9 +108,8 @@ def read_table(layout: Layout, subject: str, options: Options, markers: Collecti
 
 
 def _clock(names: list[str]) -> str | None:
-    return next((name for name in names if _TIME.fullmatch(name)), None) or next(
-        (name for name in _FRAMES if name in names), None
-    )
+    clocks = [*filter(_TIME.fullmatch, names), *(name for name in _FRAMES if name in names)]
+    return clocks[0] if clocks else None
 
 
 def _coordinates(names: list[str]) -> _Columns:
@@ -213,9 +212,8 @@ def _from_rows(
         return None
     gathered = blank(len(sizes), points.max() + 1, values.shape[2], table.subject)
     gathered[frames, points] = values[:, 0]
-    for row in np.flatnonzero((np.abs(gathered[frames, points] - values[:, 0]) > 0).any(axis=1) & np.isfinite(times))[
-        :1
-    ]:
+    if (clashes := (np.abs(gathered[frames, points] - values[:, 0]) > 0).any(axis=1) & np.isfinite(times)).any():
+        row = clashes.argmax()
         twin = np.flatnonzero((frames == frames[row]) & (points == points[row]))[-1]
         raise InputError(
             f"{table.subject} gives point {names[points[row]]} two positions at one time, on lines "

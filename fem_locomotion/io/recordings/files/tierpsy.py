@@ -42,16 +42,13 @@ def read_hdf5(file: Node, subject: str, options: Options) -> Recording:
         return load(dataset, subject, slice(rows.min(), rows.max() + 1))[rows - rows.min()].astype(float)
 
     microns = float(attributes.get("microns_per_pixel", 1))
-    unit = as_text(attributes.get("xy_units", "pixels" if microns == 1 else "um"))
-    unit = length_symbol(unit, subject)
+    unit = length_symbol(as_text(attributes.get("xy_units", "pixels" if microns == 1 else "um")), subject)
     scale = microns if unit and not scaled else 1.0
     profiles = file.get("coordinates/widths" if scaled else "contour_width")
     widths = np.empty(0) if profiles is None else scale * np.fmax.reduce(of_worm(profiles), axis=1)
     times = _times(file, columns, attributes, subject, options)
-    known = widths[np.isfinite(widths)].tolist()
-    return Recording(
-        subject, times, scale * of_worm(skeletons), [], unit or "px", np.ones(1), counts_frames=True, widths=known
-    )
+    positions, known = scale * of_worm(skeletons), widths[np.isfinite(widths)].tolist()
+    return Recording(subject, times, positions, [], unit or "px", np.ones(1), counts_frames=True, widths=known)
 
 
 def _columns(table: Node | None, count: int, subject: str) -> dict[str, np.ndarray]:

@@ -139,9 +139,8 @@ class _Record:
             return None
         if len(present) == 1:
             raise InputError(f"{self.where} has only one of {' and '.join(keys)}. Give both, or neither.")
-        return np.column_stack(
-            [self._numbers(self._per_time(self.fields[key], key), key) * self._scale(key) for key in keys]
-        )
+        columns = [self._numbers(self._per_time(self.fields[key], key), key) * self._scale(key) for key in keys]
+        return np.column_stack(columns)
 
     def _scale(self, key: str) -> float:
         unit = self.units.get(key)
@@ -155,23 +154,19 @@ class _Record:
         value = _as_list(self.fields[key])
         if len(self.times) == 1 and not any(isinstance(entry, list) for entry in value):
             value = [value]
-        if len(value) != len(self.times):
-            raise InputError(
-                f"{self.where} has {len(self.times)} times, but {len(value)} entries of {key}. "
-                "Give one array of points for each time."
-            )
+        self._check_length(value, key, "Give one array of points for each time.")
         return [self._numbers(entry, key) for entry in value]
 
     def _per_time(self, value: Any, key: str) -> list[Any]:
         entries = _as_list(value)
         if len(entries) == 1:
             return entries * len(self.times)
-        if len(entries) != len(self.times):
-            raise InputError(
-                f"{self.where} has {len(self.times)} times, but {len(entries)} entries of {key}. "
-                "Give one for all times, or one for each."
-            )
+        self._check_length(entries, key, "Give one for all times, or one for each.")
         return entries
+
+    def _check_length(self, entries: list[Any], key: str, remedy: str) -> None:
+        if len(entries) != len(self.times):
+            raise InputError(f"{self.where} has {len(self.times)} times, but {len(entries)} entries of {key}. {remedy}")
 
     def _numbers(self, value: Any, key: str) -> np.ndarray:
         entries = _as_list(value)
