@@ -11,7 +11,7 @@ import numpy as np
 from fem_locomotion.commands.fit import fit_ratio
 from fem_locomotion.driver.problem import Setting
 from fem_locomotion.inference.animal.twin import build_twin
-from fem_locomotion.io.recordings.export import write_wcon
+from fem_locomotion.io.recordings.files.wcon import write_wcon
 from fem_locomotion.io.recordings.track import read_track
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

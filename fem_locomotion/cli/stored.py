@@ -63,7 +63,7 @@ def export(
     quiet: Quiet = False,
 ) -> None:
     """Write a run's midlines as WCON, for worm trackers' analysis tools."""
-    from fem_locomotion.io.recordings.export import write_wcon
+    from fem_locomotion.io.recordings.files.wcon import write_wcon
     from fem_locomotion.runs.files import write_text
     from fem_locomotion.runs.store import load_run
 

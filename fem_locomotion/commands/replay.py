@@ -9,11 +9,10 @@ from fem_locomotion.body.midline import settled
 from fem_locomotion.driver.ending import conclude
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.runner import march
-from fem_locomotion.inference.animal.alignment import planar
 from fem_locomotion.inference.animal.certainty import unexplained
 from fem_locomotion.inference.animal.medium import drag_ratio
 from fem_locomotion.inference.animal.misfits import PathMisfit
-from fem_locomotion.inference.animal.shapes import shape_error
+from fem_locomotion.inference.animal.shapes import planar, shape_error
 from fem_locomotion.inference.animal.twin import Twin
 from fem_locomotion.runs import store
 from fem_locomotion.runs.run import Run

@@ -132,7 +132,7 @@ def _conclude(
     files.write_json(folder / "summary.json", summary | {"ranks": setting.comm.size})
     if not setting.reports:
         return
-    from fem_locomotion.report.sweep_plot import plot_sweep  # slow to import
+    from fem_locomotion.report.plots import plot_sweep  # slow to import
 
     plot_sweep(keys, table, folder / "sweep.png")
     names = [name for name in table[0] if any(row[name] is not None for row in table)]

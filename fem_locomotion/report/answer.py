@@ -5,9 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fem_locomotion.body.measures import MEASURES, Measure, Travel, is_clamped, jump_of, leading
-from fem_locomotion.report.bend import bend_angles, bends
+from fem_locomotion.case.pose import starting_axes
 from fem_locomotion.report.journey import Journey, first_guess
 from fem_locomotion.report.recordings import checks_first
 from fem_locomotion.report.rounding import key_value, measure, percent, rounded
@@ -15,6 +16,7 @@ from fem_locomotion.runs.run import Run
 
 RELEASED_SCALE = 1 / 20  # of the length: an error with no `error_of` is a share of the travel, or of this if it is more
 NEGLIGIBLE = 0.01  # of the optimum's progress: a ratio to less than this says nothing
+LEAST_BEND = 1.0  # degrees: a body that bends less is taken to stay straight
 
 
 class Figure(NamedTuple):
@@ -38,7 +40,8 @@ def answer(run: Run) -> list[Figure]:
     elif not figures:
         figures = [Figure("The tail moves", measure(run.case, 0, "m"), "the body stays as it is")]
     if lead and lead.name in ("bend", "swing") and bends(run):
-        figures.append(_bend_angle(run))
+        detail = "from head to tail, at its most; its error is not estimated"
+        figures.append(Figure("Bend angle", f"{rounded(_greatest_bend(run))}°", detail))
     guess = first_guess(run)
     return _findings(run) + figures + _spread(run) + ([_gain(journey, guess)] if guess else [])
 
@@ -81,11 +84,6 @@ def _spread(run: Run) -> list[Figure]:
     if "target_miss" in spread and (run.summary["command"] == "optimize" or run.case.controller):
         figures.append(against("Mean miss on fresh samples", spread["target_miss"], nominal.get("target_miss"), length))
     return figures
-
-
-def _bend_angle(run: Run) -> Figure:
-    greatest = np.abs(bend_angles(run.midlines, run.case.body.midline)).max()
-    return Figure("Bend angle", f"{rounded(greatest)}°", "from head to tail, at its most; its error is not estimated")
 
 
 def error_in_words(run: Run) -> str:
@@ -201,3 +199,29 @@ def _improvement(best: Journey, guess: Journey) -> tuple[str, str]:
     if goal and goal.efficiency and min(best.energy, guess.energy) > 0:
         return f"{rounded((now / was) ** 2 * guess.energy / best.energy)}× as efficient", against
     return f"{rounded(now / was)}× as far", against
+
+
+def bend_angles(midlines: np.ndarray, pose: ArrayLike | None = None) -> np.ndarray:
+    """In degrees at each time, in the plane in which the body bends most. They go on past a half circle.
+
+    Positive where the tail curls upwards, or towards the body's own +y if the bend is more sideways than vertical.
+    `pose` is the case's `body.midline`.
+    """
+    chords = np.diff(midlines, axis=1)
+    chords = np.einsum("sij,tsj->tsi", starting_axes(pose, (np.arange(count := chords.shape[1]) + 0.5) / count), chords)
+    changes = (chords - chords[0])[..., 1:]
+    changes = (changes - changes.mean(axis=1, keepdims=True)).reshape(-1, 2)
+    across = np.linalg.eigh(changes.T @ changes)[1][:, -1]
+    across *= np.sign(across[np.abs(across).argmax()])
+    headings = chords[..., 0] + 1j * chords[..., 1:] @ across
+    turns = np.diff(np.unwrap(np.angle(headings * headings[0].conj()), axis=1), axis=1)
+    # A chord points as the midline does at its middle, so half a chord's turn is left at each end.
+    return np.degrees(turns.sum(axis=1) + (turns[:, 0] + turns[:, -1]) / 2)
+
+
+def bends(run: Run) -> bool:
+    return run.midlines.shape[1] > 2 and _greatest_bend(run) >= LEAST_BEND
+
+
+def _greatest_bend(run: Run) -> float:
+    return float(np.abs(bend_angles(run.midlines, run.case.body.midline)).max())

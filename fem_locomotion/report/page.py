@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from fem_locomotion.report import viewer
@@ -14,7 +15,6 @@ from fem_locomotion.report.animation import RenderError, animate
 from fem_locomotion.report.answer import answer, error_in_words
 from fem_locomotion.report.headlines import LABELS, details
 from fem_locomotion.report.recordings import filmed, markers_at
-from fem_locomotion.report.schedule import schedule
 from fem_locomotion.runs.files import replacing, write_text
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.runs.run import Run
@@ -27,6 +27,8 @@ SUBTITLES = {
     "replay": "A tracked animal, replayed",
     "fit": "A fit to a tracked animal",
 }
+MOST_ROWS, MOST_COLUMNS = 200, 9
+MOST_BYTES = 500_000  # of a file that the page holds
 
 
 def picture(data: bytes, kind: str = "png") -> str:
@@ -79,7 +81,7 @@ def write_report(run: Run, folder: Path, gif: Path | None = None, deadline: floa
         numbers=details(run),
         warnings=[*filter(None, [summary.get("error")]), *summary["warnings"], *problems, *hurried],
         notes=summary["notes"],
-        schedule=schedule(run),
+        schedule=_schedule(run),
         sections=sections,
         cases={"The case": tomli_w.dumps(run.case.as_dict())},
         versions=summary["versions"],
@@ -141,3 +143,23 @@ def write_comparison(runs: dict[str, Run], path: Path) -> None:
         warnings=[f"{name}: {warning}" for name, run in runs.items() for warning in run.summary["warnings"]],
         pictures=[("Plots", image)],
     )
+
+
+def _schedule(run: Run) -> dict[str, Any] | None:
+    """None for muscles without units, whose commands no hardware takes."""
+    table = run.tables.get("schedule")
+    if not table or not (run.case.units or run.case.actuators) or not run.commands.any():
+        return None
+    names, values = list(table), np.stack(list(table.values()), axis=1)
+    shown = values[:MOST_ROWS, :MOST_COLUMNS]
+    rows = [[f"{row[0]:.8g}", *(f"{value:.4g}" for value in row[1:])] for row in shown]
+    note = "Set each row's values at its time, and hold them until the next row."
+    if run.case.controller:
+        note += " A controller chose them as this run went, so it would choose others in another run."
+    if shown.size < values.size:
+        note += f" The table shows {len(shown)} of {len(values)} rows and {shown.shape[1]} of {len(names)} columns."
+    file = run.folder / "schedule.csv" if run.folder else None
+    download = None
+    if file and file.is_file() and file.stat().st_size <= MOST_BYTES:
+        download = f"data:text/csv;base64,{base64.b64encode(file.read_bytes()).decode()}"
+    return {"rows": [names[:MOST_COLUMNS], *rows], "note": note, "download": download}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,12 +10,11 @@ from matplotlib.collections import PolyCollection
 
 from fem_locomotion.body.measures import STILL
 from fem_locomotion.report.actuator_plots import actuator_panels
-from fem_locomotion.report.bend import bend_plot, bends
+from fem_locomotion.report.answer import bend_angles, bends
 from fem_locomotion.report.calibration_plots import calibration_panels
 from fem_locomotion.report.design_plot import design_panels
-from fem_locomotion.report.flow_plot import flow_map
+from fem_locomotion.report.headlines import Rows, design_table, guess_table
 from fem_locomotion.report.journey import Journey, first_guess
-from fem_locomotion.report.material_plots import tensile_panels
 from fem_locomotion.report.plots import (
     COLOURS,
     GUESS,
@@ -29,8 +29,6 @@ from fem_locomotion.report.recordings import match_table
 from fem_locomotion.report.rounding import percent
 from fem_locomotion.report.scene import goals, surroundings
 from fem_locomotion.report.sheet import Panel
-from fem_locomotion.report.spread import spread_plot
-from fem_locomotion.report.tables import Rows, design_table, guess_table
 from fem_locomotion.runs.run import Run
 
 MOST_BARS = 8
@@ -74,7 +72,7 @@ def sections(run: Run) -> list[Section]:
             guess_table(run),
         ),
         Section("The body, before and after", design_panels(run), design_table(run)),
-        Section("The material", tensile_panels(run)),
+        Section("The material", _tensile_panels(run)),
         Section("Actuators", actuator_panels(run)),
         Section(
             "Motion and energy",
@@ -82,8 +80,8 @@ def sections(run: Run) -> list[Section]:
                 Panel(_progress, moves and not guessed),
                 Panel(_centroid, moves and ranges[1] > 0.02 * ranges[2]),
                 Panel(_path, sideways or "track" in run.tables),
-                Panel(bend_plot, lasts and bends(run)),
-                Panel(flow_map, "flow" in run.tables),
+                Panel(_bend, lasts and bends(run)),
+                Panel(_flow, "flow" in run.tables),
                 Panel(curvature_map, np.ptp(bending(run)[1]) >= 0.05),
                 Panel(_gap, run.case.substrate.contact != "none" and varies("gap", 1e-3 * summary["thickness"])),
                 Panel(_energies, any(map(varies, ENERGIES))),
@@ -95,7 +93,7 @@ def sections(run: Run) -> list[Section]:
             "How far to trust it",
             [
                 Panel(_error_parts, summary.get("error_parts"), "The parts add up to the error. Refine the largest."),
-                Panel(spread_plot, "spread" in summary and "samples" in run.tables, "None of them was trained on."),
+                Panel(_samples, "spread" in summary and "samples" in run.tables, "None of them was trained on."),
                 Panel(
                     _sensitivities,
                     any((summary.get("sensitivities") or {}).values()),
@@ -179,6 +177,11 @@ def _path(axes: Axes, run: Run) -> None:
     axes.legend()
 
 
+def _bend(axes: Axes, run: Run) -> None:
+    axes.plot(run.time, bend_angles(run.midlines, run.case.body.midline))
+    axes.set(title="Bend angle, from head to tail", xlabel="time", ylabel="degrees")
+
+
 def _energies(axes: Axes, run: Run) -> None:
     for name, label in ENERGIES.items():
         if name in run.history:
@@ -221,3 +224,54 @@ def _misfit(axes: Axes, run: Run) -> None:
     log_scale(axes, "x")
     axes.set(title="Path misfit / measured travel", xlabel="drag ratio", ylim=(0, None))
     axes.legend()
+
+
+def _samples(axes: Axes, run: Run) -> None:
+    """The samples against the key that matters most: their misses where there is a target, or else the headline."""
+    headline, table = run.summary["spread"]["headline"], run.tables["samples"]
+    name, key = "target_miss" if "target_miss" in table else headline["of"], headline["key"]
+    axes.plot(table[key], table[name], "o", label="this run")
+    if (nominal := table.get(f"nominal_{name}")) is not None:
+        axes.plot(table[key], nominal, "s", color=GUESS["color"], label="nominal optimum")
+        legend(axes)
+    axes.set(title="Samples of [uncertain]", xlabel=key, ylabel=name.replace("_", " "))
+    show_units(axes, run.case.length_unit == "m", y="m")
+
+
+def _flow(axes: Axes, run: Run) -> None:
+    table = run.tables["flow"]
+    other = "y" if np.ptp(table["y"]) > np.ptp(table["z"]) else "z"
+    grid = {name: column.reshape(-1, len(np.unique(table["x"]))) for name, column in table.items()}
+    x, y = (np.linspace(grid[name].min(), grid[name].max(), grid[name].shape[n]) for name, n in (("x", 1), (other, 0)))
+    u, v = (np.ma.masked_where(grid["wet"] == 0, grid[f"v{name}"]) for name in ("x", other))
+    speeds = np.ma.hypot(u, v)
+    axes.contourf(x, y, speeds, 12, cmap="Blues")
+    axes.streamplot(x, y, u, v, density=0.8, color="0.35", linewidth=0.6, arrowsize=0.7)
+    midline = run.midlines[-1][:, [0, "xyz".index(other)]]
+    axes.plot(*midline.T, color=COLOURS[1], linewidth=2.5, marker="o", markevery=[0])
+    unit = " m/s" if run.case.units else ""
+    title = f"The flow at the end; darkest at {speeds.max():.2g}{unit}"
+    axes.set(title=title, xlabel="x", ylabel=other, aspect="equal")
+    axes.locator_params(nbins=5)
+    show_units(axes, run.case.length_unit == "m", x="m", y="m")
+
+
+def _tensile_panels(run: Run) -> list[Panel]:
+    """The whole curve, and the part that the run uses where that is much less."""
+    panels, caption = [], "Force over the area at rest. The shaded strains are those that the run reaches."
+    for key, entry in run.summary.get("tensile_tests", {}).items():
+        near = max(2 * entry["strain"], 0.5)
+        panels.append(Panel(partial(_tensile_curve, key, entry["tested_strain"]), caption=caption))
+        panels.append(Panel(partial(_tensile_curve, key, near), near < entry["tested_strain"] / 2))
+    return panels
+
+
+def _tensile_curve(key: str, greatest: float, axes: Axes, run: Run) -> None:
+    entries, table = run.summary["tensile_tests"], run.tables["tensile"]
+    rows = (table["material"] == list(entries).index(key)) & (table["strain"] <= greatest)
+    axes.axvspan(0, entries[key]["strain"], color="0.9")
+    axes.plot(table["strain"][rows], table["stress"][rows], ".", color=COLOURS[1], markersize=3, label="test")
+    axes.plot(table["strain"][rows], table["law"][rows], color=COLOURS[0], label="law")
+    axes.set(title=f"Tensile test of {key.removeprefix('material.regions.')[:24]}", xlabel="strain", ylabel="stress")
+    legend(axes)
+    show_units(axes, run.case.units, y="Pa")

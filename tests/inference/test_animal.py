@@ -14,7 +14,7 @@ from fem_locomotion.commands.replay import replay
 from fem_locomotion.driver.problem import Setting
 from fem_locomotion.inference.animal.misfits import ShapeMisfit
 from fem_locomotion.inference.animal.twin import build_twin
-from fem_locomotion.io.recordings.export import write_wcon
+from fem_locomotion.io.recordings.files.wcon import write_wcon
 from fem_locomotion.io.recordings.track import read_track
 from fem_locomotion.model.model import Model
 from fem_locomotion.optimization.functional import ReducedFunctional

@@ -5,7 +5,7 @@ import pytest
 from support import cli, run_cli, settings
 
 import fem_locomotion as fl
-from fem_locomotion.io.recordings.export import write_wcon
+from fem_locomotion.io.recordings.files.wcon import write_wcon
 
 
 def swimming(ratio, unit="mm", scale=1.0):

@@ -11,13 +11,12 @@ from support import FINGER
 import fem_locomotion as fl
 from fem_locomotion.body.build import build_body
 from fem_locomotion.io.mesh import box_mesh
-from fem_locomotion.report.answer import answer
-from fem_locomotion.report.bend import bend_angles
+from fem_locomotion.report.answer import answer, bend_angles
 from fem_locomotion.report.body_plot import plot_body
 from fem_locomotion.report.design_plot import design_panels
 from fem_locomotion.report.scene import build_scene
 from fem_locomotion.report.sheet import draw_panel
-from fem_locomotion.report.smoothing import split_at_creases
+from fem_locomotion.report.viewer import split_at_creases
 from fem_locomotion.runs.files import update_summary
 from fem_locomotion.runs.folder import DESIGN_SURFACES
 from fem_locomotion.runs.paraview import vtk_cells

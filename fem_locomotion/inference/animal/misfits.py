@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_locomotion.body.measures import Derivatives
-from fem_locomotion.inference.animal.alignment import overlap, planar, spatial
-from fem_locomotion.inference.animal.shapes import Shapes
+from fem_locomotion.inference.animal.shapes import Shapes, overlap, planar, spatial
 from fem_locomotion.inference.fitting.least_squares import Errors
 from fem_locomotion.inference.fitting.motions import Motions
 from fem_locomotion.model.observe import Observer

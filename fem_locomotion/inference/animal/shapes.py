@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from fem_locomotion.inference.animal.alignment import centred, overlap
 from fem_locomotion.inference.animal.curves import FINE, FIRM, FREE, arc_lengths, fit_curves, is_sparse
 from fem_locomotion.inference.animal.timing import COARSEST, Frames, filtered_frames
 from fem_locomotion.io.recordings.track import Track
@@ -129,3 +128,20 @@ def shape_error(simulated: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """At each time, the r.m.s. distance between the midlines, once they are laid over each other."""
     turn = np.exp(1j * np.angle(overlap(simulated, measured)))
     return np.sqrt(np.mean(np.abs(centred(simulated) - turn[:, None] * centred(measured)) ** 2, axis=1))
+
+
+def planar(points: np.ndarray) -> np.ndarray:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+def spatial(points: np.ndarray) -> np.ndarray:
+    return np.stack([points.real, points.imag, np.zeros(points.shape)], axis=-1)
+
+
+def centred(points: np.ndarray) -> np.ndarray:
+    return points - points.mean(axis=-1, keepdims=True)
+
+
+def overlap(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Its argument is the rotation that best lays each set of `others` on its `points`."""
+    return np.sum(centred(points) * centred(others).conj(), axis=-1)

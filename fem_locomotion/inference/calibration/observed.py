@@ -11,7 +11,7 @@ from fem_locomotion.body.build import Body
 from fem_locomotion.body.markers import Place, anchor
 from fem_locomotion.case.schema import Case
 from fem_locomotion.inference.calibration.frame import best_turn
-from fem_locomotion.io.recordings.parts import line_up
+from fem_locomotion.io.recordings.orientation import line_up
 from fem_locomotion.io.recordings.reading import read_recording
 from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, listing
 from fem_locomotion.io.recordings.track import as_track

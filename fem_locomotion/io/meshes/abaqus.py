@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.io.meshes.abaqus_cards import Card, read_cards
+from fem_locomotion.io.meshes.ordering import CORNERS
 from fem_locomotion.io.meshes.ordering import FACES as SIDES
 from fem_locomotion.io.meshes.raw import (
     ELEMENTS_PER_CELL,
@@ -15,16 +15,69 @@ from fem_locomotion.io.meshes.raw import (
     RawMesh,
     cartesian,
     check_count,
+    decode,
     find_labels,
+    included_file,
+    read_bytes,
     truncated,
     unfinished_line,
 )
-from fem_locomotion.io.meshes.ties import join_ties
+from fem_locomotion.io.meshes.validity import label_components
 
 SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 8: "hexahedron", 20: "hexahedron", 5: "pyramid", 6: "wedge", 15: "wedge"}
 FACES = {3: "triangle", 6: "triangle", 4: "quadrilateral", 8: "quadrilateral", 9: "quadrilateral"}
 KEYWORDS = ("node", "element", "elset", "surface", "tie")  # those that describe the mesh
 GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system"}
+COINCIDENT = 1e-5  # of the body's size
+
+
+@dataclass
+class Card:
+    keyword: str
+    options: dict[str, str]
+    lines: list[str] = field(default_factory=list)
+    unfinished: bool = False  # the file stops here without a line break
+
+    def rows(self) -> list[list[str]]:
+        return [[word.strip() for word in line.split(",")] for line in self.lines]
+
+
+def parse_keyword_line(line: str) -> Card:
+    keyword, *options = re.findall(r'(?:"[^"]*"|[^,])+', line)
+    pairs = (option.partition("=") for option in options)
+    values = {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
+    return Card(" ".join(keyword[1:].lower().split()), values)
+
+
+def expanded_lines(path: Path, included: list[Path]) -> Iterator[str | Card]:
+    """Keyword lines as cards and data lines as text, with those of included files in their place."""
+    lines = [line.strip() for line in decode(read_bytes(path)).splitlines()]
+    lines = [line for line in reversed(lines) if line and not line.startswith("**")]
+    while lines:
+        line = lines.pop()
+        if not line.startswith("*"):
+            yield line
+            continue
+        while line.endswith(",") and lines and re.match(r"[A-Za-z ]+=|(?i:generate|internal)\b", lines[-1]):
+            line += lines.pop()
+        card = parse_keyword_line(line)
+        if card.keyword != "include":
+            yield card
+        if card.keyword in ("include", "node", "element") and "input" in card.options:
+            yield from expanded_lines(included_file(path, card.options["input"], included), included)
+
+
+def read_cards(path: Path) -> list[Card]:
+    cards: list[Card] = []
+    for line in expanded_lines(path, []):
+        if isinstance(line, Card):
+            cards.append(line)
+        elif cards:
+            cards[-1].lines.append(line)
+    if not cards:
+        raise Fault("is in no known format: it has no Abaqus keywords. Export it again.")
+    cards[-1].unfinished = not read_bytes(path).rstrip(b" \t").endswith((b"\n", b"\r"))
+    return cards
 
 
 @dataclass
@@ -213,3 +266,32 @@ def read_abaqus(path: Path) -> RawMesh:
     if model.ties:
         join_ties(model.raw, model.ties)
     return model.raw
+
+
+def join_ties(raw: RawMesh, ties: list[tuple[str, np.ndarray, np.ndarray]]) -> None:
+    """Each tie is its name and the corners on its two surfaces. One that is a set of nodes comes empty."""
+    from scipy.spatial import KDTree
+
+    solids = [(len(CORNERS[shape]), nodes) for shape, nodes in raw.blocks if shape in CORNERS]
+    corners = np.unique(np.concatenate([nodes[:, :count].ravel() for count, nodes in solids]))
+    reach, pairs = COINCIDENT * np.ptp(raw.points, axis=0).max(), np.empty((0, 2), dtype=np.int64)
+    for name, *sides in ties:
+        first, second = sorted(sides, key=len, reverse=True)
+        if not len(first) or not np.isin(np.r_[first, second], corners).all():
+            continue  # a tie to a shell or a rigid surface, which is no part of the body
+        others = second if len(second) else np.setdiff1d(corners, first)
+        distances, nearest = KDTree(raw.points[others]).query(raw.points[first])
+        found = np.c_[first, others[nearest]][distances <= reach]
+        # One surface may reach beyond the other, but no node may be left over amid those that match.
+        matched, spare = raw.points[found[:, 0]], raw.points[np.setdiff1d(np.r_[first, second], found)]
+        if len(found) < 3 or ((spare > matched.min(0) - reach) & (spare < matched.max(0) + reach)).all(1).any():
+            raise Fault(
+                f"ties surfaces whose nodes do not coincide (*Tie {name}). "
+                "Merge the parts in Abaqus (Instance, Merge/Cut), and mesh them together."
+            )
+        pairs = np.r_[pairs, found]
+    # The middle nodes of second-order cells follow the corners.
+    near = np.unique(np.concatenate([nodes[np.isin(nodes, pairs).any(1), count:].ravel() for count, nodes in solids]))
+    pairs = np.r_[pairs, near[KDTree(raw.points[near]).query_pairs(reach, output_type="ndarray")]]
+    _, kept, joined = np.unique(label_components(pairs, len(raw.points)), True, True)
+    raw.blocks = [(shape, kept[joined][nodes]) for shape, nodes in raw.blocks]

@@ -23,7 +23,7 @@ from fem_locomotion.support.progress import Progress
 
 READERS = {"msh": read_msh, "inp": read_abaqus, "nastran": read_nastran, "tetgen": read_tetgen}
 ISOLATED = {"vtk": "vtk:read_vtk", "vtu": "vtk:read_vtk", "exodus": "vtk:read_exodus"}
-ISOLATED |= {"xdmf": "xdmf:read_xdmf", "medit": "msh:read_medit"}
+ISOLATED |= {"xdmf": "vtk:read_xdmf", "medit": "msh:read_medit"}
 REFERENCES = {
     "xdmf": rb"(?i)Format\s*=\s*[\"'](HDF|Binary)",
     "geo": rb"\b(Include|Merge|ShapeFromFile)",

@@ -13,9 +13,8 @@ from fem_locomotion.io.meshes.raw import Failure, Fault, RawMesh, check_count
 from fem_locomotion.io.meshes.validity import label_components
 from fem_locomotion.io.meshing.curving import following
 from fem_locomotion.io.meshing.fidelity import Fidelity, measure
-from fem_locomotion.io.meshing.remeshing import Remesher
+from fem_locomotion.io.meshing.remeshing import Remesher, as_arrays
 from fem_locomotion.io.meshing.sizing import TRIANGLES_PER_SQUARE, Plan, default_size
-from fem_locomotion.io.meshing.skin import as_arrays
 from fem_locomotion.io.meshing.source import SHARP_ANGLE, Source
 
 LEAN, COARSE_LEAN = 0.7, 1.1  # radians between a flat triangle and the source's normals

@@ -1,4 +1,4 @@
-"""Meshes a shape of any kind, and says how far the cells are from it."""
+"""Meshes a shape of any kind, and says how far the cells are from it. An obstacle needs only its closed surfaces."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -9,22 +9,25 @@ import numpy as np
 
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes.assembly import assemble
+from fem_locomotion.io.meshes.gmsh_model import model_mesh
 from fem_locomotion.io.meshes.raw import Fault, read_bytes, scratch_copy, truncated
 from fem_locomotion.io.meshes.reading import Loaded
+from fem_locomotion.io.meshes.splitting import pieces_of
 from fem_locomotion.io.meshing import first_release
-from fem_locomotion.io.meshing.cad import Cad, Survey
+from fem_locomotion.io.meshing.cad import Cad, Survey, body_of
 from fem_locomotion.io.meshing.fidelity import Fidelity, measure
-from fem_locomotion.io.meshing.filling import Attempt, attempts, best_of, measured
+from fem_locomotion.io.meshing.filling import Attempt, attempts, best_of, measured, set_options
 from fem_locomotion.io.meshing.geo import whole_script
 from fem_locomotion.io.meshing.sizing import Plan, announced, default_size
-from fem_locomotion.io.meshing.source import Source
-from fem_locomotion.io.meshing.surfaces import read_surface
+from fem_locomotion.io.meshing.source import Source, facing_out
+from fem_locomotion.io.meshing.surfaces import closed, corners_of, read_surface
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.progress import Progress
 
 SURFACES = ("stl", "obj", "ply")
 CELLS_PER_TURN = (0, 8, 12, 18, 27)  # on each try at a solid that Gmsh meshes itself
 STEP_PREFIXES = {b"MILLI": "MM", b"CENTI": "CM", b"MICRO": "UM", b"KILO": "KM", b"": "M"}
+TURN = 0.1  # rad: twice the most that a curved face bends between triangles
 
 
 def mesh_shape(path: Path, kind: str, size: float | None, cautious: bool, progress: Progress) -> Loaded:
@@ -119,3 +122,26 @@ def step_unit(content: bytes) -> str:
         return "INCH" if named[1].upper() == b"INCH" else "FT"
     metric = re.search(rb"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)\s*,\s*\.METRE\.", content)
     return STEP_PREFIXES.get(metric[1] or b"", "MM") if metric else "MM"
+
+
+def read_shells(path: Path, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """Points and triangles, wound as a surface file has them, and outwards for CAD."""
+    if kind in SURFACES:
+        return closed(corners_of(path, kind))
+    with prepared(path, kind) as cad, cad.opened() as gmsh:
+        model, solids = gmsh.model, body_of(gmsh)
+        if set(solids) <= set(model.occ.getEntities(3)):
+            if len(solids) > 1:  # or faces would lie within the solid
+                solids = model.occ.fuse(solids[:1], solids[1:])[0]
+                model.occ.synchronize()
+            set_options(gmsh, StlAngularDeflection=TURN, StlLinearDeflection=1e-2, StlLinearDeflectionRelative=1)
+            model.mesh.importStl()
+        else:
+            set_options(gmsh, ElementOrder=1, MeshSizeFromCurvature=2 * np.pi / TURN)
+            model.mesh.generate(2)
+        points, triangles = np.zeros((0, 3)), np.zeros((0, 3), dtype=int)
+        for solid in solids:
+            raw = model_mesh(gmsh, model.getBoundary([solid], oriented=False))
+            own = closed(raw.points[np.concatenate([pieces_of(*block)[0] for block in raw.blocks])].reshape(-1, 3))
+            points, triangles = np.r_[points, own[0]], np.r_[triangles, len(points) + facing_out(*own)]
+    return points, triangles

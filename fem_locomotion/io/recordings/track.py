@@ -8,8 +8,7 @@ import numpy as np
 
 from fem_locomotion.io.recordings.gaps import bridge, frame_interval, longest_part
 from fem_locomotion.io.recordings.midlines import same_points, segment_lengths
-from fem_locomotion.io.recordings.orientation import head_first
-from fem_locomotion.io.recordings.parts import line_up
+from fem_locomotion.io.recordings.orientation import head_first, line_up
 from fem_locomotion.io.recordings.reading import read_recording
 from fem_locomotion.io.recordings.recording import Options, Recording, level, listing
 from fem_locomotion.io.recordings.screening import screen

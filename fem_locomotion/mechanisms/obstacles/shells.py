@@ -30,7 +30,7 @@ def _read(path: Path, _version: tuple) -> tuple[np.ndarray, np.ndarray]:
         from fem_locomotion.io.meshing.surfaces import closed, stl_corners
 
         return closed(stl_corners(path))
-    return isolation.isolated("meshing.shells:read_shells", path, kind)
+    return isolation.isolated("meshing.shapes:read_shells", path, kind)
 
 
 def _shells(points: np.ndarray, triangles: np.ndarray) -> list[np.ndarray]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_locomotion.report import plots
-from fem_locomotion.report.sweep_plot import contour
+from fem_locomotion.report.plots import contour
 from fem_locomotion.runs import files
 from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict, numbers, travel
 

@@ -7,7 +7,7 @@ import pytest
 from track_samples import swimmer
 
 from fem_locomotion import InputError
-from fem_locomotion.io.recordings.export import write_wcon
+from fem_locomotion.io.recordings.files.wcon import write_wcon
 from fem_locomotion.io.recordings.reading import read_recording
 from fem_locomotion.io.recordings.recording import Options
 

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from track_samples import TIMES, WORM, assert_is_worm, record, wcon
 
-from fem_locomotion.io.recordings.export import write_wcon
 from fem_locomotion.io.recordings.files import sources
+from fem_locomotion.io.recordings.files.wcon import write_wcon
 from fem_locomotion.io.recordings.track import read_track
 from fem_locomotion.support.errors import InputError
 
