@@ -55,6 +55,8 @@ class Session:
 
 @contextmanager
 def open_session(command: str, out: Path, options: RunOptions) -> Iterator[Session]:
+    if not options.no_report:  # a stop leaves under a second for the plots, which loading this would use up
+        import matplotlib.axes  # noqa: F401
     stopping.catch_signals()
     destination = Destination(out, options.overwrite, options.resume, not options.no_report)
     # A copy, so that COMM_WORLD stays free for the ranks to agree on how they ended.

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from fem_locomotion.body.measures import STILL
+from fem_locomotion.case.plugins import plugins_of
 from fem_locomotion.report.actuator_plots import actuator_panels
 from fem_locomotion.report.answer import bend_angles, bends
 from fem_locomotion.report.calibration_plots import calibration_panels
@@ -59,6 +60,7 @@ def sections(run: Run) -> list[Section]:
     moves = lasts and ranges[2] > STILL * length
     sideways = np.ptp(run.midlines[..., 1] - run.midlines[0, :, 1]) > 0.01 * length
     searched = run.iterations is not None and len(run.iterations["cost"]) > 1
+    recorded = [name for name in history for table in plugins_of(run.case) if name.startswith(f"{table}_")]
 
     def varies(name: str, least: float = 0) -> bool:
         return lasts and name in history and np.ptp(history[name][1:]) > least
@@ -74,6 +76,7 @@ def sections(run: Run) -> list[Section]:
         Section("The body, before and after", design_panels(run), design_table(run)),
         Section("The material", _tensile_panels(run)),
         Section("Actuators", actuator_panels(run)),
+        Section("Registered mechanisms", [Panel(partial(_recorded, name), True) for name in recorded]),
         Section(
             "Motion and energy",
             [
@@ -118,6 +121,12 @@ def _progress(axes: Axes, run: Run) -> None:
         axes.plot(guess.time, guess.progress()[1], **GUESS)
         legend(axes)
     show_units(axes, run.case.length_unit == "m", y="m")
+
+
+def _recorded(name: str, axes: Axes, run: Run) -> None:
+    axes.plot(run.time, run.history[name])
+    axes.set(title=name, xlabel="time", ylabel="in SI" if run.case.units else "")
+    show_units(axes, run.case.length_unit == "m")
 
 
 def _centroid(axes: Axes, run: Run) -> None:
