@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_locomotion.io.text.decoding import read_text
-from fem_locomotion.io.text.table import Table, parse_table
+from fem_locomotion.io.text.table import TextTable, parse_table
 from fem_locomotion.support.errors import InputError
 
 _CONTROL = re.compile(r"u\d+")
@@ -49,7 +49,7 @@ def read_gait_rows(path: Path, controls: int) -> tuple[np.ndarray, np.ndarray]:
     return row_times, values[order]
 
 
-def _check_size(table: Table, column: np.ndarray, what: str) -> None:
+def _check_size(table: TextTable, column: np.ndarray, what: str) -> None:
     for row in np.flatnonzero(np.abs(column) > LARGEST)[:1]:
         raise InputError(f"{table.subject} has a {what} beyond {LARGEST:g}, on line {table.lines[row]}. Correct it.")
 
@@ -62,7 +62,7 @@ def _is_header(names: list[str]) -> bool:
     return "time" in names and any(_CONTROL.fullmatch(name) for name in names)
 
 
-def _control_names(table: Table, controls: int) -> list[str]:
+def _control_names(table: TextTable, controls: int) -> list[str]:
     wanted = [f"u{index}" for index in range(controls)]
     found = {name for name in table.names if _CONTROL.fullmatch(name)}
     layout = f"time and u0 to u{controls - 1}" if controls > 1 else "time and u0"
@@ -86,7 +86,7 @@ def _control_names(table: Table, controls: int) -> list[str]:
     return wanted
 
 
-def _sorted_times(table: Table) -> tuple[np.ndarray, np.ndarray]:
+def _sorted_times(table: TextTable) -> tuple[np.ndarray, np.ndarray]:
     unit = table.units[table.names.index("time")]
     if unit.lower() not in _SECONDS:
         raise InputError(

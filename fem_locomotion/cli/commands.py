@@ -18,9 +18,9 @@ from fem_locomotion.cli.options import (
     MinLikelihood,
     Parts,
     PixelSize,
-    RunOptions,
+    RunFlags,
     TrackFile,
-    TrackOptions,
+    TrackFlags,
     Up,
     listed,
 )
@@ -60,21 +60,21 @@ def _program(
 def solving(without: Sequence[str] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Makes a command of a function whose first argument is the session. It gains the run options, bar those named.
 
-    An argument `reading` stands for all the flags of `TrackOptions`.
+    An argument `reading` stands for all the flags of `TrackFlags`.
     """
-    shared = {name: option for name, option in signature(RunOptions).parameters.items() if name not in without}
+    shared = {name: option for name, option in signature(RunFlags).parameters.items() if name not in without}
 
     def register(function: Callable[..., None]) -> Callable[..., None]:
         name = function.__name__.replace("_", "-")
         parameters = signature(function).parameters
         _, *own = (parameter for key, parameter in parameters.items() if key != "reading")
-        reading = dict(signature(TrackOptions).parameters) if "reading" in parameters else {}
+        reading = dict(signature(TrackFlags).parameters) if "reading" in parameters else {}
 
         def command(**arguments: Any) -> None:
             stopping.hold_signals()
-            options = RunOptions(**{key: arguments.pop(key) for key in shared})
+            options = RunFlags(**{key: arguments.pop(key) for key in shared})
             if reading:
-                arguments["reading"] = TrackOptions(**{key: arguments.pop(key) for key in reading})
+                arguments["reading"] = TrackFlags(**{key: arguments.pop(key) for key in reading})
             check_dolfinx()
             from fem_locomotion.cli.session import open_session
 
@@ -201,7 +201,7 @@ def reproduce(
         )
 
 
-def _twin(session: "Session", track: Path, reading: TrackOptions) -> "Twin":
+def _twin(session: "Session", track: Path, reading: TrackFlags) -> "Twin":
     from fem_locomotion.inference.animal.twin import build_twin
     from fem_locomotion.io.recordings.track import read_track
     from fem_locomotion.support.parallel import on_root
@@ -213,7 +213,7 @@ def _twin(session: "Session", track: Path, reading: TrackOptions) -> "Twin":
 
 
 @solving()
-def replay(session: "Session", track: TrackFile, reading: TrackOptions) -> None:
+def replay(session: "Session", track: TrackFile, reading: TrackFlags) -> None:
     """Drive a body with a tracked animal's shapes; friction decides where it goes."""
     from fem_locomotion.commands.replay import replay
 
@@ -224,7 +224,7 @@ def replay(session: "Session", track: TrackFile, reading: TrackOptions) -> None:
 def fit(
     session: "Session",
     track: TrackFile,
-    reading: TrackOptions,
+    reading: TrackFlags,
     activity: Annotated[
         bool, typer.Option("--activity", help="Fit the muscle activity instead, for the stiffness and drag you --set.")
     ] = False,

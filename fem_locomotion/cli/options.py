@@ -27,7 +27,7 @@ def listed(text: str | None) -> tuple[str, ...]:
 
 
 @dataclass(frozen=True)
-class RunOptions:
+class RunFlags:
     """The flags of every command that solves."""
 
     out: Annotated[Path | None, Option(metavar="DIR", help="The run's folder; runs/NAME-COMMAND if absent.")] = None
@@ -42,7 +42,7 @@ class RunOptions:
 
 
 @dataclass(frozen=True)
-class TrackOptions:
+class TrackFlags:
     """The flags of the commands that read a track."""
 
     animal: Animal = None

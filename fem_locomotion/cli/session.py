@@ -11,7 +11,7 @@ from mpi4py import MPI
 from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.load import load_case, parse_overrides
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cli.options import RunOptions
+from fem_locomotion.cli.options import RunFlags
 from fem_locomotion.cli.terminal import Terminal
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.report.headlines import readout
@@ -54,7 +54,7 @@ class Session:
 
 
 @contextmanager
-def open_session(command: str, out: Path, options: RunOptions) -> Iterator[Session]:
+def open_session(command: str, out: Path, options: RunFlags) -> Iterator[Session]:
     if not options.no_report:  # a stop leaves under a second for the plots, which loading this would use up
         import matplotlib.axes  # noqa: F401
     stopping.catch_signals()

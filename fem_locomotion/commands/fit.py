@@ -10,7 +10,7 @@ from fem_locomotion.commands.replay import compared
 from fem_locomotion.driver.runner import march
 from fem_locomotion.driver.searching import find_best
 from fem_locomotion.inference.animal.medium import ratio_key
-from fem_locomotion.inference.animal.misfits import PathEvidence, ShapeMisfit
+from fem_locomotion.inference.animal.misfits import PathDataset, ShapeMisfit
 from fem_locomotion.inference.animal.ratio import best_ratio
 from fem_locomotion.inference.animal.twin import Twin
 from fem_locomotion.inference.fitting.motions import Motions
@@ -45,7 +45,7 @@ def fit_ratio(twin: Twin) -> Run:
             "or give fluid.viscosity."
         )
     with problem.opened(twin.identity):
-        started, path = solve_clock(), PathEvidence(Motions(problem), twin.shapes, twin.times)
+        started, path = solve_clock(), PathDataset(Motions(problem), twin.shapes, twin.times)
         found, seconds = best_ratio(path, name, unit), solve_clock() - started
         problem = path.motions.problem_at({name: found.ratio * unit})
         run = problem.solve(partial(march, problem))

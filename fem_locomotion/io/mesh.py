@@ -65,8 +65,8 @@ class Mesh:
 
     def jacobians(self, reference_points: np.ndarray) -> np.ndarray:
         """dX/dξ, indexed by cell and point."""
-        slopes = self.element.tabulate(1, reference_points)[1:, :, :, 0]
-        return np.einsum("cni,jpn->cpij", self.points[self.cells], slopes, optimize=True)
+        gradients = self.element.tabulate(1, reference_points)[1:, :, :, 0]
+        return np.einsum("cni,jpn->cpij", self.points[self.cells], gradients, optimize=True)
 
     @cached_property
     def volumes(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from fem_locomotion.report.plots import COLOURS, GUESS, growth_map, legend, show
 from fem_locomotion.report.sheet import Panel
 from fem_locomotion.runs.run import Run
 
-MOST_PANELS = 18  # beyond which all actuators share one map
+MAX_PANELS = 18  # beyond which all actuators share one map
 FAINT = 0.05  # of the colours' range: such a map would be blank
 
 
@@ -29,7 +29,7 @@ def actuator_panels(run: Run) -> list[Panel]:
                 for label, values in own.items()
                 if np.abs(values).max() > FAINT * limit
             ]
-    if len(found) <= MOST_PANELS:
+    if len(found) <= MAX_PANELS:
         return found
     return [Panel(partial(growth_map, title=label.capitalize(), values=values)) for label, values in series.items()]
 

@@ -16,8 +16,8 @@ from fem_locomotion.report.scene import build_scene, view_axes
 from fem_locomotion.runs.run import Run
 
 SIZE = (840, 400)
-MOST_FRAMES = 41
-MOST_VALUES = 2 * 10**7  # frames × nodes of the skin
+MAX_FRAMES = 41
+MAX_VALUES = 2 * 10**7  # frames × nodes of the skin
 TIME_LIMIT = 300  # seconds
 
 
@@ -25,11 +25,11 @@ class RenderError(Exception):
     """Why no animation could be drawn."""
 
 
-def animate(run: Run, size: tuple[int, int] = SIZE, most_frames: int = MOST_FRAMES) -> bytes:
+def animate(run: Run, size: tuple[int, int] = SIZE, max_frames: int = MAX_FRAMES) -> bytes:
     """A GIF. Call it in a thread of its own."""
     if not len(run.frames):
         raise RenderError("the run holds no frames")
-    np.savez(scene := io.BytesIO(), allow_pickle=False, size=size, **_arrays(run, most_frames))
+    np.savez(scene := io.BytesIO(), allow_pickle=False, size=size, **_arrays(run, max_frames))
     # PETSc aborts on the SIGPIPE that a dead renderer causes. This blocks it for the calling thread alone.
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGPIPE])
     paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
@@ -57,8 +57,8 @@ def _cause(status: int, complaints: str) -> str:
     return f"the renderer was ended by {signal.Signals(-status).name}{hint} ({last})"
 
 
-def _arrays(run: Run, most_frames: int) -> dict[str, np.ndarray]:
-    scene = build_scene(run, most_frames, MOST_VALUES)
+def _arrays(run: Run, max_frames: int) -> dict[str, np.ndarray]:
+    scene = build_scene(run, max_frames, MAX_VALUES)
     colouring = scene.colourings[0]
     size, unit = readable_unit(colouring.limits[1], colouring.unit if run.case.units else "")
     no_strokes = scene.points[:, :0, None].repeat(2, axis=2)
@@ -79,6 +79,6 @@ def _arrays(run: Run, most_frames: int) -> dict[str, np.ndarray]:
         "ground": scene.ground is not None,
         "goals": scene.goals,
         "axes": view_axes(),
-        "roams": scene.roams,
+        "roams": scene.travels_far,
     }
     return {name: np.asarray(value) for name, value in entries.items()}

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from fem_locomotion.body.measures import MEASURES, Measure, Travel, is_clamped, jump_of, leading
 from fem_locomotion.case.pose import starting_axes
-from fem_locomotion.report.journey import Journey, first_guess
+from fem_locomotion.report.centroid_path import CentroidPath, first_guess
 from fem_locomotion.report.recordings import checks_first
 from fem_locomotion.report.rounding import key_value, measure, percent, rounded
 from fem_locomotion.runs.run import Run
 
 RELEASED_SCALE = 1 / 20  # of the length: an error with no `error_of` is a share of the travel, or of this if it is more
 NEGLIGIBLE = 0.01  # of the optimum's progress: a ratio to less than this says nothing
-LEAST_BEND = 1.0  # degrees: a body that bends less is taken to stay straight
+MIN_BEND = 1.0  # degrees: a body that bends less is taken to stay straight
 
 
 class Figure(NamedTuple):
@@ -28,13 +28,13 @@ class Figure(NamedTuple):
 def answer(run: Run) -> list[Figure]:
     if len(run.time) < 2:
         return []
-    journey, (lead, error) = Journey(run, run.history), _lead(run)
+    path, (lead, error) = CentroidPath(run, run.history), _lead(run)
     figures = [] if lead is None or isinstance(lead, Travel) else [_figure(run, lead, error)]
     if not is_clamped(run.case):
         if figures:  # so it stays in place, or nearly
-            figures.append(_travel(journey, 0))
+            figures.append(_travel(path, 0))
         else:
-            figures = [_speed(journey, error), _travel(journey, error), *_transport(journey, error)]
+            figures = [_speed(path, error), _travel(path, error), *_transport(path, error)]
             if jump := jump_of(run.case, run.outline, run.summary["length"]):
                 figures.append(_figure(run, jump, 0))
     elif not figures:
@@ -43,7 +43,7 @@ def answer(run: Run) -> list[Figure]:
         detail = "from head to tail, at its most; its error is not estimated"
         figures.append(Figure("Bend angle", f"{rounded(_greatest_bend(run))}°", detail))
     guess = first_guess(run)
-    return _findings(run) + figures + _spread(run) + ([_gain(journey, guess)] if guess else [])
+    return _findings(run) + figures + _spread(run) + ([_gain(path, guess)] if guess else [])
 
 
 def _lead(run: Run) -> tuple[Measure | None, float]:
@@ -141,43 +141,43 @@ def _fitted(run: Run, key: str) -> Figure:
     return Figure(key, value, "not determined by the recording" if left_open else f"95% range: {low} to {high}")
 
 
-def _speed(journey: Journey, error: float) -> Figure:
-    run = journey.run
-    relative = f"{_lengths(run, journey.speed)} per {'second' if run.case.units else 'unit time'}"
-    value = measure(run.case, journey.speed, "m/s", error / journey.duration)
-    return Figure("Speed", value, f"{relative}, {_span(journey.start)}")
+def _speed(path: CentroidPath, error: float) -> Figure:
+    run = path.run
+    relative = f"{_lengths(run, path.speed)} per {'second' if run.case.units else 'unit time'}"
+    value = measure(run.case, path.speed, "m/s", error / path.duration)
+    return Figure("Speed", value, f"{relative}, {_span(path.start)}")
 
 
-def _travel(journey: Journey, error: float) -> Figure:
-    run, start = journey.run, journey.start
-    ahead, moved = run.midlines[start, 0] - run.midlines[start, -1], journey.centroids[-1] - journey.centroids[start]
-    along = ahead @ moved / (np.linalg.norm(ahead) * journey.distance or np.inf)
+def _travel(path: CentroidPath, error: float) -> Figure:
+    run, start = path.run, path.start
+    ahead, moved = run.midlines[start, 0] - run.midlines[start, -1], path.centroids[-1] - path.centroids[start]
+    along = ahead @ moved / (np.linalg.norm(ahead) * path.distance or np.inf)
     way = ", head first" if along > 0.7 else ", tail first" if along < -0.7 else ""
-    value, lengths = measure(run.case, journey.distance, "m", error), _lengths(run, journey.distance) + way
-    whole = f"in {'' if run.case.units else 'a time of '}{measure(run.case, journey.time[-1], 's')}"
+    value, lengths = measure(run.case, path.distance, "m", error), _lengths(run, path.distance) + way
+    whole = f"in {'' if run.case.units else 'a time of '}{measure(run.case, path.time[-1], 's')}"
     if not start:
         return Figure("Travel", value, f"{lengths}, {whole}")
-    return Figure("Travel per cycle", value, f"{lengths}; {measure(run.case, journey.distance_from(0), 'm')} {whole}")
+    return Figure("Travel per cycle", value, f"{lengths}; {measure(run.case, path.distance_from(0), 'm')} {whole}")
 
 
-def _transport(journey: Journey, error: float) -> list[Figure]:
-    if (cost := journey.cost_of_transport) is None:
+def _transport(path: CentroidPath, error: float) -> list[Figure]:
+    if (cost := path.cost_of_transport) is None:
         return []
-    run, detail = journey.run, "energy dissipated per distance"
+    run, detail = path.run, "energy dissipated per distance"
     if per_weight := run.summary.get("cost_of_transport_per_weight"):
         detail += f"; {rounded(per_weight)} per unit weight"
-    value = measure(run.case, cost, "J/m", cost * error / journey.distance)
+    value = measure(run.case, cost, "J/m", cost * error / path.distance)
     return [Figure("Cost of transport", value, f"{detail}; ± from the distance alone" if error else detail)]
 
 
-def _gain(best: Journey, guess: Journey) -> Figure:
+def _gain(best: CentroidPath, guess: CentroidPath) -> Figure:
     value, detail = _improvement(best, guess)
     if best.run.summary.get("coarse_guess"):
         detail += ", which was solved at coarser numerics"
     return Figure("Gain over the first guess", value, detail)
 
 
-def _improvement(best: Journey, guess: Journey) -> tuple[str, str]:
+def _improvement(best: CentroidPath, guess: CentroidPath) -> tuple[str, str]:
     """In what the objective asks for."""
     case, goal = best.run.case, best.run.case.objective
     length = partial(measure, case, unit="m")
@@ -220,7 +220,7 @@ def bend_angles(midlines: np.ndarray, pose: ArrayLike | None = None) -> np.ndarr
 
 
 def bends(run: Run) -> bool:
-    return run.midlines.shape[1] > 2 and _greatest_bend(run) >= LEAST_BEND
+    return run.midlines.shape[1] > 2 and _greatest_bend(run) >= MIN_BEND
 
 
 def _greatest_bend(run: Run) -> float:

@@ -19,7 +19,7 @@ from fem_locomotion.report.scene import surroundings
 
 PLAIN = np.array(to_rgb("#e4e4e4"))
 OBSTACLE = "#d9c9a5"
-MOST_ARROWS = 60
+MAX_ARROWS = 60
 
 
 @styled
@@ -165,7 +165,7 @@ def _draw_parts(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> li
 
 def _draw_directions(axes: Axes, body: Body, axis: int, facets: np.ndarray, sketch: Directions) -> list[Patch]:
     facets = facets[sketch.vectors[facets[:, 0]].any(axis=1)]
-    facets = np.random.default_rng(0).permutation(facets)[:MOST_ARROWS]
+    facets = np.random.default_rng(0).permutation(facets)[:MAX_ARROWS]
     centres = body.mesh.points[body.mesh.facet_corners(facets)].mean(axis=1)[:, [0, axis]]
     spans = sketch.vectors[facets[:, 0]][:, [0, axis]] * body.length / 40
     if sketch.signed:

@@ -11,8 +11,8 @@ from fem_locomotion.report.recordings import checks_first, rows_of
 from fem_locomotion.report.sheet import Panel
 from fem_locomotion.runs.run import Run, Table
 
-MOST_RECORDINGS, MOST_MARKERS = 8, 6  # to draw
-MOST_DOTS = 1500  # of each
+MAX_RECORDINGS, MAX_MARKERS = 8, 6  # to draw
+MAX_DOTS = 1500  # of each
 VIEWS = {"xy": "from above", "xz": "from the side", "yz": "from the head"}
 
 
@@ -20,7 +20,7 @@ def calibration_panels(run: Run) -> list[Panel]:
     if "recording" not in run.tables:
         return []
     panels, names = [], checks_first(run) or [""]
-    for name in names[:MOST_RECORDINGS]:
+    for name in names[:MAX_RECORDINGS]:
         table, alone = rows_of(run, name), len(names) == 1
         sizes = {axis: _swing(table, axis) for axis in "xyz" if np.isfinite(table.get(axis, np.nan)).any()}
         axes = sorted(sizes, key=lambda axis: -sizes[axis])
@@ -43,10 +43,10 @@ def _swing(table: Table, axis: str) -> float:
 
 def _markers(table: Table, run: Run) -> Iterator[tuple[str, str, Table]]:
     names, numbers = run.summary["markers"] or ["centroid"], np.unique(table["marker"]).astype(int)
-    shown = numbers[np.linspace(0, len(numbers) - 1, min(len(numbers), MOST_MARKERS)).round().astype(int)]
+    shown = numbers[np.linspace(0, len(numbers) - 1, min(len(numbers), MAX_MARKERS)).round().astype(int)]
     for index, colour in zip(shown, COLOURS, strict=False):
         rows = np.flatnonzero(table["marker"] == index)
-        rows = rows[:: 1 + len(rows) // MOST_DOTS]
+        rows = rows[:: 1 + len(rows) // MAX_DOTS]
         yield names[index], colour, {name: column[rows] for name, column in table.items()}
 
 

@@ -14,7 +14,7 @@ from fem_locomotion.report import viewer
 from fem_locomotion.report.animation import RenderError, animate
 from fem_locomotion.report.answer import answer, error_in_words
 from fem_locomotion.report.headlines import LABELS, details
-from fem_locomotion.report.recordings import filmed, markers_at
+from fem_locomotion.report.recordings import markers_at, run_to_show
 from fem_locomotion.runs.files import replacing, write_text
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.runs.run import Run
@@ -27,8 +27,8 @@ SUBTITLES = {
     "replay": "A tracked animal, replayed",
     "fit": "A fit to a tracked animal",
 }
-MOST_ROWS, MOST_COLUMNS = 200, 9
-MOST_BYTES = 500_000  # of a file that the page holds
+MAX_ROWS, MAX_COLUMNS = 200, 9
+MAX_BYTES = 500_000  # of a file that the page holds
 
 
 def picture(data: bytes, kind: str = "png") -> str:
@@ -54,7 +54,7 @@ def write_report(run: Run, folder: Path, gif: Path | None = None, deadline: floa
         if len(run.frames):
             from fem_locomotion.report.still import paint
 
-            shown, recording = filmed(run, folder)
+            shown, recording = run_to_show(run, folder)
             scene = viewer.page_scene(shown)
             markers = markers_at(run, recording, scene.times) if recording else {}
             view = {"scene": viewer.pack(shown, scene, markers), "still": picture(paint(scene)), "filmed": recording}
@@ -151,7 +151,7 @@ def _schedule(run: Run) -> dict[str, Any] | None:
     if not table or not (run.case.units or run.case.actuators) or not run.commands.any():
         return None
     names, values = list(table), np.stack(list(table.values()), axis=1)
-    shown = values[:MOST_ROWS, :MOST_COLUMNS]
+    shown = values[:MAX_ROWS, :MAX_COLUMNS]
     rows = [[f"{row[0]:.8g}", *(f"{value:.4g}" for value in row[1:])] for row in shown]
     note = "Set each row's values at its time, and hold them until the next row."
     if run.case.controller:
@@ -160,6 +160,6 @@ def _schedule(run: Run) -> dict[str, Any] | None:
         note += f" The table shows {len(shown)} of {len(values)} rows and {shown.shape[1]} of {len(names)} columns."
     file = run.folder / "schedule.csv" if run.folder else None
     download = None
-    if file and file.is_file() and file.stat().st_size <= MOST_BYTES:
+    if file and file.is_file() and file.stat().st_size <= MAX_BYTES:
         download = f"data:text/csv;base64,{base64.b64encode(file.read_bytes()).decode()}"
-    return {"rows": [names[:MOST_COLUMNS], *rows], "note": note, "download": download}
+    return {"rows": [names[:MAX_COLUMNS], *rows], "note": note, "download": download}

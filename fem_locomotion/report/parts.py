@@ -14,7 +14,7 @@ FORCE = 0.18  # of the body's size: the length of a force's arrow
 
 
 @dataclass(frozen=True)
-class Part:
+class DrawnPart:
     kind: Kind
     label: str
     ink: str
@@ -40,7 +40,7 @@ def inks(labels: list[str]) -> dict[str, str]:
 
 def build_parts(
     run: Run, marks: list[Mark], places: list[np.ndarray], times: np.ndarray, middles: np.ndarray, origins: np.ndarray
-) -> list[Part]:
+) -> list[DrawnPart]:
     """`places` holds each mark's points in each frame, and `origins` the whole skin's number for each polygon.
 
     `middles` gives the middle of each polygon in each frame.
@@ -57,7 +57,7 @@ def build_parts(
             tails = middles[:, polygons].mean(axis=1) if len(polygons) else points[:, :1].sum(axis=1)
             arrows = np.stack([tails, tails + FORCE * size * mark.vector / np.linalg.norm(mark.vector)], axis=1)
         load = _load(run, mark, rows)
-        parts.append(Part(mark.kind, mark.label, ink.get(mark.label, ""), polygons, points, arrows, *load))
+        parts.append(DrawnPart(mark.kind, mark.label, ink.get(mark.label, ""), polygons, points, arrows, *load))
     for label in dict.fromkeys(mark.label for mark in marks if mark.kind == "field"):
         sources = [mark for mark in marks if mark.kind == "field" and mark.label == label]
         parts.append(_field(run, sources, rows, ink[label]))
@@ -77,9 +77,9 @@ def _load(run: Run, mark: Mark, rows: np.ndarray) -> tuple[np.ndarray | None, st
     return _activation(run, mark, rows), "activation", ""
 
 
-def _field(run: Run, sources: list[Mark], rows: np.ndarray, ink: str) -> Part:
+def _field(run: Run, sources: list[Mark], rows: np.ndarray, ink: str) -> DrawnPart:
     """Its one arrow starts at the origin, and has a length of 1 where the field is strongest."""
     vectors = np.sum([np.outer(_activation(run, mark, rows), mark.vector) for mark in sources], axis=0)
     sizes = np.linalg.norm(vectors, axis=1)
     arrows = np.stack([0 * vectors, vectors / (sizes.max() or 1)], axis=1)
-    return Part("field", sources[0].label, ink, rows[:0], arrows[:, :0], arrows, sizes, "field", sources[0].unit)
+    return DrawnPart("field", sources[0].label, ink, rows[:0], arrows[:, :0], arrows, sizes, "field", sources[0].unit)

@@ -34,7 +34,7 @@ STYLE: Any = {
     "text.parse_math": False,  # names from users stay text
 }
 styled = mpl.rc_context(STYLE)
-MOST_LABELS = 12
+MAX_LABELS = 12
 
 
 def panels(
@@ -193,6 +193,6 @@ def plot_sweep(keys: list[str], table: list[dict[str, Any]], path: Path) -> None
             chosen = np.flatnonzero(lines == label)
             chosen = chosen[np.argsort(along[chosen])] if keys[0] in numeric else chosen
             axes.plot(along[chosen], values[chosen], "o-", label=label)
-        if 1 < len(set(lines)) <= MOST_LABELS:
+        if 1 < len(set(lines)) <= MAX_LABELS:
             axes.legend()
     save(figure, path)

@@ -39,7 +39,7 @@ def match_table(run: Run) -> list[list[str]]:
     return [header, *rows] if rows else []
 
 
-def filmed(run: Run, folder: Path) -> tuple[Run, str]:
+def run_to_show(run: Run, folder: Path) -> tuple[Run, str]:
     """The run that the 3D view shows, and the name of the recording to lay over it, if there is one."""
     for name in checks_first(run):
         with suppress(InputError):

@@ -13,9 +13,9 @@ from fem_locomotion.case.plugins import plugins_of
 from fem_locomotion.report.actuator_plots import actuator_panels
 from fem_locomotion.report.answer import bend_angles, bends
 from fem_locomotion.report.calibration_plots import calibration_panels
+from fem_locomotion.report.centroid_path import CentroidPath, first_guess
 from fem_locomotion.report.design_plot import design_panels
 from fem_locomotion.report.headlines import Rows, design_table, guess_table
-from fem_locomotion.report.journey import Journey, first_guess
 from fem_locomotion.report.plots import (
     COLOURS,
     GUESS,
@@ -32,7 +32,7 @@ from fem_locomotion.report.scene import goals, surroundings
 from fem_locomotion.report.sheet import Panel
 from fem_locomotion.runs.run import Run
 
-MOST_BARS = 8
+MAX_BARS = 8
 ENERGIES = {"elastic_energy": "elastic", "dissipated_energy": "dissipated so far", "kinetic_energy": "kinetic"}
 ERROR_PARTS = {
     "time": "time step",
@@ -45,13 +45,13 @@ ERROR_PARTS = {
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     heading: str
     panels: list[Panel]
     rows: Rows = field(default_factory=list)  # a table, before the panels
 
 
-def sections(run: Run) -> list[Section]:
+def sections(run: Run) -> list[PageSection]:
     if len(run.time) < 2:
         return []
     summary, history, length = run.summary, run.history, run.summary["length"]
@@ -66,18 +66,18 @@ def sections(run: Run) -> list[Section]:
         return lasts and name in history and np.ptp(history[name][1:]) > least
 
     return [
-        Section("The model beside the recordings", calibration_panels(run), match_table(run)),
-        Section("Checks", [Panel(_taylor, "taylor" in run.tables), Panel(_misfit, "misfit" in run.tables)]),
-        Section(
+        PageSection("The model beside the recordings", calibration_panels(run), match_table(run)),
+        PageSection("Checks", [Panel(_taylor, "taylor" in run.tables), Panel(_misfit, "misfit" in run.tables)]),
+        PageSection(
             "First guess beside optimum" if guessed else "The search",
             [Panel(_progress, guessed), Panel(lambda axes, run: cost_history(axes, {"": run}), searched)],
             guess_table(run),
         ),
-        Section("The body, before and after", design_panels(run), design_table(run)),
-        Section("The material", _tensile_panels(run)),
-        Section("Actuators", actuator_panels(run)),
-        Section("Registered mechanisms", [Panel(partial(_recorded, name), True) for name in recorded]),
-        Section(
+        PageSection("The body, before and after", design_panels(run), design_table(run)),
+        PageSection("The material", _tensile_panels(run)),
+        PageSection("Actuators", actuator_panels(run)),
+        PageSection("Registered mechanisms", [Panel(partial(_recorded, name), True) for name in recorded]),
+        PageSection(
             "Motion and energy",
             [
                 Panel(_progress, moves and not guessed),
@@ -92,7 +92,7 @@ def sections(run: Run) -> list[Section]:
                 Panel(_hamiltonian, varies("hamiltonian")),
             ],
         ),
-        Section(
+        PageSection(
             "How far to trust it",
             [
                 Panel(_error_parts, summary.get("error_parts"), "The parts add up to the error. Refine the largest."),
@@ -114,7 +114,7 @@ def _length(run: Run, label: str) -> str:
 
 
 def _progress(axes: Axes, run: Run) -> None:
-    what, progress = Journey(run, run.history).progress()
+    what, progress = CentroidPath(run, run.history).progress()
     axes.plot(run.time, progress, label="optimised")
     axes.set(title=f"Travel {what}", xlabel="time", ylabel=_length(run, "distance"))
     if guess := first_guess(run):
@@ -161,7 +161,7 @@ def _error_parts(axes: Axes, run: Run) -> None:
 def _sensitivities(axes: Axes, run: Run) -> None:
     sizes = {key: size for key, size in run.summary["sensitivities"].items() if size}
     ranked = sorted(sizes, key=lambda key: -abs(sizes[key]))
-    bars = {f"{key[-44:]}: {sizes[key]:+.1%}": sizes[key] for key in ranked[:MOST_BARS]}
+    bars = {f"{key[-44:]}: {sizes[key]:+.1%}": sizes[key] for key in ranked[:MAX_BARS]}
     _bars(axes, bars, "What to measure first", "change of the leading figure (%) if the value is 10% higher")
 
 

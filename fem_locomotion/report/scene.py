@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fem_locomotion.case.registry import offered
 from fem_locomotion.case.schema import Case
-from fem_locomotion.report.parts import Part, build_parts
+from fem_locomotion.report.parts import DrawnPart, build_parts
 from fem_locomotion.runs.run import Frame, Run
 from fem_locomotion.runs.skin import skin, spread, triangles
 
@@ -61,7 +61,7 @@ class Scene:
     obstacles: tuple[np.ndarray, np.ndarray]  # points and triangles
     ground: float | None
     goals: np.ndarray
-    parts: list[Part] = field(default_factory=list)
+    parts: list[DrawnPart] = field(default_factory=list)
 
     @property
     def coats(self) -> np.ndarray:
@@ -90,12 +90,12 @@ class Scene:
         return float(np.ptp(self.points[0], axis=0).max())
 
     @property
-    def roams(self) -> bool:
+    def travels_far(self) -> bool:
         """Whether a camera should follow the body, which would otherwise be a speck."""
         return bool(np.ptp(self.points.mean(axis=1), axis=0).max() > 1.5 * self.size)
 
     @property
-    def liveliest(self) -> int:
+    def most_active_frame(self) -> int:
         """The last frame in which the actuators work nearly their hardest."""
         effort = np.abs(self.colourings[0].values).sum(axis=1)
         if not effort.any():
@@ -114,8 +114,8 @@ class Scene:
         return float(spacing), np.array(lines)
 
 
-def build_scene(run: Run, most_frames: int, most_values: float, most_triangles: float = np.inf) -> Scene:
-    """`most_values` bounds frames × nodes. Stored frames are read one at a time, and the rest of each is let go."""
+def build_scene(run: Run, max_frames: int, max_values: float, max_triangles: float = np.inf) -> Scene:
+    """`max_values` bounds frames × nodes. Stored frames are read one at a time, and the rest of each is let go."""
     first, case = run.frames[0], run.case
     polygons, cells = skin(first.cell_type, first.cells)
     nodes, renumbered = np.unique(polygons, return_inverse=True)
@@ -124,9 +124,9 @@ def build_scene(run: Run, most_frames: int, most_values: float, most_triangles: 
     polygons, sheets = renumbered.reshape(polygons.shape), np.zeros(len(nodes), dtype=int)
     for number, wall in enumerate((mark for mark in marks if mark.kind == "wall"), start=1):
         sheets[polygons[wall.polygons]] = number
-    merging, polygons, kept = _thinned(first.points[nodes], polygons, sheets, most_triangles)
+    merging, polygons, kept = _decimated(first.points[nodes], polygons, sheets, max_triangles)
     times, points, fields, places = [], [], [], []
-    for index in spread(len(run.frames), min(most_frames, int(most_values // merging.shape[0]))):
+    for index in spread(len(run.frames), min(max_frames, int(max_values // merging.shape[0]))):
         frame = run.frames[index] if index else first
         times.append(frame.time)
         points.append(merging @ frame.points[nodes])
@@ -147,7 +147,7 @@ def build_scene(run: Run, most_frames: int, most_values: float, most_triangles: 
     return Scene(moments, positions, polygons, colourings, surroundings(case, positions), ground, goals(run), parts)
 
 
-def _inside(parts: list[Part], shape: tuple[int, ...]) -> Colouring:
+def _inside(parts: list[DrawnPart], shape: tuple[int, ...]) -> Colouring:
     values, walls = np.zeros(shape), [part for part in parts if part.kind == "wall" and part.loads is not None]
     if not walls:
         return Colouring("Parts", "The skin is clear, to show what is in it and on it", "", values, clear=True)
@@ -210,7 +210,7 @@ def _fields(run: Run, frame: Frame, cells: np.ndarray, marked: bool) -> dict[tup
     return found
 
 
-def _thinned(
+def _decimated(
     points: np.ndarray, polygons: np.ndarray, sheets: np.ndarray, most: float
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Merges the nodes in ever larger boxes, but never those of different `sheets`.

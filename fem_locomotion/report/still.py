@@ -11,8 +11,8 @@ SIZE = np.array([1400, 600])
 
 
 def paint(scene: Scene) -> bytes:
-    seen = scene.points[scene.liveliest] if scene.roams else scene.points.reshape(-1, 3)
-    draw(scene, scene.liveliest, seen, SIZE).save(data := io.BytesIO(), "PNG", compress_level=2)
+    seen = scene.points[scene.most_active_frame] if scene.travels_far else scene.points.reshape(-1, 3)
+    draw(scene, scene.most_active_frame, seen, SIZE).save(data := io.BytesIO(), "PNG", compress_level=2)
     return data.getvalue()
 
 

@@ -12,18 +12,18 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fem_locomotion.io.text.quantities import denoised
-from fem_locomotion.report.journey import first_guess
-from fem_locomotion.report.parts import Part
+from fem_locomotion.report.centroid_path import first_guess
+from fem_locomotion.report.parts import DrawnPart
 from fem_locomotion.report.rounding import measure, rounded
 from fem_locomotion.report.scene import CLEAR, OPACITIES, VIEW, Scene, build_scene
 from fem_locomotion.runs.run import Run
 from fem_locomotion.runs.skin import triangles
 
-MOST_FRAMES = 161
-MOST_TRIANGLES = 12_000
-MOST_VALUES = 250_000  # frames × nodes. Each takes 6 bytes, and 2 more for each colouring: 3.5 MB before compression
-MOST_CREASES = 2000  # more are those of a rough skin, and would hide it
-MOST_PATH_POINTS = 600
+MAX_FRAMES = 161
+MAX_TRIANGLES = 12_000
+MAX_VALUES = 250_000  # frames × nodes. Each takes 6 bytes, and 2 more for each colouring: 3.5 MB before compression
+MAX_CREASES = 2000  # more are those of a rough skin, and would hide it
+MAX_PATH_POINTS = 600
 CREASE = np.cos(np.radians(42))  # between the normals of two triangles
 
 
@@ -40,7 +40,7 @@ def library() -> str | None:
 
 
 def page_scene(run: Run) -> Scene:
-    return build_scene(run, MOST_FRAMES, MOST_VALUES, MOST_TRIANGLES)
+    return build_scene(run, MAX_FRAMES, MAX_VALUES, MAX_TRIANGLES)
 
 
 def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, Any]:
@@ -57,7 +57,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
         return ((points[np.isfinite(points).all(axis=1)] - middle) / side).round(6).tolist()
 
     def thinned(path: np.ndarray) -> np.ndarray:
-        return path[np.linspace(0, len(path) - 1, min(len(path), MOST_PATH_POINTS)).round().astype(int)]
+        return path[np.linspace(0, len(path) - 1, min(len(path), MAX_PATH_POINTS)).round().astype(int)]
 
     faces, owners = triangles(scene.polygons)
     vertices, faces = split_at_creases(scene.points[0], faces)
@@ -70,7 +70,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
     if guess:
         dots["guess"] = np.array([np.interp(scene.times, guess.time, x) for x in guess.centroids.T]).T
 
-    def packed(part: Part) -> dict[str, Any]:
+    def packed(part: DrawnPart) -> dict[str, Any]:
         loads = [] if part.loads is None else denoised(part.loads, np.abs(part.loads).max(), 1e-4)
         return {
             "kind": part.kind,
@@ -89,7 +89,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
         "nodes": _compressed(nodes.tobytes()),
         "faces": _compressed(faces.T.astype("<u4").tobytes()),
         "vertices": _compressed(vertices.astype("<u4").tobytes()),
-        "creases": creases.tolist() if len(creases) <= MOST_CREASES else [],
+        "creases": creases.tolist() if len(creases) <= MAX_CREASES else [],
         "coats": _compressed(scene.coats[owners].astype("<i2").tobytes()),
         "blended": scene.polygons.shape[1] == 3,  # a colour for each triangle would look jagged
         "clear": CLEAR,
@@ -107,7 +107,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
             }
             for each in scene.colourings
         ],
-        "opening": scene.liveliest,
+        "opening": scene.most_active_frame,
         "dots": {name: placed(points) for name, points in dots.items()},
         "markers": {name: [placed(points) for points in frames] for name, frames in markers.items()},
         "paths": {name: placed(thinned(path)) for name, path in paths.items()},
@@ -116,7 +116,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
         "grid": placed(lines.reshape(-1, 3)),
         "ground": scene.ground is not None,
         "view": VIEW.tolist(),
-        "roams": scene.roams,
+        "roams": scene.travels_far,
         "caption": _caption(run, scene, spacing),
     }
 

@@ -12,7 +12,7 @@ from track_samples import swimmer
 from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.driver.problem import Setting
 from fem_locomotion.inference.animal.certainty import jitter, slide
-from fem_locomotion.inference.animal.misfits import PathEvidence
+from fem_locomotion.inference.animal.misfits import PathDataset
 from fem_locomotion.inference.animal.ratio import best_ratio
 from fem_locomotion.inference.animal.shapes import Shapes, centroids, spatial
 from fem_locomotion.io.recordings.files.wcon import write_wcon
@@ -24,7 +24,7 @@ def shapes_of(times, midlines):
     return Shapes(read_track(Path("track.wcon"), max_gap=1))
 
 
-class Theory(PathEvidence):
+class Theory(PathDataset):
     """The fitting stack's evidence, with the theory's motions in place of a model's."""
 
     def __init__(self, shapes, times):

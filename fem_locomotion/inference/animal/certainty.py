@@ -16,13 +16,13 @@ STATIONS = 49
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Uncertainty:
     share: float  # of the travel
     cause: str
     remedy: str
 
 
-def doubts(shapes: Shapes, times: np.ndarray, ratio: float) -> list[Doubt]:
+def uncertainties(shapes: Shapes, times: np.ndarray, ratio: float) -> list[Uncertainty]:
     """How much the predicted travel changes under other fair readings of the same track, largest first."""
     track, misfit = shapes.track, PathMisfit(shapes, times)
 
@@ -36,12 +36,12 @@ def doubts(shapes: Shapes, times: np.ndarray, ratio: float) -> list[Doubt]:
         return float(np.linalg.norm(errors(reading) - own))
 
     found = [
-        Doubt(
+        Uncertainty(
             _lost_between_frames(shapes.frames.per_cycle),
             f"about {shapes.frames.per_cycle:.1f} frames a cycle leave the motion between them open",
             "Record at a higher frame rate.",
         ),
-        Doubt(
+        Uncertainty(
             # Twice, since noise harms a noisy track less than it harmed the clean one.
             2 * float(np.sqrt(np.mean([change(shapes.reread("noise", seed)) ** 2 for seed in range(3)]))),
             "the tracker's noise blurs the shapes",
@@ -50,11 +50,11 @@ def doubts(shapes: Shapes, times: np.ndarray, ratio: float) -> list[Doubt]:
     ]
     if shapes.is_sparse:
         cause = f"{track.midlines.shape[1]} points a frame leave the bends between them open"
-        found.append(Doubt(change(shapes.reread("points")), cause, "Track more points: five or more to a wave."))
+        found.append(Uncertainty(change(shapes.reread("points")), cause, "Track more points: five or more to a wave."))
     if track.bridged.any():
         cause = f"{track.bridged.mean():.0%} of the frames are interpolated"
-        found.append(Doubt(max(change(shapes.reread("gaps")), shapes.frames.lost), cause, "Lower --max-gap."))
-    return sorted(found, key=lambda doubt: -doubt.share)
+        found.append(Uncertainty(max(change(shapes.reread("gaps")), shapes.frames.lost), cause, "Lower --max-gap."))
+    return sorted(found, key=lambda uncertainty: -uncertainty.share)
 
 
 def _lost_between_frames(per_cycle: float) -> float:
@@ -63,14 +63,14 @@ def _lost_between_frames(per_cycle: float) -> float:
 
 
 def ratio_warnings(
-    key: str, span: list[float], searched: np.ndarray, misfit: float, found: list[Doubt]
+    key: str, span: list[float], searched: np.ndarray, misfit: float, found: list[Uncertainty]
 ) -> list[Caution]:
     (low, high), explained = span, misfit <= UNEXPLAINED
     texts = [
-        f"The range of the drag ratio is widened, to {low:.3g} to {high:.3g}, since {doubt.cause}: "
-        f"that may change the travel by {doubt.share:.0%}. {doubt.remedy}"
-        for doubt in found
-        if doubt.share > NOTABLE and explained
+        f"The range of the drag ratio is widened, to {low:.3g} to {high:.3g}, since {uncertainty.cause}: "
+        f"that may change the travel by {uncertainty.share:.0%}. {uncertainty.remedy}"
+        for uncertainty in found
+        if uncertainty.share > NOTABLE and explained
     ]
     if high > 2 * low or np.isclose(span, searched[[0, -1]]).any():
         texts.append(

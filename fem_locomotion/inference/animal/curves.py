@@ -98,26 +98,26 @@ def _prior(ends: np.ndarray, directions: np.ndarray, errors: np.ndarray) -> np.n
     count, middles = len(errors), (ends[1:] + ends[:-1]) / 2
     seen = directions.T @ directions / len(directions)
 
-    def covariance(reach: float) -> np.ndarray:
-        apart = (middles[:, None] - middles) / reach
+    def covariance(length_scale: float) -> np.ndarray:
+        apart = (middles[:, None] - middles) / length_scale
         return np.exp(-(apart**2) / 2) + 1e-3 * np.exp(-2 * apart**2) + 4
 
-    def surprise(prior: np.ndarray) -> float:
+    def deviance(prior: np.ndarray) -> float:
         of_chords = prior.reshape(count, -1, count, len(prior) // count).mean(axis=(1, 3))
         expected = of_chords + errors + 1e-6 * np.eye(count)
         return float(np.linalg.slogdet(expected)[1] + np.trace(np.linalg.solve(expected, seen)))
 
-    return min(map(covariance, np.geomspace(min(0.2, 1.1 / count), 0.2, 6)), key=surprise)
+    return min(map(covariance, np.geomspace(min(0.2, 1.1 / count), 0.2, 6)), key=deviance)
 
 
 def _gauss_newton(angles: np.ndarray, chords: np.ndarray, prior: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """The next angles. A chord's logarithm holds its shortening and its direction."""
     frames, count = chords.shape
     tangents = np.exp(1j * angles).reshape(frames, count, -1)
-    slopes = 1j * tangents / tangents.sum(axis=2, keepdims=True)
-    slopes = (slopes[:, :, None] * np.eye(count)[:, :, None]).reshape(frames, count, -1)
+    derivatives = 1j * tangents / tangents.sum(axis=2, keepdims=True)
+    derivatives = (derivatives[:, :, None] * np.eye(count)[:, :, None]).reshape(frames, count, -1)
     misses = np.log(chords / tangents.mean(axis=2))
-    slopes = np.concatenate([slopes.real, slopes.imag], axis=1)
-    wanted = np.c_[misses.real, misses.imag][..., None] + slopes @ angles[..., None]
-    spread = slopes @ prior
-    return (np.linalg.solve(spread @ slopes.mT + covariance, wanted).mT @ spread)[:, 0]
+    derivatives = np.concatenate([derivatives.real, derivatives.imag], axis=1)
+    wanted = np.c_[misses.real, misses.imag][..., None] + derivatives @ angles[..., None]
+    spread = derivatives @ prior
+    return (np.linalg.solve(spread @ derivatives.mT + covariance, wanted).mT @ spread)[:, 0]

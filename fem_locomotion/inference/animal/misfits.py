@@ -65,7 +65,7 @@ class _Outline:
         return np.hstack([observer.centroids(states)[:, None], observer.midlines(states)])
 
 
-class PathEvidence(PathMisfit):
+class PathDataset(PathMisfit):
     """The path as the fitting stack takes it. Each stretch is a frame of one point."""
 
     def __init__(self, motions: Motions, shapes: Shapes, times: np.ndarray) -> None:
@@ -107,5 +107,5 @@ class ShapeMisfit(Cost):
 
     def slopes(self, motion: Motion) -> Derivatives:
         bends, strains, links, scale = self._compare(motion)
-        by_links = 2 / scale * (strains - 1j * np.diff(bends, prepend=0, append=0)) / links.conj()
-        return Derivatives(midlines=spatial(-np.diff(by_links, prepend=0, append=0)))
+        dJ_dlinks = 2 / scale * (strains - 1j * np.diff(bends, prepend=0, append=0)) / links.conj()
+        return Derivatives(midlines=spatial(-np.diff(dJ_dlinks, prepend=0, append=0)))

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.inference.animal.certainty import FLAT, doubts, ratio_warnings
-from fem_locomotion.inference.animal.misfits import PathEvidence
+from fem_locomotion.inference.animal.certainty import FLAT, ratio_warnings, uncertainties
+from fem_locomotion.inference.animal.misfits import PathDataset
 from fem_locomotion.inference.fitting.keys import Key
 from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.motions import probed
@@ -26,7 +26,7 @@ class Ratio:
     warnings: list[Caution]
 
 
-def best_ratio(path: PathEvidence, key: str, unit: float) -> Ratio:
+def best_ratio(path: PathDataset, key: str, unit: float) -> Ratio:
     """`unit` is the key's value at a ratio of 1."""
     setting = path.motions.problem.setting
     setting.progress.update("ratio", 0, len(RATIOS))
@@ -39,9 +39,9 @@ def best_ratio(path: PathEvidence, key: str, unit: float) -> Ratio:
     least_squares = LeastSquares([Key(key, "log", scan.best, low=low, high=high)], [path])
     unknowns, _ = least_squares.solve(np.zeros(1), PRECISION)
     ratio = least_squares.values(unknowns)[key] / unit
-    found = on_root(setting.comm, lambda: doubts(path.shapes, path.times, ratio))
+    found = on_root(setting.comm, lambda: uncertainties(path.shapes, path.times, ratio))
     # The doubts add up, since each tends to cost travel.
-    ranges = Ranges(least_squares, unknowns, doubt=FLAT + sum(each.share for each in found), scan=scan)
+    ranges = Ranges(least_squares, unknowns, uncertainty=FLAT + sum(each.share for each in found), scan=scan)
     span = [float(ranges.fitted()[key][end] / unit) for end in ("low", "high")]
     misfits = np.linalg.norm(np.reshape(errors, (len(errors), -1)), axis=1) / np.sqrt(least_squares.samples)
     tried = dict(sorted([*zip(RATIOS.tolist(), misfits.tolist(), strict=True), (ratio, ranges.misfit)]))

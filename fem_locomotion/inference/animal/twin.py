@@ -31,7 +31,7 @@ SLENDERNESS = 0.08  # width over length, of an adult C. elegans
 TURN_PER_STEP, STRAIN_PER_STEP = 0.1, 0.02  # r.m.s. along the body; the turn in radians
 # The slowest bend relaxes within this share of a frame, against this lateral friction.
 LAG, LATERAL = 0.2, 50
-MOST_GROWTH = 0.6
+MAX_GROWTH = 0.6
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _case(track: Track, shapes: Shapes, stepping: dict, grip: dict, overrides: d
     step = overrides.get("time.step", time["step"])
     steps = math.floor(shapes.duration / step + 1e-6) if type(step) in (int, float) and 1e-30 < step < 1e30 else 0
     start = shapes.midlines(np.zeros(1), 49)[0]
-    groups = {"body": {"layout": "sideways", "bounds": [-MOST_GROWTH, MOST_GROWTH]}}
+    groups = {"body": {"layout": "sideways", "bounds": [-MAX_GROWTH, MAX_GROWTH]}}
     substrate = {"smoothing": 0.01 * length}
     if shapes.stretches:
         groups["length"] = {"layout": "together"}
@@ -136,7 +136,7 @@ def _control(case: Case, shapes: Shapes, notes: list[str]) -> np.ndarray:
     times, segments = scheme.times[1:] - scheme.tau * scheme.dt, counts[0]
     lengths = shapes.lengths(times, segments) * shapes.rest_length / case.body.size[0] if shapes.stretches else 1
     curvature = shapes.bends(times, segments) * segments / case.body.size[0] / lengths
-    growths, curvatures, shortenings = _calibrate(case)
+    growths, curvatures, shortenings = _bending_response(case)
     if shapes.stretches:
         curvatures = curvatures / shortenings
     if (beyond := np.mean(np.abs(curvature) > curvatures[-1])) > 0:
@@ -151,13 +151,13 @@ def _control(case: Case, shapes: Shapes, notes: list[str]) -> np.ndarray:
     return np.c_[factors * sideways, factors - 1]
 
 
-def _calibrate(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bending_response(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Sideways growths, and the curvature and the length that each gives a short, unloaded piece of this body.
 
     Beam theory's κ = 3u/w would miss the stiffening at large bends, and the locking of the cells.
     """
     (length, width, height), cells = case.body.size, case.body.cells
-    growths = np.linspace(0, MOST_GROWTH, 13)
+    growths = np.linspace(0, MAX_GROWTH, 13)
     count = 2 * max(2, round(1.5 * width / length * cells[0]))
     mu = case.material.shear_modulus
     size = [count * length / cells[0], width, height]

@@ -8,10 +8,10 @@ import numpy as np
 
 from fem_locomotion.case.parameters import with_values
 from fem_locomotion.driver.problem import Problem, prepare
-from fem_locomotion.inference.calibration.clock import Clock, hangs_sagged, resting_places
-from fem_locomotion.inference.calibration.frame import Frame, Orientation
 from fem_locomotion.inference.calibration.observed import Observed, spread
-from fem_locomotion.inference.calibration.probes import Probes, along, sampled
+from fem_locomotion.inference.calibration.probes import PointProbes, along, sampled
+from fem_locomotion.inference.calibration.registration import Orientation, Transform
+from fem_locomotion.inference.calibration.start import StartTime, hangs_sagged, resting_places
 from fem_locomotion.inference.fitting.least_squares import Errors
 from fem_locomotion.inference.fitting.motions import Motions
 from fem_locomotion.io.recordings.recording import counted
@@ -33,14 +33,20 @@ class Comparison:
         self,
         observed: Observed,
         problem: Problem,
-        clock: Clock,
+        clock: StartTime,
         end: float | None,
-        lies: list[Orientation],
+        orientations: list[Orientation],
         predicts: bool,
     ) -> None:
         """If it `predicts`, the frame is never chosen to suit the later motion."""
         recording, case = observed.recording, problem.case
-        self.observed, self.clock, self.lies, self.predicts, self.notes = observed, clock, lies, predicts, list[str]()
+        self.observed, self.clock, self.orientations, self.predicts, self.notes = (
+            observed,
+            clock,
+            orientations,
+            predicts,
+            list[str](),
+        )
         self.scaled = observed.scaled
         self.rest = None if hangs_sagged(problem) else resting_places(recording, clock.start)
         self._case_problem, self._ends = problem, case.gait.kind == "table" and case.gait.period is None
@@ -84,7 +90,7 @@ class Comparison:
         self.times, self.measured, self.seen = times, measured, np.isfinite(measured[..., 0])
         time, observed = self._case_problem.case.time, self.observed
         last = min(times[-1] + self.clock.slack, time.duration if self._ends else np.inf)
-        self.probes = Probes.until(last, time.step, observed.places, observed.on_midline)
+        self.probes = PointProbes.until(last, time.step, observed.places, observed.on_midline)
 
     def until(self, end: float) -> Self:
         """Its first part, on the same model."""
@@ -128,9 +134,9 @@ class Comparison:
         times = pace * (self.times + self.clock.start - self.start(own) - delay)
         return sampled(self.probes.times, points, np.r_[0, times])
 
-    def frame(self, predicted: np.ndarray, lie: Orientation | None = None) -> Frame:
+    def transform(self, predicted: np.ndarray, orientation: Orientation | None = None) -> Transform:
         """From the clamp, and from the body at rest or in the first frames. A fit with neither uses all frames."""
-        if lie is None:
+        if orientation is None:
             return self._likeliest(predicted)
         (ours, theirs), moves = self.observed.clamp, np.zeros((self.measured.shape[2], 3))
         weights, firm = np.ones(len(ours)), len(ours) >= 3
@@ -147,43 +153,45 @@ class Comparison:
                 moves = FIRST_MOVES * np.einsum("tpi,tpj->ij", *pairs) / self.seen[:early].size
         weights = np.r_[weights, np.full(self.seen.sum(), LATER / self.seen.sum())]
         ours, theirs = np.vstack([ours, predicted[1:][self.seen]]), np.vstack([theirs, self.measured[self.seen]])
-        return lie.frame(ours, theirs, weights, moves, self.scaled)
+        return orientation.transform(ours, theirs, weights, moves, self.scaled)
 
-    def _likeliest(self, predicted: np.ndarray) -> Frame:
+    def _likeliest(self, predicted: np.ndarray) -> Transform:
         _, sideways, upwards = predicted.var(axis=0).sum(axis=0)
         best, least = None, np.inf
-        for lie in self.lies:
-            if best and lie.from_side and not best.lie.from_side and upwards < sideways:
+        for orientation in self.orientations:
+            if best and orientation.from_side and not best.orientation.from_side and upwards < sideways:
                 continue
-            frame = self.frame(predicted, lie)
-            if lie.near_up and frame.up(self._case_problem.case).partition(",")[0] != lie.near_up:
+            transform = self.transform(predicted, orientation)
+            if orientation.near_up and transform.up(self._case_problem.case).partition(",")[0] != orientation.near_up:
                 continue
-            cost = np.sum(self.errors(predicted, frame) ** 2) / self.seen.sum()
-            cost += 0.1 * np.sum(self.offsets(predicted, frame) ** 2) / self.seen.shape[1] / self.motion**2
+            cost = np.sum(self.errors(predicted, transform) ** 2) / self.seen.sum()
+            cost += 0.1 * np.sum(self.offsets(predicted, transform) ** 2) / self.seen.shape[1] / self.motion**2
             if best is None or cost < CLEARLY * least - 1e-12:
-                best, least = frame, cost
+                best, least = transform, cost
         assert best is not None
         return best
 
-    def offsets(self, predicted: np.ndarray, frame: Frame) -> np.ndarray:
+    def offsets(self, predicted: np.ndarray, transform: Transform) -> np.ndarray:
         """From where the case puts each point to where it was seen at rest."""
         if self.rest is None:
             return np.zeros(self.measured.shape[1:])
-        return np.nan_to_num(self.rest - frame.apply(predicted[0]))
+        return np.nan_to_num(self.rest - transform.apply(predicted[0]))
 
-    def errors(self, predicted: np.ndarray, frame: Frame) -> np.ndarray:
+    def errors(self, predicted: np.ndarray, transform: Transform) -> np.ndarray:
         """Over the recording's own motion, and zero where nothing was seen."""
-        moved = frame.apply(predicted[1:]) + self.offsets(predicted, frame)
+        moved = transform.apply(predicted[1:]) + self.offsets(predicted, transform)
         return np.nan_to_num(moved - self.measured) / self.motion
 
-    def misfit(self, predicted: np.ndarray, lie: Orientation | None = None) -> float:
-        return float(np.linalg.norm(self.errors(predicted, self.frame(predicted, lie))) / np.sqrt(self.seen.sum()))
+    def misfit(self, predicted: np.ndarray, orientation: Orientation | None = None) -> float:
+        return float(
+            np.linalg.norm(self.errors(predicted, self.transform(predicted, orientation))) / np.sqrt(self.seen.sum())
+        )
 
     def against(self, probed: np.ndarray, own: np.ndarray) -> Errors:
-        lie = self.frame(self.predicted(probed, own)).lie
+        orientation = self.transform(self.predicted(probed, own)).orientation
 
         def errors(probed: np.ndarray, own: np.ndarray) -> np.ndarray:
             predicted = self.predicted(probed, own)
-            return self.errors(predicted, self.frame(predicted, lie))
+            return self.errors(predicted, self.transform(predicted, orientation))
 
         return errors

@@ -10,25 +10,25 @@ from fem_locomotion.body import marking
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.markers import Place, anchor
 from fem_locomotion.case.schema import Case
-from fem_locomotion.inference.calibration.frame import best_turn
-from fem_locomotion.io.recordings.orientation import line_up
+from fem_locomotion.inference.calibration.registration import best_rotation
+from fem_locomotion.io.recordings.orientation import order_parts
 from fem_locomotion.io.recordings.reading import read_recording
-from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, listing
+from fem_locomotion.io.recordings.recording import CENTROID, Options, RecordedMotion, listing
 from fem_locomotion.io.recordings.track import as_track
 from fem_locomotion.io.recordings.units import length_ratio
 from fem_locomotion.io.text.table import plain_name
 from fem_locomotion.support.errors import InputError
 
-MOST_POINTS = 13  # of a midline
+MAX_POINTS = 13  # of a midline
 USUAL_UNITS = ("m", "mm", "cm", "um", "in")
 ALIKE = 0.15  # the share by which distances between markers may differ from the case's
 SHAKING = 0.1  # of the body's motion: more than this in the clamp is taken out
-_MOST_MATCHES = 500  # partial ones that are followed
+_MAX_MATCHES = 500  # partial ones that are followed
 
 
 @dataclass(frozen=True)
 class Observed:
-    recording: Recording  # of the points that move with the body
+    recording: RecordedMotion  # of the points that move with the body
     places: dict[str, Place]  # of those, in order; none for the centroid, or for points along the midline
     clamp: tuple[np.ndarray, np.ndarray]  # the places of the markers on the clamp, in the model and as recorded
     scaled: bool  # whether the unit of length is unknown, and so fitted
@@ -57,15 +57,15 @@ def observe(path: Path, options: Options, case: Case, body: Body) -> Observed:
         _match(recording, markers)
     else:
         if recording.labelled and not options.parts:
-            line_up(recording)
+            order_parts(recording)
         count = recording.positions.shape[1]
-        recording.keep_points(np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(int))
+        recording.keep_points(np.linspace(0, count - 1, min(count, MAX_POINTS)).round().astype(int))
     places = {name: markers[name] for name in recording.names if name in markers}
     scaled, assumed = _convert(recording, case, np.array(list(places.values())))
     return _split_off_clamp(recording, places, body, scaled, assumed)
 
 
-def first_places(recording: Recording) -> np.ndarray:
+def first_places(recording: RecordedMotion) -> np.ndarray:
     """Where each point was first seen."""
     return recording.positions[recording.seen.argmax(axis=0), np.arange(recording.seen.shape[1])]
 
@@ -79,7 +79,7 @@ def spacing(places: np.ndarray, recorded: np.ndarray) -> float | None:
     return max(norm(places[:, None, axes] - places[:, axes], axis=2).sum() for axes in views) / theirs or None
 
 
-def _match(recording: Recording, markers: dict[str, Place]) -> None:
+def _match(recording: RecordedMotion, markers: dict[str, Place]) -> None:
     """Keeps the points that the case places, under its names. They go by name, or else by how far apart they lie."""
     own = {plain_name(name): k for k, name in enumerate(recording.labels)}
     pairs = {name: own[plain_name(name)] for name in markers if plain_name(name) in own}
@@ -109,7 +109,7 @@ def _by_distances(places: np.ndarray, recorded: np.ndarray) -> list[int]:
         orders, costs = np.arange(len(recorded))[:, None], np.zeros(len(recorded))
         for k in range(1, len(places)):
             longer = costs[:, None] + ((theirs[orders] - ours[k, :k, None]) ** 2).sum(axis=1)
-            rows, points = np.unravel_index(np.argsort(longer, axis=None)[:_MOST_MATCHES], longer.shape)
+            rows, points = np.unravel_index(np.argsort(longer, axis=None)[:_MAX_MATCHES], longer.shape)
             orders, costs = np.c_[orders[rows], points], longer[rows, points]
         found += zip(costs[:2], orders[:2].tolist(), strict=True)
     (best, order), (second, _) = sorted(found)[:2]
@@ -117,7 +117,7 @@ def _by_distances(places: np.ndarray, recorded: np.ndarray) -> list[int]:
     return order if best < ALIKE**2 * size and second > 4 * best + 1e-4 * size else []
 
 
-def _convert(recording: Recording, case: Case, places: np.ndarray) -> tuple[bool, bool]:
+def _convert(recording: RecordedMotion, case: Case, places: np.ndarray) -> tuple[bool, bool]:
     """Into the case's unit. Gives whether the scale must be fitted, and whether metres were assumed."""
     unit, notes = recording.unit, recording.notes
     if not unit and case.length_unit and (ratio := spacing(places, first_places(recording))):
@@ -139,7 +139,7 @@ def _convert(recording: Recording, case: Case, places: np.ndarray) -> tuple[bool
 
 
 def _split_off_clamp(
-    recording: Recording, places: dict[str, Place], body: Body, scaled: bool, assumed: bool
+    recording: RecordedMotion, places: dict[str, Place], body: Body, scaled: bool, assumed: bool
 ) -> Observed:
     fixed = np.zeros(len(recording.names), dtype=bool)
     for k, (name, place) in enumerate(places.items()):
@@ -157,7 +157,7 @@ def _split_off_clamp(
     return Observed(recording, places, clamp, scaled, assumed)
 
 
-def _hold_still(recording: Recording, fixed: np.ndarray) -> None:
+def _hold_still(recording: RecordedMotion, fixed: np.ndarray) -> None:
     """Where the clamp or the camera moves, the body is seen from the clamp."""
     positions, whole = recording.positions, recording.seen[:, fixed].all(axis=1)
     if not whole.any() or spread(clamp := positions[whole][:, fixed]) <= SHAKING * spread(positions[:, ~fixed]):
@@ -166,7 +166,7 @@ def _hold_still(recording: Recording, fixed: np.ndarray) -> None:
     moved, arms = positions[whole] - centres, clamp - centres
     sizes = np.linalg.svd(arms[0], compute_uv=False)
     if len(arms[0]) >= arms.shape[2] and sizes[arms.shape[2] - 2] > 0.1 * sizes[0]:  # they show its turning too
-        moved = moved @ np.array([best_turn(each.T @ arms[0]) for each in arms])
+        moved = moved @ np.array([best_rotation(each.T @ arms[0]) for each in arms])
     positions[whole], positions[~whole] = moved + centres[0], np.nan
     recording.notes.append("The markers on the clamp move, so the body's motion is taken relative to them.")
 

@@ -1,6 +1,7 @@
 """The points of a motion that a recording can show: the centroid, markers, or stations along the midline."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -13,7 +14,7 @@ STATIONS = 33
 
 
 @dataclass(frozen=True)
-class Probes:
+class PointProbes:
     """Whatever a run's step and cells, it gives the same points at the same times."""
 
     times: np.ndarray
@@ -21,7 +22,7 @@ class Probes:
     on_midline: bool
 
     @classmethod
-    def until(cls, end: float, step: float, markers: dict[str, Place], on_midline: bool) -> "Probes":
+    def until(cls, end: float, step: float, markers: dict[str, Place], on_midline: bool) -> Self:
         """At half steps, so that a run with a shorter step shows what lies between this one's."""
         steps = max(2, int(np.ceil(end / step - 1e-6)))
         return cls(np.r_[0, np.arange(2, 2 * steps + 1)] * step / 2, markers, on_midline)

@@ -16,8 +16,8 @@ from fem_locomotion.inference.fitting.ranges import UNEXPLAINED
 from fem_locomotion.support.errors import SolveError
 
 POOR, POOR_WAVE = 0.1, 0.01  # the systematic misfit at which other starts are tried
-MOST_STARTS, RESTARTS = 100, 3  # to look at, and to search from
-ROUGHLY = 0.01  # of the cost
+MAX_STARTS, RESTARTS = 100, 3  # to look at, and to search from
+DRAFT_TOLERANCE = 0.01  # of the cost
 BETTER, FAR_BETTER = 0.9, 0.5  # ratios of two misfits
 OTHER_UNIT = 30  # times the model's motion
 FIRST_SWINGS = 1.5  # periods: too few for a wrong frequency to fall out of step
@@ -71,7 +71,7 @@ def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
     if not rings or any(_wave_moves(key, first[0]) for key in keys):
         unknowns = _best_of_starts(least_squares, first)
     else:
-        unknowns = least_squares.solve(least_squares.prior[0], 5 * ROUGHLY)[0]
+        unknowns = least_squares.solve(least_squares.prior[0], 5 * DRAFT_TOLERANCE)[0]
     while rings and first is not comparisons:
         ends = [3 * end for end in ends]
         if all(each.times[-1] < 2 * end for each, end in zip(comparisons, ends, strict=True)):
@@ -80,7 +80,7 @@ def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
             first = [each.until(end) for each, end in zip(comparisons, ends, strict=True)]
         least_squares = LeastSquares(keys, first)
         _check_solved(least_squares, first, unknowns, "The first swings are fitted, but later ones fail.")
-        unknowns = least_squares.solve(unknowns, 5 * ROUGHLY, most=3)[0]
+        unknowns = least_squares.solve(unknowns, 5 * DRAFT_TOLERANCE, most=3)[0]
     return unknowns
 
 
@@ -106,7 +106,7 @@ def _check_start(least_squares: LeastSquares, parts: list[Comparison], wholes: l
 
 def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) -> np.ndarray:
     start, keys = least_squares.prior[0], least_squares.keys
-    best = least_squares.solve(start, ROUGHLY)[0]
+    best = least_squares.solve(start, DRAFT_TOLERANCE)[0]
     waves = {k: moves for k, key in enumerate(keys) if (moves := _wave_moves(key, comparisons[0]))}
     if least_squares.systematic(best) < (POOR_WAVE if waves else POOR):
         return best
@@ -114,7 +114,7 @@ def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) 
     if waves:
         waves = dict(list(waves.items())[:4]) | {k: [-1.0] for k, key in enumerate(keys) if key.name == "amplitude"}
         grid = np.array(list(product(*([0, *moves] for moves in waves.values())))[1:])
-        others = list(start + np.random.default_rng(0).permutation(grid)[:MOST_STARTS] @ unit[list(waves)])
+        others = list(start + np.random.default_rng(0).permutation(grid)[:MAX_STARTS] @ unit[list(waves)])
     else:
         others = [start + move * unit[k] for k in range(len(keys)) for move in (-1.5, 1.5)]
     others = [each for each in others if all(key.low < x < key.high for key, x in zip(keys, each, strict=False))]
@@ -123,8 +123,8 @@ def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) 
     any_size = [copy(each) for each in comparisons]
     for each in any_size:
         each.scaled = True
-    for other in sorted(others, key=replace(least_squares, evidence=any_size).misfit)[:RESTARTS]:
-        found = least_squares.solve(other, ROUGHLY)[0]
+    for other in sorted(others, key=replace(least_squares, datasets=any_size).misfit)[:RESTARTS]:
+        found = least_squares.solve(other, DRAFT_TOLERANCE)[0]
         ratio = least_squares.misfit(found) / least_squares.misfit(best)
         best = found if ratio < BETTER else best
         # Two starts that end alike have met what the model lacks, and not a false valley.

@@ -12,15 +12,15 @@ from fem_locomotion.adaptivity.sources import sources
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.driver.scheduling import side_by_side
-from fem_locomotion.inference.fitting.least_squares import KEY_SPREAD, Correction, Evidence, LeastSquares
-from fem_locomotion.inference.fitting.motions import Probes, Values
+from fem_locomotion.inference.fitting.least_squares import KEY_SPREAD, Correction, Dataset, LeastSquares
+from fem_locomotion.inference.fitting.motions import KeyValues, Probes
 from fem_locomotion.inference.fitting.noise import weight_of
 from fem_locomotion.inference.fitting.ranges import POOR
 from fem_locomotion.model.observe import Observer
 
 ROUGH = 0.1  # an accuracy at which ladders stop once they show the size of an error
 GUESSED = 0.1  # the most by which the extrapolated part of a correction may move a key that is better known
-STALE, MOST_ROUNDS = 0.15, 3  # the move in a key after which the corrections are measured again
+STALE, MAX_ROUNDS = 0.15, 3  # the move in a key after which the corrections are measured again
 
 type _Changes = dict[str, tuple[np.ndarray, bool]]  # by source: the change, and whether it is expected
 
@@ -35,28 +35,28 @@ class Fit:
 
 
 def corrected(least_squares: LeastSquares, unknowns: np.ndarray) -> Fit:
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MAX_ROUNDS):
         variables, own, _ = least_squares.split(unknowns)
         # An error need not be known much better than what the model misses anyway.
-        lacking = min(least_squares.systematic(unknowns), 0.5)
-        corrections, obstacles = _corrections(least_squares, unknowns, max(ROUGH, lacking))
+        systematic = min(least_squares.systematic(unknowns), 0.5)
+        corrections, obstacles = _corrections(least_squares, unknowns, max(ROUGH, systematic))
         least_squares = replace(least_squares, corrections=corrections)
         unknowns = np.r_[variables, *own, [float(each.expected) for each in corrections]]
-        weight = weight_of(noises := least_squares.noises(unknowns, hoped=True))
+        weight = weight_of(noises := least_squares.noises(unknowns, linearised=True))
         # Where the model lacks something, the corrections must not be bent to stand in for it.
-        pairs = zip(noises, least_squares.evidence, strict=True)
-        lacks = np.mean([noise.slow * np.trace(noise.channels) / each.seen.shape[1] for noise, each in pairs])
-        freedom = weight / np.sqrt(weight**2 + max(0, lacks - POOR**2) * least_squares.samples)
+        pairs = zip(noises, least_squares.datasets, strict=True)
+        bias_squared = np.mean([noise.slow * np.trace(noise.channels) / each.seen.shape[1] for noise, each in pairs])
+        freedom = weight / np.sqrt(weight**2 + max(0, bias_squared - POOR**2) * least_squares.samples)
         least_squares = replace(least_squares, weight=weight, freedom=freedom)
         # To a small part of what one independent sample's noise adds to the cost, or of what the model lacks.
         tolerance = 0.1 / min(least_squares.samples, sum(each.freedom for each in noises))
-        tolerance = max(tolerance, 0.02 * max(0, 1 - POOR**2 / lacks) if lacks else 0)
+        tolerance = max(tolerance, 0.02 * max(0, 1 - POOR**2 / bias_squared) if bias_squared else 0)
         unknowns, settled = least_squares.solve(unknowns, tolerance)
         # A key that moves far but changes little leaves the corrections as they are.
         moves = least_squares.split(unknowns)[0] - variables
         jacobian = least_squares.jacobian(unknowns)[:, : len(variables)]
         change = np.linalg.norm(jacobian @ moves) / np.sqrt(least_squares.samples)
-        if (stale := float(min(np.abs(moves).max(), 10 * change))) < max(STALE, 2 * lacking):
+        if (stale := float(min(np.abs(moves).max(), 10 * change))) < max(STALE, 2 * systematic):
             break
     return Fit(least_squares, unknowns, settled, stale, obstacles)
 
@@ -65,17 +65,17 @@ def _corrections(
     least_squares: LeastSquares, unknowns: np.ndarray, rough: float
 ) -> tuple[list[Correction], tuple[str, ...]]:
     values, jacobian = least_squares.values(unknowns), least_squares.jacobian(unknowns)[:, : len(least_squares.keys)]
-    weight = weight_of(least_squares.noises(unknowns, hoped=True))
+    weight = weight_of(least_squares.noises(unknowns, linearised=True))
     inverse = np.linalg.inv(jacobian.T @ jacobian + (weight / KEY_SPREAD) ** 2 * np.eye(len(least_squares.keys)))
     allowed = np.maximum(GUESSED, 2 * weight * np.sqrt(np.diagonal(inverse)))
 
-    def matters(evidence: Evidence, at: tuple[np.ndarray, np.ndarray], rows: np.ndarray, change: np.ndarray) -> bool:
-        errors = evidence.against(*at)
+    def matters(dataset: Dataset, at: tuple[np.ndarray, np.ndarray], rows: np.ndarray, change: np.ndarray) -> bool:
+        errors = dataset.against(*at)
         shifts = inverse @ rows.T @ (errors(at[0] + change, at[1]) - errors(*at)).ravel()
         return bool((np.abs(shifts) > allowed).any())
 
-    tasks, predicted, blocks = {}, least_squares.predicted(unknowns), least_squares.by_evidence(jacobian, unknowns)
-    for k, (each, at, rows) in enumerate(zip(least_squares.evidence, predicted, blocks, strict=True)):
+    tasks, predicted, blocks = {}, least_squares.predicted(unknowns), least_squares.by_dataset(jacobian, unknowns)
+    for k, (each, at, rows) in enumerate(zip(least_squares.datasets, predicted, blocks, strict=True)):
         task = partial(_changes, each.probes, values, at[0][0], rough, partial(matters, each, at, rows))
         tasks[f"checkpoints/finer-{k}"] = each.motions.problem_at(values), task
     found, obstacles = zip(*side_by_side(tasks), strict=True)
@@ -88,7 +88,7 @@ def _corrections(
 
 def _changes(
     probes: Probes,
-    fitted: Values,
+    fitted: KeyValues,
     rest: np.ndarray,
     rough: float,
     matters: Callable[[np.ndarray], bool],
@@ -106,7 +106,7 @@ def _changes(
         if source.key in fitted:
             continue
         sequence = RefinementSequence(source, case, trials, rough)
-        if len(travels := sequence.readings) == 1:
+        if len(readings := sequence.readings) == 1:
             obstacles.append(str(sequence.doubt))
             continue
         # The cells' own ladders, at degree 2, measure what that leaves.
@@ -114,8 +114,8 @@ def _changes(
         # A change that is slight in the motion can be large in the keys, and then its shape must be measured too.
         expected = bool(case.accuracy) and source.key not in left_alone
         while True:
-            tail = (travels[-1] - travels[-2]).reshape(-1, *rest.shape) * ratio / (1 - ratio)
+            tail = (readings[-1] - readings[-2]).reshape(-1, *rest.shape) * ratio / (1 - ratio)
             if not (expected and matters(tail) and sequence.extend(0.5)):
                 break
-        found[source.name] = (travels[-1] - travels[0]).reshape(tail.shape) + tail, expected
+        found[source.name] = (readings[-1] - readings[0]).reshape(tail.shape) + tail, expected
     return found, obstacles

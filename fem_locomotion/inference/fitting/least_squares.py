@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fem_locomotion.inference.fitting.keys import Key
-from fem_locomotion.inference.fitting.motions import Motions, Values, probed
+from fem_locomotion.inference.fitting.motions import KeyValues, Motions, probed
 from fem_locomotion.inference.fitting.noise import Noise
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import SolveError
 
-MOST_TRIALS = 30  # of one search
-NUDGE = 3e-4  # of a key's variable
+MAX_TRIALS = 30  # of one search
+DIFFERENCE_STEP = 3e-4  # of a key's variable
 FIRST_WEIGHT = 2e-3  # of the whole motion, until the noise is known
 # Standard deviations before the recording is seen. That of the keys only holds those that it leaves open.
 KEY_SPREAD, EXPECTED_SPREAD, UNASKED_SPREAD = 1.5, 0.5, 1.0
@@ -22,7 +22,7 @@ KEY_SPREAD, EXPECTED_SPREAD, UNASKED_SPREAD = 1.5, 0.5, 1.0
 type Errors = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class Evidence(Protocol):
+class Dataset(Protocol):
     """One recording, and the case that models it."""
 
     probes: Any
@@ -54,34 +54,34 @@ class Correction:
 @dataclass(frozen=True)
 class LeastSquares:
     keys: list[Key]
-    evidence: Sequence[Evidence]
+    datasets: Sequence[Dataset]
     corrections: list[Correction] = field(default_factory=list)
     weight: float = 0.0  # of the priors: the noise, over the motion. 0 until that is known
     freedom: float = 1.0  # of the corrections' shares, as a part of their usual spread
 
     @property
     def samples(self) -> int:
-        return int(sum(each.seen.sum() for each in self.evidence))
+        return int(sum(each.seen.sum() for each in self.datasets))
 
     @property
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """The unknowns' means and standard deviations."""
-        rows = [(0.0, KEY_SPREAD)] * len(self.keys) + [row for each in self.evidence for row in each.prior]
+        rows = [(0.0, KEY_SPREAD)] * len(self.keys) + [row for each in self.datasets for row in each.prior]
         expected, unasked = (1.0, self.freedom * EXPECTED_SPREAD), (0.0, self.freedom * UNASKED_SPREAD)
         rows += [expected if each.expected else unasked for each in self.corrections]
         return np.array(rows)[:, 0], np.array(rows)[:, 1]
 
     def split(self, unknowns: np.ndarray) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
-        sizes = [len(self.keys), *(len(each.prior) for each in self.evidence)]
+        sizes = [len(self.keys), *(len(each.prior) for each in self.datasets)]
         variables, *own, shares = np.split(unknowns, np.cumsum(sizes))
         return variables, own, shares
 
-    def values(self, unknowns: np.ndarray) -> Values:
+    def values(self, unknowns: np.ndarray) -> KeyValues:
         return {key.key: key.value(x) for key, x in zip(self.keys, unknowns, strict=False)}
 
     def motions(self, trials: Sequence[np.ndarray], near: np.ndarray | None = None) -> list[list[np.ndarray]]:
         """By trial and evidence. A trial that cannot be solved has none."""
-        sources = [(each.motions, each.probes) for each in self.evidence]
+        sources = [(each.motions, each.probes) for each in self.datasets]
         rows = probed(sources, [self.values(each) for each in trials], None if near is None else self.values(near))
         return [row if all(each.size for each in row) else [] for row in rows]
 
@@ -95,17 +95,20 @@ class LeastSquares:
         ]
 
     def errors(self, unknowns: np.ndarray) -> list[np.ndarray]:
-        return [each.against(*at)(*at) for each, at in zip(self.evidence, self.predicted(unknowns), strict=False)]
+        return [each.against(*at)(*at) for each, at in zip(self.datasets, self.predicted(unknowns), strict=False)]
 
     def misfit(self, unknowns: np.ndarray) -> float:
         """The r.m.s. distance, over the recording's motion. Infinite where the case cannot be solved."""
         errors = self.errors(unknowns)
         return float(np.linalg.norm(joined(errors)) / np.sqrt(self.samples)) if errors else np.inf
 
-    def _slopes(self, unknowns: np.ndarray) -> list[list[np.ndarray]]:
+    def _key_derivatives(self, unknowns: np.ndarray) -> list[list[np.ndarray]]:
         """By key and evidence. A fit needs them at every frame, which the adjoint would give one sweep at a time."""
-        [here], unit, slopes = self.motions([unknowns]), np.eye(len(unknowns)), []
-        steps = [NUDGE if x + NUDGE < key.high else -NUDGE for key, x in zip(self.keys, unknowns, strict=False)]
+        [here], unit, derivatives = self.motions([unknowns]), np.eye(len(unknowns)), []
+        steps = [
+            DIFFERENCE_STEP if x + DIFFERENCE_STEP < key.high else -DIFFERENCE_STEP
+            for key, x in zip(self.keys, unknowns, strict=False)
+        ]
         for k, there in enumerate(self.motions([unknowns + h * unit[k] for k, h in enumerate(steps)], unknowns)):
             if not there:
                 steps[k] *= -1
@@ -116,37 +119,39 @@ class LeastSquares:
                     f"The case cannot be solved on either side of {key.key} = {key.value(unknowns[k]):.4g}. "
                     "Start from another value, or shorten time.step."
                 )
-            slopes.append([(a - b) / steps[k] for a, b in zip(there, here, strict=True)])
-        return slopes
+            derivatives.append([(a - b) / steps[k] for a, b in zip(there, here, strict=True)])
+        return derivatives
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:
         """Origin and heading follow each change, so that what they can take up counts for nothing."""
         here, step = self.predicted(unknowns), 1e-6
-        near = [each.against(*at) for each, at in zip(self.evidence, here, strict=True)]
+        near = [each.against(*at) for each, at in zip(self.datasets, here, strict=True)]
 
         def errors(predicted: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-            stopping.check(self.evidence[0].motions.problem.setting.comm)
+            stopping.check(self.datasets[0].motions.problem.setting.comm)
             return joined([each(*at) for each, at in zip(near, predicted, strict=True)])
 
         columns = [
-            errors([(motion + step * slope, own) for (motion, own), slope in zip(here, slopes, strict=True)])
-            for slopes in self._slopes(unknowns)
+            errors(
+                [(motion + step * derivative, own) for (motion, own), derivative in zip(here, derivatives, strict=True)]
+            )
+            for derivatives in self._key_derivatives(unknowns)
         ]
         columns += [errors(self.predicted(unknowns + step * unit)) for unit in np.eye(len(unknowns))[len(columns) :]]
         return (np.array(columns) - errors(here)).T / step
 
-    def by_evidence(self, rows: np.ndarray, unknowns: np.ndarray) -> list[np.ndarray]:
+    def by_dataset(self, rows: np.ndarray, unknowns: np.ndarray) -> list[np.ndarray]:
         return np.split(rows, np.cumsum([each.size for each in self.errors(unknowns)])[:-1])
 
-    def noises(self, unknowns: np.ndarray, hoped: bool = False) -> list[Noise]:
-        """If `hoped`, those which would be left if all unknowns were free to make their best step."""
+    def noises(self, unknowns: np.ndarray, linearised: bool = False) -> list[Noise]:
+        """If `linearised`, those which would be left if all unknowns were free to make their best step."""
         left = joined(errors := self.errors(unknowns))
-        if hoped:
+        if linearised:
             jacobian = self.jacobian(unknowns)
             left = left - jacobian @ np.linalg.lstsq(jacobian, left, 1e-5)[0]
         return [
             Noise.of(rows.reshape(own.shape), each.seen, len(self.keys) + len(each.prior) + each.placing)
-            for each, own, rows in zip(self.evidence, errors, self.by_evidence(left, unknowns), strict=True)
+            for each, own, rows in zip(self.datasets, errors, self.by_dataset(left, unknowns), strict=True)
         ]
 
     def systematic(self, unknowns: np.ndarray) -> float:
@@ -154,9 +159,9 @@ class LeastSquares:
         pairs = zip(self.errors(unknowns), self.noises(unknowns), strict=True)
         return float(np.sqrt(sum(np.sum(errors**2) * noise.slow for errors, noise in pairs) / self.samples))
 
-    def solve(self, start: np.ndarray, tolerance: float, most: int = MOST_TRIALS) -> tuple[np.ndarray, bool]:
+    def solve(self, start: np.ndarray, tolerance: float, most: int = MAX_TRIALS) -> tuple[np.ndarray, bool]:
         """The best unknowns, and whether the search settled: whether the cost fell by less than that share."""
-        (means, spreads), keys, progress = self.prior, self.keys, self.evidence[0].motions.problem.setting.progress
+        (means, spreads), keys, progress = self.prior, self.keys, self.datasets[0].motions.problem.setting.progress
         others, tried, weight = len(start) - len(keys), list[float](), self.weight or FIRST_WEIGHT * self.samples**0.5
         low, high = np.r_[[key.low for key in keys], [-2] * others], np.r_[[key.high for key in keys], [3] * others]
         size = len(joined(self.errors(start)))

@@ -26,7 +26,7 @@ from fem_locomotion.support.parallel import share
 
 TOLERANCE = 1e-8
 
-type Values = dict[str, float]
+type KeyValues = dict[str, float]
 
 
 class Probes(Protocol):
@@ -49,10 +49,10 @@ class Motions:
         )
         self._observer = Observer(model)
         self._shaping = {key for key, parameter in parameters(problem.case).items() if parameter.shapes_gait}
-        self._base: tuple[Values, Trajectory] | None = None
+        self._base: tuple[KeyValues, Trajectory] | None = None
         self.known: dict[str, np.ndarray] = {}
 
-    def problem_at(self, values: Values) -> Problem:
+    def problem_at(self, values: KeyValues) -> Problem:
         """With the defaults that `simulate` would give it."""
         problem, reshapes = self.problem, bool(self._shaping & set(values))
         try:
@@ -66,7 +66,7 @@ class Motions:
         case = with_scaled_defaults(found.case, found.body) if is_scaled else found.case
         return replace(problem, case=case, body=found.body, control=found.control)
 
-    def solve(self, values: Values, steps: int, near: Values | None = None) -> np.ndarray:
+    def solve(self, values: KeyValues, steps: int, near: KeyValues | None = None) -> np.ndarray:
         """The states. Only a nudge starts from another solve, so that no result depends on the order of the trials."""
         warm = not self.problem.case.time.inertia  # with it, steps are so easy that a stored tangent saves nothing
         near = near if warm else None
@@ -83,7 +83,7 @@ class Motions:
         self._base = self._base or (values, trajectory)
         return trajectory.states[: steps + 1]
 
-    def measure(self, probes: Probes, values: Values, near: Values | None) -> np.ndarray:
+    def measure(self, probes: Probes, values: KeyValues, near: KeyValues | None) -> np.ndarray:
         try:
             return probes.read(self._observer, self.solve(values, probes.steps(self.problem.case.time.step), near))
         except SolveError:
@@ -91,7 +91,7 @@ class Motions:
 
 
 def probed(
-    sources: Sequence[tuple[Motions, Probes]], trials: Sequence[Values], near: Values | None = None
+    sources: Sequence[tuple[Motions, Probes]], trials: Sequence[KeyValues], near: KeyValues | None = None
 ) -> list[list[np.ndarray]]:
     """By trial and source. One that cannot be solved gives an empty array."""
     setting = sources[0][0].problem.setting

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 FLOOR = 1e-6  # of the motion: the solver's own noise
-FEWEST = 2.0  # degrees of freedom
+MIN_FREEDOM = 2.0  # degrees of freedom
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Noise:
             area = positive.sum() * (1 + min(2.0, 2 * fitted * (1 + 2 * positive.sum()) / count))
             slow = min(1.0, positive[0] / max(1 - positive[0] / area, positive[0]))
             decay = (area / (slow + area)) ** (1 / lags[1])
-        memory = 1 + 2 * slow * decay / (1 - decay)
-        freedom = max(FEWEST, count / memory - fitted)
+        inflation = 1 + 2 * slow * decay / (1 - decay)
+        freedom = max(MIN_FREEDOM, count / inflation - fitted)
         each = np.sqrt(shown.sum(axis=0))
         channels = errors.T @ errors / np.outer(each, each) * (1 + fitted / freedom)
         return cls(channels + FLOOR**2 * np.eye(len(channels)), slow, decay, freedom)
@@ -42,8 +42,8 @@ class Noise:
     @property
     def weight(self) -> float:
         """The white noise that would hide a slow signal as well."""
-        memory = 1 + 2 * self.slow * self.decay / (1 - self.decay)
-        return float(np.sqrt(np.diagonal(self.channels).mean() * memory))
+        inflation = 1 + 2 * self.slow * self.decay / (1 - self.decay)
+        return float(np.sqrt(np.diagonal(self.channels).mean() * inflation))
 
     def covariance(self, columns: np.ndarray) -> np.ndarray:
         """Of the noise's products with these columns."""

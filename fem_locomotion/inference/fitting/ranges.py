@@ -12,10 +12,10 @@ from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.noise import weight_of
 from fem_locomotion.support.cautions import Caution
 
-OPEN = np.log(2)  # the half-width beyond which a linearised range means little
-ALIKE = 0.01  # keys whose effects cancel to this share are told apart only by details that no model has right
-BLIND = 1e-5  # of the motion: a slope that is the solver's noise
-MISTRUST = 0.3  # of a correction's effect on a key, since its shape is only an estimate
+UNDETERMINED = np.log(2)  # the half-width beyond which a linearised range means little
+COLLINEAR = 0.01  # keys whose effects cancel to this share are told apart only by details that no model has right
+INSENSITIVE = 1e-5  # of the motion: a slope that is the solver's noise
+CORRECTION_ERROR = 0.3  # of a correction's effect on a key, since its shape is only an estimate
 POOR = 0.03  # the systematic misfit that is worth a warning
 UNEXPLAINED = 0.5  # the misfit beyond which a fit rules no value out
 
@@ -36,19 +36,19 @@ class Scan:
     def best(self) -> float:
         return float(self.values[np.linalg.norm(self.errors, axis=1).argmin()])
 
-    def span(self, value: float, slope: np.ndarray, half: float, worst: float) -> tuple[float, float]:
+    def span(self, value: float, derivative: np.ndarray, half: float, worst: float) -> tuple[float, float]:
         """The values that change the errors along this slope as a step of `half` would, and miss by `worst` at most."""
-        effects = self.errors @ slope
-        within = np.abs(effects - np.interp(value, self.values, effects)) <= half * (slope @ slope)
+        effects = self.errors @ derivative
+        within = np.abs(effects - np.interp(value, self.values, effects)) <= half * (derivative @ derivative)
         near = self.values[within & (np.linalg.norm(self.errors, axis=1) <= worst)]
         return float(near.min(initial=value)), float(near.max(initial=value))
 
 
-def _cancelling(slopes: np.ndarray) -> np.ndarray:
+def _cancelling(derivatives: np.ndarray) -> np.ndarray:
     """A covariance that leaves open each direction in which these keys' effects cancel."""
-    sizes = np.linalg.norm(slopes, axis=0)
-    _, values, directions = np.linalg.svd(slopes / sizes, full_matrices=False)
-    directions = directions[values < ALIKE] / sizes
+    sizes = np.linalg.norm(derivatives, axis=0)
+    _, values, directions = np.linalg.svd(derivatives / sizes, full_matrices=False)
+    directions = directions[values < COLLINEAR] / sizes
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     return 4 * directions.T @ directions
 
@@ -59,34 +59,36 @@ class Ranges:
         least_squares: LeastSquares,
         unknowns: np.ndarray,
         stale: float = 0,
-        doubt: float = 0,
+        uncertainty: float = 0,
         scan: Scan | None = None,
     ) -> None:
-        """`doubt` is the share of the motion that is known to be uncertain, whatever the fit leaves over."""
+        """`uncertainty` is the share of the motion that is known to be uncertain, whatever the fit leaves over."""
         self.keys, (self.variables, _, shares) = least_squares.keys, least_squares.split(unknowns)
         count, noises, jacobian = len(self.keys), least_squares.noises(unknowns), least_squares.jacobian(unknowns)
         sizes = np.linalg.norm(jacobian[:, :count], axis=0)
-        blind = sizes < BLIND * np.sqrt(least_squares.samples)
-        jacobian[:, :count] *= ~blind
+        insensitive = sizes < INSENSITIVE * np.sqrt(least_squares.samples)
+        jacobian[:, :count] *= ~insensitive
         spreads = np.r_[np.full(count, 1e6 if scan else REACH), least_squares.prior[1][count:]]
-        weight, self._scan, self._slope = weight_of(noises), scan, jacobian[:, 0]
+        weight, self._scan, self._derivative = weight_of(noises), scan, jacobian[:, 0]
         inverse = np.linalg.inv(jacobian.T @ jacobian + np.diag((weight / spreads) ** 2))
         scatter = np.diag((1.96 * weight**2 / spreads) ** 2)
-        for noise, rows in zip(noises, least_squares.by_evidence(jacobian, unknowns), strict=True):
+        for noise, rows in zip(noises, least_squares.by_dataset(jacobian, unknowns), strict=True):
             scatter += stdtrit(noise.freedom, 0.975) ** 2 * noise.covariance(rows)
         # The covariance of the keys, scaled so that its roots are the half-widths of the ranges.
         self._widths = (inverse @ scatter @ inverse)[:count, :count]
         own, corrections = np.hsplit(jacobian, [len(unknowns) - len(shares)])
         held = np.linalg.inv(own.T @ own + np.diag((weight / spreads[: own.shape[1]]) ** 2))
         shifts = (held @ own.T @ corrections)[:count] * shares
-        self._widths += (MISTRUST**2 + stale**2) * shifts @ shifts.T
+        self._widths += (CORRECTION_ERROR**2 + stale**2) * shifts @ shifts.T
         self.misfit, self.systematic = least_squares.misfit(unknowns), least_squares.systematic(unknowns)
         # What the model lacks is no noise: as much again may have been taken up by the keys.
-        self._widths += (max(0, self.systematic**2 - POOR**2) + doubt**2) * least_squares.samples * held[:count, :count]
-        self._worst = (2 * self.misfit + doubt) * np.sqrt(least_squares.samples)
+        self._widths += (
+            (max(0, self.systematic**2 - POOR**2) + uncertainty**2) * least_squares.samples * held[:count, :count]
+        )
+        self._worst = (2 * self.misfit + uncertainty) * np.sqrt(least_squares.samples)
         self.shifts = -shifts.sum(axis=1)  # by the corrections
         # Once without the keys that hardly matter, since a large change in one can stand in for any detail.
-        for among in (~blind, ~blind & (sizes > ALIKE * sizes.max())):
+        for among in (~insensitive, ~insensitive & (sizes > COLLINEAR * sizes.max())):
             self._widths[np.ix_(among, among)] += _cancelling(jacobian[:, :count][:, among])
         self.half = np.sqrt(np.diagonal(self._widths))
         self._alone = 1 / np.sqrt(np.diagonal(np.linalg.pinv(self._widths, 1e-15)))  # if the others were known
@@ -95,11 +97,11 @@ class Ranges:
         """A key that is left open gets the whole search as its range."""
         fitted = {}
         for key, x, half in zip(self.keys, self.variables, self.half, strict=True):
-            reach = np.inf if half > OPEN or self.systematic > UNEXPLAINED else half
+            reach = np.inf if half > UNDETERMINED or self.systematic > UNEXPLAINED else half
             low, high = sorted(key.value(end) for end in np.clip([x - reach, x + reach], key.low, key.high))
             if self._scan:
-                wide = self.misfit > UNEXPLAINED or not self._slope.any()
-                span = self._scan.span(key.value(x), self._slope, half, self._worst)
+                wide = self.misfit > UNEXPLAINED or not self._derivative.any()
+                span = self._scan.span(key.value(x), self._derivative, half, self._worst)
                 low, high = self._scan.values[[0, -1]] if wide else span
             turns = 2 * np.pi * round((key.value(x) - key.value(0)) / (2 * np.pi)) if key.name == "phase" else 0
             fitted[key.key] = {"value": key.value(x) - turns, "low": low - turns, "high": high - turns}
@@ -108,9 +110,9 @@ class Ranges:
     @property
     def _groups(self) -> list[np.ndarray]:
         """Of the keys that are left open, those that are so together."""
-        left = np.flatnonzero(self.half > OPEN)
+        left = np.flatnonzero(self.half > UNDETERMINED)
         linked = np.abs(self._widths / np.outer(self.half, self.half))[np.ix_(left, left)] > 0.5
-        seen = self._alone[left] <= OPEN
+        seen = self._alone[left] <= UNDETERMINED
         count, labels = connected_components(linked & np.outer(seen, seen))
         return [left[labels == label] for label in range(count)]
 
@@ -119,7 +121,7 @@ class Ranges:
 
     def warnings(self) -> list[Caution]:
         found = [
-            (self.keys[group[0]], self._together(group) if len(group) > 1 else self._unseen(group[0]))
+            (self.keys[group[0]], self._group_text(group) if len(group) > 1 else self._alone_text(group[0]))
             for group in self._groups
         ]
         for key, x in zip(self.keys, self.variables, strict=True):
@@ -127,20 +129,20 @@ class Ranges:
                 found.append((key, f"{key.key} ended at the limit of the search, {key.value(x):.4g}. Start it there."))
         return [Caution("fit", key.key, text) for key, text in found]
 
-    def _unseen(self, k: int) -> str:
+    def _alone_text(self, k: int) -> str:
         return (
             f"The recording does not determine {self.keys[k].key}, so its range is the whole search. "
             "Measure it in another way, or record markers, or a gait in which it matters."
         )
 
-    def _together(self, group: np.ndarray) -> str:
+    def _group_text(self, group: np.ndarray) -> str:
         """Says what stays fixed along the direction that is left open."""
         widths, keys = self._widths[np.ix_(group, group)], [self.keys[k] for k in group]
         values, known = [key.value(x) for key, x in zip(keys, self.variables[group], strict=True)], []
         for k, key in list(enumerate(keys))[1:]:
             power = round(widths[0, k] / widths[0, 0], 1)
             half = np.sqrt(max(0, widths[k, k] - 2 * power * widths[0, k] + power**2 * widths[0, 0]))
-            if half < OPEN and key.kind == keys[0].kind == "log":
+            if half < UNDETERMINED and key.kind == keys[0].kind == "log":
                 exponent = "" if abs(power) == 1 else f"^{abs(power):g}"
                 term = f"{key.key} {'/' if power > 0 else '×'} {keys[0].key}{exponent}"
                 known.append(f"{term} = {abs(values[k]) / abs(values[0]) ** power:.4g} (±{np.expm1(half):.1%})")

@@ -120,7 +120,7 @@ def node_points(card: Card) -> np.ndarray:
     return cartesian(np.array([numbers(row[1:], 3) for row in card.rows()]).reshape(-1, 3), system)
 
 
-def placed(points: np.ndarray, instance: Card) -> np.ndarray:
+def positioned(points: np.ndarray, instance: Card) -> np.ndarray:
     """An instance is translated by its first line, then turned about the axis on its second."""
     rows = instance.rows()
     if rows:
@@ -134,7 +134,7 @@ def placed(points: np.ndarray, instance: Card) -> np.ndarray:
     return points
 
 
-class Model:
+class AbaqusModel:
     def __init__(self) -> None:
         self.raw = RawMesh(np.empty((0, 3)))
         self.instances: dict[str, Scope] = {}
@@ -146,7 +146,7 @@ class Model:
         by_keyword = {keyword: [card for card in cards if card.keyword == keyword] for keyword in KEYWORDS}
         node_labels = np.array([int(row[0]) for card in by_keyword["node"] for row in card.rows()], dtype=np.int64)
         points = np.concatenate([np.empty((0, 3)), *map(node_points, by_keyword["node"])])
-        self.raw.points = np.concatenate([self.raw.points, placed(points, instance) if instance else points])
+        self.raw.points = np.concatenate([self.raw.points, positioned(points, instance) if instance else points])
         for card in by_keyword["element"]:
             # Connectors in an assembly name their nodes by instance, and are no part of the body.
             if self.instances and not instance and any("." in line for line in card.lines):
@@ -232,7 +232,7 @@ class Model:
 
 
 def read_abaqus(path: Path) -> RawMesh:
-    cards, model = read_cards(path), Model()
+    cards, model = read_cards(path), AbaqusModel()
     parts: dict[str, list[Card]] = {}
     outside: list[Card] = []
     current = outside

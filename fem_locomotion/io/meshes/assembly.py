@@ -25,8 +25,8 @@ BOOKKEEPING = re.compile(r"vtk|gmsh:(?!physical)|.*(global|original)", re.IGNORE
 LIKELY_TAGS = re.compile(r"physical|region|mat|tag|domain|marker|entity", re.IGNORECASE)
 
 
-def assemble(raw: RawMesh, notes: list[str], mend: Callable[[Mesh], Mesh] | None = None) -> Mesh:
-    """`mend` may move nodes before the cells are checked."""
+def assemble(raw: RawMesh, notes: list[str], repair: Callable[[Mesh], Mesh] | None = None) -> Mesh:
+    """`repair` may move nodes before the cells are checked."""
     for name, elements, values in raw.arrays:
         if len(values) != len(elements):
             raise truncated(f"its array {name} has {len(values)} values for {len(elements)} cells")
@@ -49,7 +49,7 @@ def assemble(raw: RawMesh, notes: list[str], mend: Callable[[Mesh], Mesh] | None
     if mesh.order == 2 and is_straight(mesh):
         mesh = replace(mesh, cells=mesh.corners, order=1)
     mesh = replace(mesh, regions=named_sets(raw, cell_of))
-    mesh = oriented(mend(mesh) if mend else mesh)
+    mesh = oriented(repair(mesh) if repair else mesh)
     surfaces = {name: mesh.skin[rows] for name, rows in named_sets(raw, skin_rows(raw, mesh)).items()}
     used, renumbered = np.unique(mesh.cells, return_inverse=True)
     mesh = replace(
@@ -134,11 +134,11 @@ def named_sets(raw: RawMesh, target: np.ndarray) -> dict[str, np.ndarray]:
         if values.dtype.kind not in "iuf" or values.size != len(elements) or BOOKKEEPING.match(name):
             continue
         tags, is_float = np.unique(values.ravel()[target[elements] >= 0]), values.dtype.kind == "f"
-        is_rival = is_float and (is_grouped or main not in (None, name))
-        if is_float and ((tags % 1 != 0).any() or (is_rival and not LIKELY_TAGS.search(name))):
+        is_secondary = is_float and (is_grouped or main not in (None, name))
+        if is_float and ((tags % 1 != 0).any() or (is_secondary and not LIKELY_TAGS.search(name))):
             continue
         if 0 < len(tags) <= MAX_TAG_VALUES:
-            main = main if is_rival else main or name
+            main = main if is_secondary else main or name
             prefix = "" if name == main else f"{name}="
             groups += [(f"{prefix}{int(tag)}", elements[values.ravel() == tag]) for tag in tags]
     members: dict[str, list[np.ndarray]] = {}

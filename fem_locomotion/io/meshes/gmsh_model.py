@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.io.meshes import sandbox
-from fem_locomotion.io.meshes.raw import Failure, Fault, RawMesh, find_labels
+from fem_locomotion.io.meshes.raw import Fault, LibraryFailure, RawMesh, find_labels
 
 SHAPES = {(2, 3): "triangle", (2, 4): "quadrilateral"}
 SHAPES |= {(3, 4): "tetrahedron", (3, 5): "pyramid", (3, 6): "wedge", (3, 8): "hexahedron"}
@@ -40,7 +40,7 @@ def session(failure: str = MESHING_FAILURE, runs_script: bool = False) -> Iterat
             raise
         if re.search("system call|(open|create|write).* (file|socket)", str(error)) and runs_script:
             raise Fault(f"tries to run a program or to change a file. {IF_TRUSTED}") from None
-        raise Failure(failure.format(re.sub(r"'[^']*body\.\w+',? ?", "", str(error)).strip(". "))) from None
+        raise LibraryFailure(failure.format(re.sub(r"'[^']*body\.\w+',? ?", "", str(error)).strip(". "))) from None
     finally:
         gmsh.finalize()
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.io.meshes import sandbox
-from fem_locomotion.io.meshes.raw import Crash, Failure, as_fault
+from fem_locomotion.io.meshes.raw import LibraryCrash, LibraryFailure, as_fault
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import InputError, Interrupted
 from fem_locomotion.support.progress import Progress
@@ -26,7 +26,7 @@ TIME_LIMIT = 600.0  # seconds
 QUIET_SECONDS = 2.0  # work that ends sooner shows no progress
 
 
-class Relay(Progress):
+class ProgressPipe(Progress):
     def __init__(self, parent: Connection) -> None:
         self.parent = parent
 
@@ -53,12 +53,12 @@ def isolated(function: str, *arguments: object, progress: Progress | None = None
             )
         try:
             ours.send_bytes(pickle.dumps((f"fem_locomotion.io.{function}", arguments, progress is not None)))
-            return _answer(ours, progress or Progress())
+            return _await_result(ours, progress or Progress())
         except (EOFError, ConnectionError):
             stopping.check()
             if -process.wait() in (signal.SIGINT, signal.SIGTERM):
                 raise Interrupted(-process.returncode) from None
-            raise Crash(
+            raise LibraryCrash(
                 f"crashed the library that reads it (status {process.returncode}), so it may be damaged. "
                 "Export it again, or in another format."
             ) from None
@@ -67,7 +67,7 @@ def isolated(function: str, *arguments: object, progress: Progress | None = None
             process.wait()
 
 
-def _answer(child: Connection, progress: Progress) -> Any:
+def _await_result(child: Connection, progress: Progress) -> Any:
     start, stage = time.monotonic(), None
     while (seconds := time.monotonic() - start) < TIME_LIMIT:
         stopping.check()
@@ -82,7 +82,7 @@ def _answer(child: Connection, progress: Progress) -> Any:
                 stage = update
         if stage and seconds > QUIET_SECONDS:
             progress.update(stage[0], stage[1], stage[2], f"{stage[3]}, {seconds:.0f} s")
-    raise Failure(
+    raise LibraryFailure(
         f"was still being read or meshed after {TIME_LIMIT:g} s. "
         "Raise body.mesh_size, or mesh it yourself and give the .msh file."
     )
@@ -101,7 +101,7 @@ def serve(descriptor: int) -> None:
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     if reports:
-        arguments = (*arguments, Relay(parent))
+        arguments = (*arguments, ProgressPipe(parent))
     try:
         with np.errstate(all="ignore"):
             parent.send(("result", pkgutil.resolve_name(function)(*arguments)))

@@ -23,11 +23,11 @@ class Fault(Exception):
     """What is wrong and the remedy, worded to follow "The mesh file NAME"."""
 
 
-class Failure(Fault):
+class LibraryFailure(Fault):
     """The library gave up on the file, where another approach may not."""
 
 
-class Crash(Failure):
+class LibraryCrash(LibraryFailure):
     """The library ended its process."""
 
 

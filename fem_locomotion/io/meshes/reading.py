@@ -14,7 +14,7 @@ from fem_locomotion.io.meshes.assembly import assemble
 from fem_locomotion.io.meshes.formats import SHAPES, detect_format
 from fem_locomotion.io.meshes.msh import read_msh
 from fem_locomotion.io.meshes.nastran import read_nastran
-from fem_locomotion.io.meshes.raw import Crash, Fault, as_fault, read_bytes
+from fem_locomotion.io.meshes.raw import Fault, LibraryCrash, as_fault, read_bytes
 from fem_locomotion.io.meshes.tetgen import read_tetgen
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError, Interrupted
@@ -64,7 +64,7 @@ def _meshed(path: Path, kind: str, size: float | None, as_first_released: bool, 
     function = "meshing.shapes:" + ("mesh_as_first_released" if as_first_released else "mesh_shape")
     try:
         return isolation.isolated(function, path, kind, size, False, progress=progress)
-    except Crash:
+    except LibraryCrash:
         return isolation.isolated(function, path, kind, size, True, progress=progress)
 
 

@@ -17,18 +17,18 @@ from fem_locomotion.io.meshes.raw import Fault, RawMesh
 from fem_locomotion.io.meshes.splitting import pieces_of
 from fem_locomotion.io.meshing.curving import untangled
 from fem_locomotion.io.meshing.filling import generate, set_options, set_size
-from fem_locomotion.io.meshing.sizing import CELLS_ACROSS, Plan
-from fem_locomotion.io.meshing.source import Source
+from fem_locomotion.io.meshing.sizing import CELLS_ACROSS, MeshingPlan
+from fem_locomotion.io.meshing.source import SourceSurface
 from fem_locomotion.io.meshing.surfaces import welded
 
 FINE_ENOUGH = 8000  # triangles, for a surface that is only measured against
 
 
 @dataclass(frozen=True)
-class Survey:
+class CadSummary:
     extent: np.ndarray
     own_size: float | None  # where a script sets its sizes
-    source: Source | None
+    source: SourceSurface | None
     faces: list[tuple[list[str], list[str]]]  # for each of the source's labels, its surfaces and regions
     solids: int
 
@@ -60,7 +60,7 @@ class Cad:
                 raise Fault("has no volume: its surfaces do not close, or are not made a solid. Define a solid.")
             yield gmsh
 
-    def survey(self) -> Survey:
+    def summarise(self) -> CadSummary:
         with self.opened() as gmsh:
             boxes = np.array([gmsh.model.getBoundingBox(*volume) for volume in gmsh.model.getEntities(3)])
             extent, solids = boxes[:, 3:].max(axis=0) - boxes[:, :3].min(axis=0), len(body_of(gmsh))
@@ -69,10 +69,10 @@ class Cad:
             spacing = own_size(gmsh, extent) if has_sizes else None
         for is_tessellated in (True, False):
             with suppress(Fault), self.opened() as gmsh:
-                return Survey(extent, spacing, *source_of(gmsh, extent, is_tessellated), solids)
-        return Survey(extent, spacing, None, [], solids)
+                return CadSummary(extent, spacing, *source_of(gmsh, extent, is_tessellated), solids)
+        return CadSummary(extent, spacing, None, [], solids)
 
-    def meshed(self, plan: Plan, has_own_sizes: bool, cells_per_turn: int, notes: list[str]) -> Mesh:
+    def meshed(self, plan: MeshingPlan, has_own_sizes: bool, cells_per_turn: int, notes: list[str]) -> Mesh:
         with self.opened() as gmsh:
             is_curved = any(gmsh.model.getType(*face) != "Plane" for face in gmsh.model.getEntities(2))
             if not has_own_sizes:
@@ -81,7 +81,11 @@ class Cad:
                 # Gmsh's own kernel overrates the curvature of its surfaces.
                 least = plan.size / (50 if gmsh.model.occ.getEntities(3) else cells_per_turn / 5)
                 set_options(gmsh, MeshSizeFromCurvature=cells_per_turn, MeshSizeMin=least)
-            if is_curved and plan.polishes and not re.search("Transfinite|Layers|Recombin|ElementOrder", self.script):
+            if (
+                is_curved
+                and plan.runs_netgen
+                and not re.search("Transfinite|Layers|Recombin|ElementOrder", self.script)
+            ):
                 set_options(gmsh, OptimizeNetgen=1)
             plan.begin(1)
             generate(gmsh)
@@ -92,12 +96,12 @@ class Cad:
             raw = body_mesh(gmsh)
         return assemble(raw, notes, untangled if curves else None)
 
-    def named(self, mesh: Mesh, survey: Survey) -> Mesh:
+    def named(self, mesh: Mesh, summary: CadSummary) -> Mesh:
         """A mesh made from the surface alone, with the shape's own regions and surfaces."""
-        assert survey.source is not None
+        assert summary.source is not None
         centres = mesh.points[mesh.facet_corners(mesh.skin)].mean(axis=1)
-        labels = survey.source.labels[survey.source.locator.nearest(centres)[1]]
-        surfaces = {name: mesh.skin[rows] for name, rows in _members([own for own, _ in survey.faces], labels).items()}
+        labels = summary.source.labels[summary.source.locator.nearest(centres)[1]]
+        surfaces = {name: mesh.skin[rows] for name, rows in _members([own for own, _ in summary.faces], labels).items()}
         with self.opened() as gmsh:
             solids = body_of(gmsh)
             owners = np.zeros(len(mesh.cells), dtype=int)
@@ -139,7 +143,9 @@ def own_size(gmsh: Any, extent: np.ndarray) -> float:
     return float(min((spacing**2).sum() / spacing.sum(), greatest))
 
 
-def source_of(gmsh: Any, extent: np.ndarray, is_tessellated: bool) -> tuple[Source, list[tuple[list[str], list[str]]]]:
+def source_of(
+    gmsh: Any, extent: np.ndarray, is_tessellated: bool
+) -> tuple[SourceSurface, list[tuple[list[str], list[str]]]]:
     """The skin: a merged STL's own triangles, OpenCASCADE's, or else a mesh of Gmsh's refined onto the shape."""
     model, solids = gmsh.model, body_of(gmsh)
     owners = {face: solid for solid in solids for face in model.getBoundary([solid], oriented=False)}
@@ -147,7 +153,7 @@ def source_of(gmsh: Any, extent: np.ndarray, is_tessellated: bool) -> tuple[Sour
     names = [(group_names(gmsh, *face), group_names(gmsh, *owners[face])) for face in skin]
     faces = [own for index, own in enumerate(names) if own not in names[:index]]
 
-    def surface() -> Source:
+    def surface() -> SourceSurface:
         raw = model_mesh(gmsh, skin)
         counts = [sum(len(labels) for labels in model.mesh.getElements(*face)[1]) for face in skin]
         if not all(counts):
@@ -157,7 +163,9 @@ def source_of(gmsh: Any, extent: np.ndarray, is_tessellated: bool) -> tuple[Sour
         shares = np.concatenate([np.bincount(rows) for _, rows in pieces])
         labels = np.repeat(np.repeat([faces.index(own) for own in names], counts), shares)
         points, triangles = welded(corners.reshape(-1, 3))
-        return Source(points, triangles, labels[KDTree(corners.mean(axis=1)).query(points[triangles].mean(axis=1))[1]])
+        return SourceSurface(
+            points, triangles, labels[KDTree(corners.mean(axis=1)).query(points[triangles].mean(axis=1))[1]]
+        )
 
     is_occ = set(solids) <= set(model.occ.getEntities(3))
     if is_tessellated and is_occ:

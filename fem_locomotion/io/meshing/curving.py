@@ -9,16 +9,16 @@ from scipy.spatial import KDTree
 
 from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.io.meshes.ordering import is_straight
-from fem_locomotion.io.meshing.source import Source
+from fem_locomotion.io.meshing.source import SourceSurface
 
 EDGES = np.array(basix.topology(basix.CellType.tetrahedron)[1])
 # For each facet, the columns of a cell's nodes that lie on its edges.
 FACET_MIDDLES = 4 + np.array([np.flatnonzero(np.not_equal(EDGES, facet).all(axis=1)) for facet in range(4)])
-AIM, LEAST = 0.3, 0.15  # of a cell's Jacobian anywhere, over that of the straight cell
+TARGET_JACOBIAN, MIN_JACOBIAN = 0.3, 0.15  # of a cell's Jacobian anywhere, over that of the straight cell
 CHUNK = 20_000
 
 
-def following(mesh: Mesh, source: Source, creases: np.ndarray) -> Mesh:
+def curved_onto(mesh: Mesh, source: SourceSurface, creases: np.ndarray) -> Mesh:
     """Straight cells made second order, with the skin's new nodes on the source. `creases` are pairs of points."""
     count = len(mesh.points)
     keys, middles = np.unique(np.sort(mesh.cells[:, EDGES]) @ [count, 1], return_inverse=True)
@@ -55,10 +55,10 @@ def untangled(mesh: Mesh) -> Mesh:
     if mesh.order == 1 or mesh.cell_type != "tetrahedron":
         return mesh
     straight = straight_points(mesh)
-    if (spoiled := least_jacobians(mesh) < 0.2).any():
-        mesh = replace(mesh, points=_eased(mesh, straight, spoiled))
+    if (distorted := least_jacobians(mesh) < 0.2).any():
+        mesh = replace(mesh, points=_optimised_points(mesh, straight, distorted))
     for kept in (0.8, 0.8, 0.7, 0.5, 0.5, *[0] * 50):
-        nodes = mesh.cells[least_jacobians(mesh) < LEAST, 4:]
+        nodes = mesh.cells[least_jacobians(mesh) < MIN_JACOBIAN, 4:]
         if not len(nodes):
             break
         points = mesh.points.copy()
@@ -77,35 +77,37 @@ def _on_borders(mesh: Mesh) -> np.ndarray:
     return np.unique(mesh.cells[rows[:, :1], FACET_MIDDLES[rows[:, 1]]])
 
 
-def _eased(mesh: Mesh, straight: np.ndarray, spoiled: np.ndarray) -> np.ndarray:
+def _optimised_points(mesh: Mesh, straight: np.ndarray, distorted: np.ndarray) -> np.ndarray:
     """The points that minimise the Jacobians' shortfall, moving only the middle nodes of spoiled cells."""
     from scipy.optimize import minimize  # slow to import
 
-    moving = np.unique(mesh.cells[spoiled, 4:])
+    moving = np.unique(mesh.cells[distorted, 4:])
     cells = mesh.cells[np.isin(mesh.cells, moving).any(axis=1)]
     bound = np.isin(moving, _on_borders(mesh))
     lengths = np.zeros(len(straight))
     lengths[cells[:, 4:]] = np.linalg.norm(np.diff(straight[cells[:, EDGES]], axis=2)[:, :, 0], axis=2)
     # A node on a border may only give up some of its bulge, so flat faces stay flat. Others move freely.
     nodes = np.r_[moving[bound], np.repeat(moving[~bound], 3)]
-    ways = np.r_[(straight - mesh.points)[moving[bound]], np.kron(lengths[moving[~bound], None] / 10, np.eye(3))]
+    directions = np.r_[(straight - mesh.points)[moving[bound]], np.kron(lengths[moving[~bound], None] / 10, np.eye(3))]
     entries = (3 * nodes[:, None] + np.arange(3)).ravel(), np.repeat(np.arange(len(nodes)), 3)
-    moves = sparse.csr_array((ways.ravel(), entries), shape=(straight.size, len(nodes)))
+    moves = sparse.csr_array((directions.ravel(), entries), shape=(straight.size, len(nodes)))
     costs = np.where(np.arange(len(nodes)) < bound.sum(), 1e-2, 1e-3)
-    slopes = mesh.element.tabulate(1, lagrange_element("tetrahedron", 3).points)[1:, :, :, 0].reshape(-1, 10)
+    gradients = mesh.element.tabulate(1, lagrange_element("tetrahedron", 3).points)[1:, :, :, 0].reshape(-1, 10)
     flat = np.linalg.det(straight[cells[:, 1:4]] - straight[cells[:, :1]])
 
     def shortfall(amounts: np.ndarray) -> tuple[float, np.ndarray]:
         points = mesh.points + (moves @ amounts).reshape(-1, 3)
-        tangents = (slopes @ points[cells]).reshape(len(cells), 3, -1, 3)
-        lack = AIM - (np.cross(tangents[:, 0], tangents[:, 1]) * tangents[:, 2]).sum(axis=2) / flat[:, None]
-        rows = (lack > 0).any(axis=1)
-        lack, tangents = lack[rows].clip(min=0), tangents[rows]
+        tangents = (gradients @ points[cells]).reshape(len(cells), 3, -1, 3)
+        deficit = (
+            TARGET_JACOBIAN - (np.cross(tangents[:, 0], tangents[:, 1]) * tangents[:, 2]).sum(axis=2) / flat[:, None]
+        )
+        rows = (deficit > 0).any(axis=1)
+        deficit, tangents = deficit[rows].clip(min=0), tangents[rows]
         cofactors = np.cross(np.roll(tangents, -1, axis=1), np.roll(tangents, 1, axis=1))
-        pulls = (-2 * lack / flat[rows, None])[:, None, :, None] * cofactors
-        forces = np.zeros_like(points)
-        np.add.at(forces, cells[rows], slopes.T @ pulls.reshape(len(pulls), len(slopes), 3))
-        return (lack**2).sum() + costs @ amounts**2, moves.T @ forces.ravel() + 2 * costs * amounts
+        dJ_dtangents = (-2 * deficit / flat[rows, None])[:, None, :, None] * cofactors
+        dJ_dx = np.zeros_like(points)
+        np.add.at(dJ_dx, cells[rows], gradients.T @ dJ_dtangents.reshape(len(dJ_dtangents), len(gradients), 3))
+        return (deficit**2).sum() + costs @ amounts**2, moves.T @ dJ_dx.ravel() + 2 * costs * amounts
 
     bounds = [(0, 1)] * bound.sum() + [(-2, 2)] * (len(nodes) - bound.sum())
     best = minimize(shortfall, np.zeros(len(nodes)), jac=True, bounds=bounds, options={"maxiter": 100, "ftol": 1e-5})

@@ -6,7 +6,7 @@ import basix
 import numpy as np
 
 from fem_locomotion.io.mesh import Mesh
-from fem_locomotion.io.meshing.source import Locator, Source
+from fem_locomotion.io.meshing.source import Locator, SourceSurface
 from fem_locomotion.io.text.quantities import place_in_words
 
 VOLUME_TOLERANCE = 0.01
@@ -59,7 +59,7 @@ def skin_triangles(mesh: Mesh) -> np.ndarray:
     return np.concatenate(pieces)
 
 
-def samples_of(source: Source) -> np.ndarray:
+def samples_of(source: SourceSurface) -> np.ndarray:
     """Points spread by area, and the source's own nodes, which crowd on small features."""
     random, sizes = np.random.default_rng(0), np.linalg.norm(source.areas, axis=1)
     rows = random.choice(len(sizes), SAMPLES, p=sizes / sizes.sum())
@@ -68,7 +68,7 @@ def samples_of(source: Source) -> np.ndarray:
     return np.r_[spread, source.points[np.unique(boxes, axis=0, return_index=True)[1]]]
 
 
-def measure(mesh: Mesh, source: Source) -> Fidelity:
+def measure(mesh: Mesh, source: SourceSurface) -> Fidelity:
     corners, theirs = skin_triangles(mesh), samples_of(source)
     ours = corners[:: len(corners) // SAMPLES + 1].mean(axis=1)
     skin = Locator(corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(-1, 3))

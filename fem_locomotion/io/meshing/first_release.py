@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.io.meshes.gmsh_model import session
-from fem_locomotion.io.meshes.raw import Failure, RawMesh
-from fem_locomotion.io.meshing.cad import Cad, Survey, body_mesh, own_size
+from fem_locomotion.io.meshes.raw import LibraryFailure, RawMesh
+from fem_locomotion.io.meshing.cad import Cad, CadSummary, body_mesh, own_size
 from fem_locomotion.io.meshing.filling import enclose, generate, set_options, set_size, volume_elements
 from fem_locomotion.io.meshing.sizing import CELLS_ACROSS
 
@@ -18,10 +18,10 @@ def curve_cells(gmsh: Any) -> None:
     mesh.setOrder(2)
     cells = volume_elements(gmsh)
     for _ in range(10):
-        spoiled = cells[mesh.getElementQualities(cells, "minSJ") < 0.2]
-        if not len(spoiled):
+        distorted = cells[mesh.getElementQualities(cells, "minSJ") < 0.2]
+        if not len(distorted):
             return
-        for nodes in (mesh.getElement(cell)[1] for cell in spoiled):
+        for nodes in (mesh.getElement(cell)[1] for cell in distorted):
             corners = np.array([mesh.getNode(node)[0] for node in nodes[:4]])
             for node, edge in zip(nodes[4:], ([0, 1], [1, 2], [0, 2], [0, 3], [2, 3], [1, 3]), strict=True):
                 mesh.setNode(node, corners[edge].mean(axis=0), [])
@@ -38,7 +38,7 @@ def surface_cells(points: np.ndarray, triangles: np.ndarray, size: float | None,
             if remesh:
                 curve_cells(gmsh)
             raw = body_mesh(gmsh)
-    except Failure:
+    except LibraryFailure:
         if not remesh:
             raise
         return surface_cells(points, triangles, size, False)
@@ -46,12 +46,12 @@ def surface_cells(points: np.ndarray, triangles: np.ndarray, size: float | None,
     return raw
 
 
-def cad_cells(cad: Cad, survey: Survey, size: float | None, cells_per_turn: int = 0) -> RawMesh:
-    if size is None and not (cad.script and survey.own_size):
-        size = survey.extent.min() / CELLS_ACROSS
+def cad_cells(cad: Cad, summary: CadSummary, size: float | None, cells_per_turn: int = 0) -> RawMesh:
+    if size is None and not (cad.script and summary.own_size):
+        size = summary.extent.min() / CELLS_ACROSS
     try:
         with cad.opened() as gmsh:
-            spacing = size or own_size(gmsh, survey.extent)
+            spacing = size or own_size(gmsh, summary.extent)
             if size:
                 set_size(gmsh, size)
             if cells_per_turn or not cad.script:
@@ -60,7 +60,7 @@ def cad_cells(cad: Cad, survey: Survey, size: float | None, cells_per_turn: int 
             if not cad.script:
                 curve_cells(gmsh)
             return body_mesh(gmsh)
-    except Failure as failure:
+    except LibraryFailure as failure:
         if cells_per_turn or not re.search("overlapping|intersect|PLC|recover", str(failure)):
             raise
-        return cad_cells(cad, survey, size, 8)
+        return cad_cells(cad, summary, size, 8)

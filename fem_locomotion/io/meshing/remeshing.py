@@ -11,25 +11,25 @@ from math import acos, ceil, dist, hypot, inf, log2, sqrt
 import numpy as np
 from scipy.spatial import KDTree
 
-from fem_locomotion.io.meshing.source import SHARP_ANGLE, Source, Vector, unit
+from fem_locomotion.io.meshing.source import SHARP_ANGLE, SourceSurface, Vector, unit
 
 SAG = 0.5  # of the wall's thickness: how far a flat triangle may cut into it
 SHORT, LONG = 0.85, 1.4  # edges, over the size wanted
 FAIR_QUALITY, POOR_QUALITY = 0.45, 0.3  # of a triangle, where 1 is equilateral
 ROUNDS = 4
 
-type Triangle = tuple[Node, Node, Node]
+type Triangle = tuple[Vertex, Vertex, Vertex]
 
 
 @dataclass(eq=False, slots=True)
-class Node:
+class Vertex:
     x: Vector
     normals: list[Vector]  # the source's: one for each side of the creases that meet here
     size: float  # of the edges wanted here
     clearance: float = inf
     pinned: bool = False  # a corner or a tip
-    fan: dict["Node", "Node"] = field(default_factory=dict)  # b: c, for each triangle (self, b, c)
-    creases: set["Node"] = field(default_factory=set)
+    fan: dict["Vertex", "Vertex"] = field(default_factory=dict)  # b: c, for each triangle (self, b, c)
+    creases: set["Vertex"] = field(default_factory=set)
 
     def triangles(self) -> list[Triangle]:
         return [(self, b, c) for b, c in self.fan.items()]
@@ -42,12 +42,12 @@ def replace_triangles(old: list[Triangle], new: list[Triangle]) -> None:
         a.fan[b], b.fan[c], c.fan[a] = c, a, b
 
 
-def join_by_crease(a: Node, b: Node) -> None:
+def join_by_crease(a: Vertex, b: Vertex) -> None:
     a.creases.add(b)
     b.creases.add(a)
 
 
-def judge(triangles: list[Triangle], angle: float, detail: float) -> tuple[float, float]:
+def assess(triangles: list[Triangle], angle: float, detail: float) -> tuple[float, float]:
     """The worst misfit, which is above 1 where a curved cell could not follow the source, and the least quality.
 
     A triangle may lean from the source's normals by `angle`: less on a thin wall, and more if smaller than `detail`.
@@ -77,9 +77,9 @@ def judge(triangles: list[Triangle], angle: float, detail: float) -> tuple[float
     return misfit, quality
 
 
-def nodes_of(source: Source, size: float) -> list[Node]:
+def nodes_of(source: SourceSurface, size: float) -> list[Vertex]:
     """The source's own triangles."""
-    nodes = [Node(tuple(x), [], size) for x in source.points.tolist()]
+    nodes = [Vertex(tuple(x), [], size) for x in source.points.tolist()]
     normals = map(tuple, source.corner_normals.reshape(-1, 3).tolist())
     for index, normal in zip(source.triangles.ravel().tolist(), normals, strict=True):
         if normal not in nodes[index].normals:
@@ -92,12 +92,12 @@ def nodes_of(source: Source, size: float) -> list[Node]:
     return [node for node in nodes if node.fan]
 
 
-def _kinked(node: Node) -> bool:
+def _kinked(node: Vertex) -> bool:
     back, on = unit(np.array([other.x for other in node.creases]) - node.x)
     return bool(-back @ on < np.cos(SHARP_ANGLE))
 
 
-def as_arrays(nodes: list[Node]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def as_arrays(nodes: list[Vertex]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points, triangles and creases."""
     number = {node: index for index, node in enumerate(nodes)}
     rows = np.array([(number[a], number[b], number[c]) for node in nodes for a, b, c in node.triangles()])
@@ -106,7 +106,7 @@ def as_arrays(nodes: list[Node]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class Remesher:
-    def __init__(self, source: Source, size: float, angle: float) -> None:
+    def __init__(self, source: SourceSurface, size: float, angle: float) -> None:
         self.source, self.size, self.angle = source, size, angle
         self.detail = min(2 * source.tolerance, size / 3)
         self.nodes = nodes_of(source, size)
@@ -119,7 +119,7 @@ class Remesher:
             self.angle = angle
         self.coarsen(slack=0.7)
 
-    def run(self) -> list[Node]:
+    def run(self) -> list[Vertex]:
         for round in range(ROUNDS):
             self.shorten()
             if 0 < round < ROUNDS - 1:
@@ -148,14 +148,14 @@ class Remesher:
             longest = max(dist(node.x, other.x) for other in node.fan)
             node.size = max(0.75 * min(node.size, longest / 1.2), self.detail / 4)
 
-    def judge(self, triangles: list[Triangle]) -> tuple[float, float]:
-        return judge(triangles, self.angle, self.detail)
+    def assess(self, triangles: list[Triangle]) -> tuple[float, float]:
+        return assess(triangles, self.angle, self.detail)
 
-    def edges(self) -> Iterator[tuple[float, Node, Node]]:
+    def edges(self) -> Iterator[tuple[float, Vertex, Vertex]]:
         """Each edge once, with its length over the size wanted."""
         return ((2 * dist(a.x, b.x) / (a.size + b.size), a, b) for a in self.nodes for b in a.fan if a.x < b.x)
 
-    def find_clearances(self, nodes: list[Node]) -> None:
+    def find_clearances(self, nodes: list[Vertex]) -> None:
         smooth = [node for node in nodes if not (node.creases or node.pinned)]
         if smooth:
             points, normals = np.array([[node.x, node.normals[0]] for node in smooth]).transpose(1, 0, 2)
@@ -167,14 +167,14 @@ class Remesher:
             node.clearance = min(other.clearance for other in node.fan if not other.creases)
 
     def collapse(self, slack: float) -> int:
-        touched: set[Node] = set()
+        touched: set[Vertex] = set()
         for _, a, b in sorted((edge for edge in self.edges() if edge[0] < SHORT), key=lambda edge: edge[0]):
             if a not in touched and b not in touched and (self.merge(a, b, slack) or self.merge(b, a, slack)):
                 touched |= {a, b}
         self.nodes = [node for node in self.nodes if node.fan]
         return len(touched) // 2
 
-    def merge(self, a: Node, b: Node, slack: float) -> bool:
+    def merge(self, a: Vertex, b: Vertex, slack: float) -> bool:
         """Remove `a`, giving its edges to `b`, if the surface stays whole and fit."""
         tiny = dist(a.x, b.x) < self.detail / 2
         if (a.creases and b not in a.creases) or (a.pinned and not (tiny and b.pinned)):
@@ -185,9 +185,9 @@ class Remesher:
         if any(dist(b.x, c.x) > max(LONG * (min(a.size, b.size) + c.size) / 2, reach) for c in a.fan):
             return False
         old, new = a.triangles(), [(b, c, d) for c, d in a.fan.items() if b is not c and b is not d]
-        misfit, quality = self.judge(new)
+        misfit, quality = self.assess(new)
         if misfit > 1 or quality < FAIR_QUALITY:
-            old_misfit, old_quality = self.judge(old)
+            old_misfit, old_quality = self.assess(old)
             if misfit > max(1, min(old_misfit, 3)) or quality < min(FAIR_QUALITY, slack * old_quality):
                 return False
         replace_triangles(old, new)
@@ -198,22 +198,22 @@ class Remesher:
         b.size = min(a.size, b.size)
         return True
 
-    def is_needle(self, a: Node, b: Node) -> bool:
+    def is_needle(self, a: Vertex, b: Vertex) -> bool:
         length = dist(a.x, b.x)
         beside = [(c, d, c.fan[d]) for c, d in ((a, b), (b, a))]
         longest = [triangle for triangle in beside if all(dist(triangle[2].x, end.x) <= length for end in (a, b))]
-        return length > self.detail and self.judge(longest)[1] < POOR_QUALITY
+        return length > self.detail and self.assess(longest)[1] < POOR_QUALITY
 
-    def split(self, chosen: list[tuple[float, Node, Node]]) -> None:
+    def split(self, chosen: list[tuple[float, Vertex, Vertex]]) -> None:
         chosen.sort(key=lambda edge: -edge[0])
         count = len(self.nodes)
         for on_crease in (True, False):
             pairs = [(a, b) for _, a, b in chosen if b in a.fan and (b in a.creases) == on_crease]
             middles = np.array([[a.x, b.x] for a, b in pairs]).reshape(-1, 2, 3).mean(axis=1)
             for (a, b), x, normals in zip(pairs, *self.projected(middles, on_crease), strict=True):
-                middle, c, d = Node(x, normals, (a.size + b.size) / 2), a.fan[b], b.fan[a]
+                middle, c, d = Vertex(x, normals, (a.size + b.size) / 2), a.fan[b], b.fan[a]
                 old, new = [(a, b, c), (b, a, d)], [(a, middle, c), (middle, b, c), (b, middle, d), (middle, a, d)]
-                if self.judge(new)[0] > max(1.5, self.judge(old)[0]):
+                if self.assess(new)[0] > max(1.5, self.assess(old)[0]):
                     continue
                 replace_triangles(old, new)
                 if on_crease:
@@ -231,7 +231,7 @@ class Remesher:
             if b in a.creases or d in c.fan or dist(c.x, d.x) > (1.5 if thorough else 1) * dist(a.x, b.x):
                 continue
             old, new = [(a, b, c), (b, a, d)], [(a, d, c), (b, c, d)]
-            if self.improves(self.judge(old), self.judge(new)):
+            if self.improves(self.assess(old), self.assess(new)):
                 replace_triangles(old, new)
 
     def relax(self) -> None:
@@ -240,9 +240,9 @@ class Remesher:
             centres = np.array([np.mean([other.x for other in node.creases or node.fan], axis=0) for node in free])
             targets = (0.7 * centres + 0.3 * np.array([node.x for node in free])).reshape(-1, 3)
             for node, x, normals in zip(free, *self.projected(targets, on_crease), strict=True):
-                before, place = self.judge(node.triangles()), (node.x, node.normals)
+                before, place = self.assess(node.triangles()), (node.x, node.normals)
                 node.x, node.normals = x, normals
-                if not self.improves(before, self.judge(node.triangles())):
+                if not self.improves(before, self.assess(node.triangles())):
                     node.x, node.normals = place
 
     @staticmethod

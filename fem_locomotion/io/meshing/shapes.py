@@ -14,12 +14,12 @@ from fem_locomotion.io.meshes.raw import Fault, read_bytes, scratch_copy, trunca
 from fem_locomotion.io.meshes.reading import Loaded
 from fem_locomotion.io.meshes.splitting import pieces_of
 from fem_locomotion.io.meshing import first_release
-from fem_locomotion.io.meshing.cad import Cad, Survey, body_of
+from fem_locomotion.io.meshing.cad import Cad, CadSummary, body_of
 from fem_locomotion.io.meshing.fidelity import Fidelity, measure
 from fem_locomotion.io.meshing.filling import Attempt, attempts, best_of, measured, set_options
 from fem_locomotion.io.meshing.geo import whole_script
-from fem_locomotion.io.meshing.sizing import Plan, announced, default_size
-from fem_locomotion.io.meshing.source import Source, facing_out
+from fem_locomotion.io.meshing.sizing import MeshingPlan, default_size, plan_meshing
+from fem_locomotion.io.meshing.source import SourceSurface, facing_out
 from fem_locomotion.io.meshing.surfaces import closed, corners_of, read_surface
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.progress import Progress
@@ -35,57 +35,61 @@ def mesh_shape(path: Path, kind: str, size: float | None, cautious: bool, progre
     if kind in SURFACES:
         source = source_from(*read_surface(path, kind))
         usual = default_size(np.ptp(source.points, axis=0), source)
-        plan = announced(size or usual, bool(size), source.volume, source.area, cautious, progress)
-        return described(*best_of(attempts(source, plan), plan), size, remedy)
+        plan = plan_meshing(size or usual, bool(size), source.volume, source.area, cautious, progress)
+        return with_fidelity_note(*best_of(attempts(source, plan), plan), size, remedy)
     with prepared(path, kind) as cad:
-        survey = cad.survey()
-        given, notes = size or survey.own_size, list[str]()
-        volume, area = (survey.source.volume, survey.source.area) if survey.source else (survey.extent.prod(), 0)
-        usual = default_size(survey.extent, survey.source)
-        plan = announced(given or usual, bool(given), volume, area, cautious, progress)
+        summary = cad.summarise()
+        given, notes = size or summary.own_size, list[str]()
+        volume, area = (summary.source.volume, summary.source.area) if summary.source else (summary.extent.prod(), 0)
+        usual = default_size(summary.extent, summary.source)
+        plan = plan_meshing(given or usual, bool(given), volume, area, cautious, progress)
         has_own_sizes = bool(given and not size)
-        if survey.source is None:
+        if summary.source is None:
             unmeasured = "The mesh could not be measured against the shape in its file. Check its volume with inspect."
             warning = Caution("shape", "body.mesh", unmeasured)
             return Loaded(cad.meshed(plan, has_own_sizes, 8 * (not given), notes), notes, [warning])
-        mesh, fidelity = best_of(cad_attempts(cad, survey, plan, has_own_sizes, notes), plan)
+        mesh, fidelity = best_of(cad_attempts(cad, summary, plan, has_own_sizes, notes), plan)
     remedy = "Lower the sizes in the script, or set Mesh.ElementOrder = 2 there." if has_own_sizes else remedy
-    return described(mesh, fidelity, size, remedy, list(dict.fromkeys(notes)))
+    return with_fidelity_note(mesh, fidelity, size, remedy, list(dict.fromkeys(notes)))
 
 
-def cad_attempts(cad: Cad, survey: Survey, plan: Plan, has_own_sizes: bool, notes: list[str]) -> Iterator[Attempt]:
+def cad_attempts(
+    cad: Cad, summary: CadSummary, plan: MeshingPlan, has_own_sizes: bool, notes: list[str]
+) -> Iterator[Attempt]:
     """Gmsh's own meshes follow the borders between solids. Without such borders, remeshing the skin costs less."""
-    assert survey.source is not None
+    assert summary.source is not None
     is_meshed = False
-    for cells_per_turn in CELLS_PER_TURN if survey.solids > 1 else CELLS_PER_TURN[: not plan.cautious]:
+    for cells_per_turn in CELLS_PER_TURN if summary.solids > 1 else CELLS_PER_TURN[: not plan.cautious]:
         with suppress(Fault):
-            yield measured(cad.meshed(plan, has_own_sizes, cells_per_turn, notes), survey.source, plan)
+            yield measured(cad.meshed(plan, has_own_sizes, cells_per_turn, notes), summary.source, plan)
             is_meshed = True
         if cells_per_turn > 8 and not is_meshed:
             break
-    if survey.solids > 1:
+    if summary.solids > 1:
         if is_meshed:
             return
         notes.append("Gmsh cannot mesh these solids apart, so each cell takes the region that its centre lies in.")
-    for mesh, fidelity in attempts(survey.source, plan):
-        yield cad.named(mesh, survey), fidelity
+    for mesh, fidelity in attempts(summary.source, plan):
+        yield cad.named(mesh, summary), fidelity
 
 
 def mesh_as_first_released(path: Path, kind: str, size: float | None, cautious: bool, _: Progress) -> Loaded:
-    source: Source | None
+    source: SourceSurface | None
     if kind in SURFACES:
         points, triangles = read_surface(path, kind)
         source, raw = source_from(points, triangles), first_release.surface_cells(points, triangles, size, not cautious)
     else:
         with prepared(path, kind) as cad:
-            survey = cad.survey()
-            source, raw = survey.source, first_release.cad_cells(cad, survey, size)
+            summary = cad.summarise()
+            source, raw = summary.source, first_release.cad_cells(cad, summary, size)
     mesh = assemble(raw, [])
     remedy = "It is the mesh of a run stored by version 0.1. For a better one, start a new run from the original file."
-    return described(mesh, measure(mesh, source), size, remedy) if source else Loaded(mesh)
+    return with_fidelity_note(mesh, measure(mesh, source), size, remedy) if source else Loaded(mesh)
 
 
-def described(mesh: Mesh, fidelity: Fidelity, size: float | None, remedy: str, notes: Sequence[str] = ()) -> Loaded:
+def with_fidelity_note(
+    mesh: Mesh, fidelity: Fidelity, size: float | None, remedy: str, notes: Sequence[str] = ()
+) -> Loaded:
     """The mesh, with a note of how near it is to its source, or a warning where it is too far."""
     if fidelity.is_kept:
         shape = "the file's exact shape" if fidelity.distances.max() < 1e-6 * fidelity.tolerance else fidelity
@@ -95,8 +99,8 @@ def described(mesh: Mesh, fidelity: Fidelity, size: float | None, remedy: str, n
     return Loaded(mesh, list(notes), [warning])
 
 
-def source_from(points: np.ndarray, triangles: np.ndarray) -> Source:
-    source = Source(points, triangles)
+def source_from(points: np.ndarray, triangles: np.ndarray) -> SourceSurface:
+    source = SourceSurface(points, triangles)
     if not source.volume > 1e-9 * source.area**1.5:
         raise Fault("is flat, so it has no volume. Export a closed solid.")
     return source

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_locomotion.io.meshes.raw import Fault
-from fem_locomotion.io.meshing.source import Source
+from fem_locomotion.io.meshing.source import SourceSurface
 from fem_locomotion.support import limits
 from fem_locomotion.support.progress import Progress
 
@@ -17,7 +17,7 @@ STAGES = ("the surface", "the volume", "curving the cells", "measuring it agains
 
 
 @dataclass(frozen=True)
-class Plan:
+class MeshingPlan:
     size: float
     is_given: bool  # by the user, so that no cell is made smaller to keep the shape
     cells: float  # expected
@@ -25,7 +25,7 @@ class Plan:
     progress: Progress
 
     @property
-    def polishes(self) -> bool:
+    def runs_netgen(self) -> bool:
         """Whether Netgen's optimiser is run. It removes the cells with two faces on the skin, which cannot curve."""
         return not self.cautious and self.cells < MANY_CELLS
 
@@ -33,7 +33,7 @@ class Plan:
         self.progress.update("Meshing", stage, len(STAGES), STAGES[stage])
 
 
-def default_size(extent: np.ndarray, source: Source | None) -> float:
+def default_size(extent: np.ndarray, source: SourceSurface | None) -> float:
     thinnest = extent.min()
     if source is not None:
         # A body that lies askew has a thinner box along its own axes.
@@ -44,7 +44,9 @@ def default_size(extent: np.ndarray, source: Source | None) -> float:
     return float(thinnest / CELLS_ACROSS)
 
 
-def announced(size: float, is_given: bool, volume: float, area: float, cautious: bool, progress: Progress) -> Plan:
+def plan_meshing(
+    size: float, is_given: bool, volume: float, area: float, cautious: bool, progress: Progress
+) -> MeshingPlan:
     """Says how many cells to expect, or refuses that many."""
     if (inside := CELLS_PER_CUBE * np.float64(volume) / size / size / size) > limits.MAX_CELLS:
         least = (CELLS_PER_CUBE * volume / limits.MAX_CELLS) ** (1 / 3)
@@ -58,4 +60,4 @@ def announced(size: float, is_given: bool, volume: float, area: float, cautious:
         f"Meshing into about {cells:,.0f} cells of size {size:.3g}. "
         + (advice if cells > MANY_CELLS else "Thin walls and small features add more.")
     )
-    return Plan(size, is_given, cells, cautious, progress)
+    return MeshingPlan(size, is_given, cells, cautious, progress)

@@ -80,7 +80,7 @@ def facing_out(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return np.where(((volumes > 0) == outermost)[:, None], triangles, triangles[:, ::-1])
 
 
-class Source:
+class SourceSurface:
     """A closed surface. The borders between unlike `labels` count as creases."""
 
     def __init__(self, points: np.ndarray, triangles: np.ndarray, labels: np.ndarray | None = None) -> None:
@@ -144,8 +144,8 @@ class Source:
     @cached_property
     def tips(self) -> np.ndarray:
         """Which points are like a cone's tip, where no one normal is near those of the triangles."""
-        astray = np.abs((self._mean_normals * unit(self.areas)[:, None]).sum(axis=2)) < 0.5
-        return np.bincount(self.triangles.ravel(), astray.ravel()) > 0.7 * np.bincount(self.triangles.ravel())
+        deviates = np.abs((self._mean_normals * unit(self.areas)[:, None]).sum(axis=2)) < 0.5
+        return np.bincount(self.triangles.ravel(), deviates.ravel()) > 0.7 * np.bincount(self.triangles.ravel())
 
     @cached_property
     def corner_normals(self) -> np.ndarray:

@@ -9,15 +9,15 @@ from scipy.ndimage import median_filter
 
 from fem_locomotion.io.recordings.midlines import spans
 from fem_locomotion.io.recordings.orientation import links
-from fem_locomotion.io.recordings.recording import Recording, counted, listing
+from fem_locomotion.io.recordings.recording import RecordedMotion, counted, listing
 
 FILLERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999)  # in every coordinate
 JUMP = 5  # times a brisk step
-SLIGHT = 0.005  # of the body's size: a miss that is the tracker's noise
-FEWEST = 8  # samples, to know what a brisk step is
+NOISE_SHARE = 0.005  # of the body's size: a miss that is the tracker's noise
+MIN_SAMPLES = 8  # samples, to know what a brisk step is
 
 
-def drop_lost(recording: Recording, may_flip: bool) -> None:
+def drop_lost(recording: RecordedMotion, may_flip: bool) -> None:
     """With `may_flip`, a frame whose points run the other way is no leap: it is turned later."""
     positions, times = recording.positions, recording.times
     frames = np.r_[0, np.cumsum(np.maximum(1, np.diff(times) / np.median(np.diff(times))))] if len(times) > 1 else times
@@ -27,7 +27,7 @@ def drop_lost(recording: Recording, may_flip: bool) -> None:
     for find, cause in (
         (_fillers, "written as zeros or the like, as for a lost marker"),
         (_repeats, "repeated from the frame before, as for a lost marker"),
-        (_leaps, "far off the path before and after"),
+        (_outliers, "far off the path before and after"),
     ):
         flipped = np.zeros(len(times), dtype=bool)
         if may_flip and positions.shape[1] > 2 and (whole := recording.seen.all(axis=1)).any():
@@ -46,7 +46,7 @@ def drop_lost(recording: Recording, may_flip: bool) -> None:
             recording.notes.append(f"Dropped {counted(lost.sum(), 'sample')} {cause}: {_named(recording, lost)}.")
 
 
-def _named(recording: Recording, lost: np.ndarray) -> str:
+def _named(recording: RecordedMotion, lost: np.ndarray) -> str:
     found = []
     for point in np.flatnonzero(lost.any(axis=0)):
         name = recording.labels[point] or "the centroid"
@@ -69,9 +69,9 @@ def _extent(path: np.ndarray) -> float:
     return float(norm(np.ptp(path, axis=0)))
 
 
-def _slight(body: np.ndarray) -> float:
+def _noise_floor(body: np.ndarray) -> float:
     sizes = norm(np.fmax.reduce(body, axis=1) - np.fmin.reduce(body, axis=1), axis=1)
-    return SLIGHT * float(np.median(sizes))
+    return NOISE_SHARE * float(np.median(sizes))
 
 
 def _rounding(places: np.ndarray) -> float:
@@ -80,7 +80,7 @@ def _rounding(places: np.ndarray) -> float:
     return float(changes[changes > 0].min())
 
 
-def _belongs(body: np.ndarray, point: int, row: int, usual: np.ndarray) -> bool:
+def _keeps_distances(body: np.ndarray, point: int, row: int, usual: np.ndarray) -> bool:
     """Whether in this row the point is about as far from the others as it is in the usual ones."""
     apart = np.delete(norm(body - body[:, [point]], axis=2), point, axis=1)
     low, high = np.fmin.reduce(apart[usual]), np.fmax.reduce(apart[usual])
@@ -88,7 +88,7 @@ def _belongs(body: np.ndarray, point: int, row: int, usual: np.ndarray) -> bool:
     return bool(known.any() and ((apart[row] > 0.85 * low) & (apart[row] < 1.15 * high))[known].all())
 
 
-def _all_jump(body: np.ndarray, point: int, row: int) -> bool:
+def _others_jump(body: np.ndarray, point: int, row: int) -> bool:
     """Whether most of the other points make a like step from this row, as under a sudden load."""
     steps = np.nan_to_num(norm(body[row + 1] - body[row], axis=1))
     return bool((np.delete(steps, point) > steps[point] / 10).sum() >= max(1, (len(steps) - 1) / 2))
@@ -114,7 +114,11 @@ def _fillers(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
             reach = max(reach, 2 * _rounding(path[true]))
         edges = [(a, b) for a, b in ((start - 1, start), (stop - 1, stop)) if a >= 0 and b < len(path)]
         lost[start:stop] = any(norm(path[b] - path[a]) > reach * (frames[b] - frames[a]) for a, b in edges)
-        if lost[start] and all(_all_jump(body, point, a) for a, _ in edges) and _belongs(body, point, start, true):
+        if (
+            lost[start]
+            and all(_others_jump(body, point, a) for a, _ in edges)
+            and _keeps_distances(body, point, start, true)
+        ):
             lost[start:stop] = False
         if start == 0 and norm(path[stop] - path[0]) < min(_extent(path[true]), JUMP * reach):
             lost[:stop] = False  # a body may start at the origin, and jump from rest
@@ -124,13 +128,13 @@ def _fillers(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
 def _repeats(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
     """A body slows before it stops. A held place begins at full speed, and ends in a step that catches up."""
     steps, lost = _steps(frames, body[:, point]), np.zeros(len(frames), dtype=bool)
-    if steps.all() or not steps.any() or len(frames) < FEWEST:
+    if steps.all() or not steps.any() or len(frames) < MIN_SAMPLES:
         return lost
     clear = max(4 * _rounding(body), 0.1 * np.median(steps[steps > 0]))
-    others, slight = np.nan_to_num(_steps(frames, body)).max(axis=0), _slight(body)
+    others, noise_floor = np.nan_to_num(_steps(frames, body)).max(axis=0), _noise_floor(body)
     rare = np.mean(steps == 0) < 0.3
     for start, stop in _runs(steps == 0):
-        if start < 2 or steps[start - 2 : start].min() * (stop - start) <= slight / 4:
+        if start < 2 or steps[start - 2 : start].min() * (stop - start) <= noise_floor / 4:
             continue
         before, alone = steps[start - 1], others[start:stop].max() > clear
         if stop == len(steps):
@@ -143,16 +147,16 @@ def _repeats(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
     return lost
 
 
-def _leaps(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
+def _outliers(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
     """The path is cut at its jumps. Pieces that lie off the longest, and off those that carry on from it, are lost."""
     path, lost = body[:, point], np.zeros(len(frames), dtype=bool)
-    if len(path) < FEWEST:
+    if len(path) < MIN_SAMPLES:
         return lost
     steps = _steps(frames, path)
-    brisk = np.maximum(np.quantile(steps, 0.7), median_filter(steps, 9, mode="mirror"))
+    typical = np.maximum(np.quantile(steps, 0.7), median_filter(steps, 9, mode="mirror"))
     spread = np.median(norm(path - np.median(path, axis=0), axis=1))
-    cuts = 1 + np.flatnonzero(steps > np.maximum(JUMP * brisk, spread / 2))
-    if not len(cuts) or not len(cuts := cuts[steps[cuts - 1] > max(2 * _slight(body), 3 * _rounding(body))]):
+    cuts = 1 + np.flatnonzero(steps > np.maximum(JUMP * typical, spread / 2))
+    if not len(cuts) or not len(cuts := cuts[steps[cuts - 1] > max(2 * _noise_floor(body), 3 * _rounding(body))]):
         return lost
     pieces = np.split(np.arange(len(path)), cuts)
     longest = max(range(len(pieces)), key=lambda k: len(pieces[k]))
@@ -163,13 +167,13 @@ def _leaps(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
         for piece in side:
             first = piece[::way][0]
             cut, away = first - (way > 0), norm(path[first] - path[last])
-            reach = 2 * brisk[cut] * abs(frames[first] - frames[last])
+            reach = 2 * typical[cut] * abs(frames[first] - frames[last])
             returns = abs(first - last) > 1 and away < max(reach, norm(path[cut + 1] - path[cut]) / 2)
-            alone = body.shape[1] > 1 and not _all_jump(body, point, cut)
+            alone = body.shape[1] > 1 and not _others_jump(body, point, cut)
             far = moves and away > 3 * _extent(path[pieces[longest]])
-            if piece[0] == 0 and _belongs(body, point, piece[-1], pieces[longest]):
+            if piece[0] == 0 and _keeps_distances(body, point, piece[-1], pieces[longest]):
                 continue
-            if not returns and (far or (len(piece) <= 2 and piece[0] > 0) or (alone and brisk[cut] > 0)):
+            if not returns and (far or (len(piece) <= 2 and piece[0] > 0) or (alone and typical[cut] > 0)):
                 lost[piece] = True
             else:
                 last = piece[::way][-1]

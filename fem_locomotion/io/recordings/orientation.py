@@ -6,7 +6,7 @@ import numpy as np
 from numpy.linalg import norm
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 
-from fem_locomotion.io.recordings.recording import Options, Recording, counted, listing
+from fem_locomotion.io.recordings.recording import Options, RecordedMotion, counted, listing
 from fem_locomotion.support.errors import InputError
 
 _CLEAR = 0.4  # one way round must fit the frame before this much better than the other
@@ -15,10 +15,10 @@ _HEAD = re.compile("head|nose|snout|mouth|anterior|rostr", re.IGNORECASE)
 _TAIL = re.compile("tail|posterior|caud", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*?)(\d{1,9})")
 _DETOUR = 1.05  # an order that is this much longer than the shortest line through the parts is not the body's
-_SAMPLE, _MOST_PARTS = 500, 300  # frames and parts that are compared
+_SAMPLE, _MAX_PARTS = 500, 300  # frames and parts that are compared
 
 
-def head_first(midlines: np.ndarray, interval: float, recording: Recording, options: Options) -> np.ndarray:
+def head_first(midlines: np.ndarray, interval: float, recording: RecordedMotion, options: Options) -> np.ndarray:
     """Continuity tells which frames run the same way; the majority of head flags tells which way that is.
 
     Continuity says nothing across a gap or in a deep turn, so each stretch between those follows its own flags.
@@ -80,7 +80,7 @@ def _majority(votes: np.ndarray, stretches: np.ndarray) -> np.ndarray:
     return verdicts[np.maximum(np.searchsorted(voting, stretches, side="right") - 1, 0)]
 
 
-def line_up(recording: Recording) -> None:
+def order_parts(recording: RecordedMotion) -> None:
     """Put the parts in the order of the body, head first as far as their names or numbers tell."""
     order = _along_the_body(recording)
     names = [recording.names[k] for k in order]
@@ -93,13 +93,13 @@ def line_up(recording: Recording) -> None:
         recording.heads[:] = 1
 
 
-def _along_the_body(recording: Recording) -> list[int]:
+def _along_the_body(recording: RecordedMotion) -> list[int]:
     """The file's order, unless the parts plainly lie in another: SLEAP, for one, may sort them by name."""
     points, names, notes, seen = recording.positions, recording.names, recording.notes, recording.seen
     # A part that is hardly ever seen has no known place, and keeps its slot.
     known = np.flatnonzero(seen.sum(axis=0) > 0.05 * seen.sum(axis=0).max())
     order = np.arange(len(names))
-    if not 3 <= len(known) <= _MOST_PARTS:
+    if not 3 <= len(known) <= _MAX_PARTS:
         return order.tolist()
     best = np.argsort(-seen[:, known].sum(axis=1), kind="stable")[: max(_SAMPLE, len(points) // 2)]
     sample = points[best[:: 1 + len(best) // _SAMPLE]][:, known].transpose(1, 0, 2)
@@ -108,13 +108,13 @@ def _along_the_body(recording: Recording) -> list[int]:
     tree = minimum_spanning_tree(apart)
     if np.diagonal(apart, 1).sum() <= _DETOUR * tree.sum():
         return order.tolist()
-    links = np.bincount(np.concatenate(tree.nonzero()), minlength=len(known))
-    if links.max() > 2:
+    degrees = np.bincount(np.concatenate(tree.nonzero()), minlength=len(known))
+    if degrees.max() > 2:
         raise InputError(
             f"{recording.subject} has parts that do not lie along one line: {listing(names)}. "
             "Name those of the midline with --parts, from head to tail."
         )
-    order = known[depth_first_order(tree, links.argmin(), directed=False, return_predecessors=False)]
+    order = known[depth_first_order(tree, degrees.argmin(), directed=False, return_predecessors=False)]
     notes.append(
         f"The file does not list the parts along the body, so they were put in the order "
         f"{listing([names[k] for k in order])}. Give another with --parts."

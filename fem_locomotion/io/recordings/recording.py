@@ -50,7 +50,7 @@ class Options:
 
 
 @dataclass
-class Recording:
+class RecordedMotion:
     subject: str  # opens each message
     times: np.ndarray  # seconds
     positions: np.ndarray  # frame × point × 2 or 3; NaN where a point was not seen, or a frame has fewer
@@ -93,7 +93,7 @@ class Recording:
         self.positions, self.names = self.positions[:, order], [labels[k] for k in order]
 
 
-def level(up: str) -> np.ndarray:
+def basis_with_up(up: str) -> np.ndarray:
     """A right-handed basis, by rows, whose last axis is this one."""
     basis = np.roll(np.eye(3), -1 - "xyz".index(up[-1]), axis=0)
     return basis * np.c_[[1, -1, -1]] if up.startswith("-") else basis

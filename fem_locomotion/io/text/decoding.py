@@ -114,8 +114,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         if is_string and piece.startswith("#"):
             continue
         piece = piece if is_string else plain(piece)
-        if doubt := _doubt(piece, is_string, guessed):
-            offset, cause = doubt
+        if ambiguity := _ambiguity(piece, is_string, guessed):
+            offset, cause = ambiguity
             raise InputError(f"{subject}, line {line + piece.count('\n', 0, offset)}: {cause}")
         pieces.append(piece)
         line += piece.count("\n")
@@ -128,7 +128,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{subject} nests its brackets too deeply. Check them.") from None
 
 
-def _doubt(piece: str, is_string: bool, guessed: bool) -> tuple[int, str] | None:
+def _ambiguity(piece: str, is_string: bool, guessed: bool) -> tuple[int, str] | None:
     """Where and why a piece of TOML would be read as something that its writer did not mean."""
     if not is_string:
         if found := re.search("[“”„‘’‚«»]", piece):

@@ -24,7 +24,7 @@ _DECIMAL_OR_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     subject: str  # opens each message, as in "The gait table a.csv"
     names: list[str]  # in lower case, without spaces, underscores or units
     titles: list[str]  # as the header spells them
@@ -62,7 +62,7 @@ class Table:
 
 def parse_table(
     text: str, subject: str, is_header: Callable[[list[str]], bool], example: str, labels: Collection[str] = ()
-) -> Table:
+) -> TextTable:
     """Read the rows under the first line whose column names satisfy `is_header`.
 
     `example` is a header to show in messages. Columns named in `labels` are kept as text.
@@ -92,7 +92,7 @@ def parse_table(
     if not rows:
         raise InputError(f"{subject} has no rows under its header. Add them.")
     parser.check_decimal_marks()
-    return Table(subject, names, header, units, numbers, np.array(rows), texts, parser.first_text)
+    return TextTable(subject, names, header, units, numbers, np.array(rows), texts, parser.first_text)
 
 
 def plain_name(name: str) -> str:

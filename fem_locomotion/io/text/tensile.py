@@ -9,7 +9,7 @@ import numpy as np
 
 from fem_locomotion.io.text.decoding import read_text
 from fem_locomotion.io.text.quantities import with_unit
-from fem_locomotion.io.text.tensile_export import FEWEST, Column, Export, parse_export
+from fem_locomotion.io.text.tensile_export import MIN_ROWS, Column, Export, parse_export
 from fem_locomotion.support.errors import InputError
 
 _AGREEMENT = 0.05  # between columns that should be the same
@@ -52,7 +52,7 @@ class _Reader:
         stated = own.values[self.rows] / (stretch if own.is_true else 1) if own else None
         stress = self._measure("stress", "force", ["width", "thickness"], stated)
         strain, kept = strain - zero, strain > zero
-        self._require(kept.sum() >= FEWEST and strain[-1] < 100 and 0 < stress[-1] < 1e13)
+        self._require(kept.sum() >= MIN_ROWS and strain[-1] < 100 and 0 < stress[-1] < 1e13)
         self.taken.append(
             f"The load starts at a strain of {zero:.3g}, which is taken off as a zero offset."
             if abs(zero) > 1e-9
@@ -68,7 +68,7 @@ class _Reader:
     def _require(self, condition: bool | np.bool_) -> None:
         if not condition:
             raise InputError(
-                f"{self.subject} has under {FEWEST} rows of rising strain and stress, of a size that a solid bears. "
+                f"{self.subject} has under {MIN_ROWS} rows of rising strain and stress, of a size that a solid bears. "
                 "Give a test in tension, and check its units."
             )
 
@@ -77,7 +77,7 @@ class _Reader:
         pull = (self.columns.get("strain") or self.columns["extension"]).values
         load = (self.columns.get("force") or self.columns["stress"]).values
         rows = np.flatnonzero(np.isfinite([column.values for column in self.columns.values()]).all(axis=0))
-        self._require(len(rows) >= FEWEST)
+        self._require(len(rows) >= MIN_ROWS)
         for restart in self.export.restarts:
             before, after = pull[rows[rows < restart]], pull[rows[rows >= restart]]
             if len(before) and len(after) and after[0] < (before[0] + before.max()) / 2:
@@ -85,7 +85,7 @@ class _Reader:
                 rows = rows[rows < restart]
         rows = rows[: 1 + load[rows].argmax()]
         rows = rows[np.diff(np.maximum.accumulate(pull[rows]), prepend=-np.inf) > 0]
-        self._require(len(rows) >= FEWEST)
+        self._require(len(rows) >= MIN_ROWS)
         return rows
 
     def _strain_of(self, column: Column) -> np.ndarray:
@@ -137,20 +137,20 @@ class _Reader:
             self.taken.append(f"It is {ratio:.2g} times {source}, over {sizes}, as an extensometer's may be.")
         else:
             # The crosshead also stretches the specimen's ends and the machine, so a strain may well differ from it.
-            grave = names != ["length"] or not 1 / 50 < ratio < 20
+            is_fatal = names != ["length"] or not 1 / 50 < ratio < 20
             remedy = f"To use the latter, give material.specimen.{' and '.join(names)}"
-            self._object(grave, f"{column} is {ratio:.3g} times {source}, over {sizes}. {remedy}")
+            self._report_conflict(is_fatal, f"{column} is {ratio:.3g} times {source}, over {sizes}. {remedy}")
 
     def _check_size(self, column: Column, source: Column, size: float, is_area: bool) -> None:
         """Where no size is stated, the two columns imply one."""
         text = f"{source}, over {f'an area of {1e6 * size:.3g} mm²' if is_area else f'a length of {_mm(size)}'}"
         self.taken.append(f"That is {text}.")
         if not (5e-8 < size < 2e-3 if is_area else 2e-3 < size < 1):
-            self._object(not column.unit, f"{column} would be {text}, which is no usual specimen")
+            self._report_conflict(not column.unit, f"{column} would be {text}, which is no usual specimen")
 
-    def _object(self, grave: bool, problem: str) -> None:
+    def _report_conflict(self, is_fatal: bool, problem: str) -> None:
         text = f"disagrees with itself: {problem}. Check the units in its header, and the sizes."
-        if grave:
+        if is_fatal:
             raise InputError(f"{self.subject} {text}")
         self.doubts.append(text)
 

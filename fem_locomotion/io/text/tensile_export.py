@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_locomotion.io.text.decoding import plain
-from fem_locomotion.io.text.table import NumberParser, Table, fit_to_header, split_rows, stripped_cells
+from fem_locomotion.io.text.table import NumberParser, TextTable, fit_to_header, split_rows, stripped_cells
 from fem_locomotion.support.errors import InputError
 
-FEWEST = 5  # rows of a curve
+MIN_ROWS = 5  # rows of a curve
 _LBF, _KGF = 4.4482216, 9.80665
 # In SI, by their spelling in lower case. The unit decides the quantity: Zwick's "force" is often a stress.
 _UNITS: dict[str, dict[str, float]] = {
@@ -121,7 +121,9 @@ def parse_export(text: str, subject: str) -> Export:
         for line, cells in rows
     ]
     parser.check_decimal_marks()
-    table = Table(subject, titles, titles, units, [line for line, _ in rows], np.array(values), {}, parser.first_text)
+    table = TextTable(
+        subject, titles, titles, units, [line for line, _ in rows], np.array(values), {}, parser.first_text
+    )
     clocks = [index for index, title in enumerate(titles) if re.search(r"time|zeit|temps|^t\b", _words(title))]
     return Export(
         *_columns(table),
@@ -173,7 +175,7 @@ def _rows(lines: list[str], block: _Block, subject: str) -> tuple[list[str], lis
     labelled = [bool(re.match(r"\s*[^\W\d]", cells[0])) for _, cells in rows]
     usual = 2 * sum(labelled) > len(rows)  # a label that other rows lack marks a total or a mean
     data = [own <= usual and block.holds_data(cells) for own, (_, cells) in zip(labelled, rows, strict=True)]
-    last = np.flatnonzero(data)[-FEWEST:][0] if any(data) else 0
+    last = np.flatnonzero(data)[-MIN_ROWS:][0] if any(data) else 0
     end = next((index for index in range(last, len(rows)) if not data[index]), len(rows))
     return [cell.strip(" ()[]") for cell in units + [""] * width][:width], rows[:end]
 
@@ -198,7 +200,7 @@ def _stated_units(title: str, under: str, family: tuple[str, str]) -> list[str]:
     return [each for each in (under, *(brackets or known[:1])) if each]
 
 
-def _columns(table: Table) -> tuple[dict[str, list[Column]], list[str]]:
+def _columns(table: TextTable) -> tuple[dict[str, list[Column]], list[str]]:
     columns: dict[str, list[Column]] = {}
     unread: dict[str, str] = {}
     counts = Counter(zip(table.titles, table.units, strict=True))

@@ -11,7 +11,7 @@ from fem_locomotion.commands.simulate import simulate
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.run import Run
 from fem_locomotion.studies.paper import optimal
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict
+from fem_locomotion.studies.paper.study import GAITS, RunPlan, Runs, Verdict
 from fem_locomotion.support.errors import SolveError
 
 LABEL = "with lag"
@@ -22,7 +22,7 @@ QUICK = {"optimizer.max_solves": 3, "time.step": 0.1, "time.duration": 0.5, "bod
 HOLDS = 0.03  # of the starting distance
 
 
-def plan(quick: bool) -> Plan:
+def plan(quick: bool) -> RunPlan:
     own = {gait: LIMITS | INCHING if gait == "inching" else LIMITS for gait in GAITS}
     return {(LABEL, gait): ("optimize", f"{gait}-optimal", own[gait] | (QUICK if quick else {})) for gait in GAITS}
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict, numbers, travel
+from fem_locomotion.studies.paper.study import GAITS, RunPlan, Runs, Verdict, numbers, travel
 
 # The bundled waves run towards the head.
 WAVES = {"to the head": 1, "to the tail": -1}
 
 
-def plan(quick: bool) -> Plan:
-    runs: Plan = {}
+def plan(quick: bool) -> RunPlan:
+    runs: RunPlan = {}
     time = {"time.duration": 1} if quick else {}
     for gait in GAITS:
         for ratio in (1, 4, 10) if quick else range(1, 11):

@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
 from fem_locomotion.runs.run import Frame
-from fem_locomotion.studies.paper.study import Plan, Runs, Verdict, numbers, travel
+from fem_locomotion.studies.paper.study import RunPlan, Runs, Verdict, numbers, travel
 
 LENGTH = 10
 TURNS = (0.25, 0.5, 1.0)
@@ -27,7 +27,7 @@ def beam(turns: float, cells: int, degree: int) -> tuple[str, str, dict[str, Any
     return "simulate", "beam", {"gait.amplitude": amplitude, "body.cells": [cells, 2, 2], "body.degree": degree}
 
 
-def plan(quick: bool) -> Plan:
+def plan(quick: bool) -> RunPlan:
     return {(turns, *mesh): beam(turns, *mesh) for turns in TURNS for mesh in MESHES}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
 from fem_locomotion.studies.paper.beam import LENGTH, beam
-from fem_locomotion.studies.paper.study import Plan, Runs, Verdict, numbers, travel
+from fem_locomotion.studies.paper.study import RunPlan, Runs, Verdict, numbers, travel
 
 # Each series: the order that it should have, and who says so.
 SCHEMES = {"symplectic-euler": (1, "theory"), "midpoint": (2, "paper"), "bdf2": (2, "theory")}
@@ -15,12 +15,12 @@ DEGREES = {"degree 1": (2, "theory"), "degree 2": (2, "theory")}
 TURNS = 0.25
 
 
-def plan(quick: bool) -> Plan:
+def plan(quick: bool) -> RunPlan:
     def period(scheme: str, step: float) -> tuple:
         return "simulate", "undulatory", {"time.duration": 1, "time.step": step, "time.scheme": scheme}
 
     steps, cells = 0.05 / 2 ** np.arange(3 if quick else 4), (5, 10, 20) if quick else (5, 10, 20, 40)
-    runs: Plan = {(scheme, step): period(scheme, step) for scheme in SCHEMES for step in steps.tolist()}
+    runs: RunPlan = {(scheme, step): period(scheme, step) for scheme in SCHEMES for step in steps.tolist()}
     runs |= {(f"degree {degree}", LENGTH / n): beam(TURNS, n, degree) for degree in (1, 2) for n in cells}
     return runs | {
         ("limit", "time"): period("bdf2", float(steps[-1]) / 8),

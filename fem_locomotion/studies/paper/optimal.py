@@ -7,7 +7,7 @@ import numpy as np
 from fem_locomotion.report import plots
 from fem_locomotion.runs import files
 from fem_locomotion.runs.run import Run
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict, numbers
+from fem_locomotion.studies.paper.study import GAITS, RunPlan, Runs, Verdict, numbers
 
 METHODS = {"FBSM": {"optimizer.method": "fbsm", "optimizer.max_solves": 150}, "default": {}}
 QUICK = {"optimizer.max_solves": 5, "time.step": 0.2, "body.cells": [10, 2, 2]}
@@ -17,7 +17,7 @@ ENERGIES = {"dissipated_energy": "Dissipated energy", "integrated_elastic_energy
 STANDING = 0.1  # a drift weaker than this has no direction
 
 
-def plan(quick: bool, large: bool = False) -> Plan:
+def plan(quick: bool, large: bool = False) -> RunPlan:
     size = LARGE if large else {}
     return {
         (method, gait): ("optimize", f"{gait}-optimal", options | size | (QUICK if quick else {}))
@@ -33,10 +33,10 @@ def arrival(run: Run) -> float:
 def wave_drift(run: Run) -> float:
     """From -1 for growth that runs to the head, to 1 for growth that runs to the tail, before arrival."""
     u = run.control[run.time[1:] <= max(arrival(run), run.time[3])]
-    by_time = (np.diff(u, axis=0)[:, 1:] + np.diff(u, axis=0)[:, :-1]) / 2
-    by_place = (np.diff(u, axis=1)[1:] + np.diff(u, axis=1)[:-1]) / 2
-    scale = np.linalg.norm(by_time) * np.linalg.norm(by_place)
-    return float(-np.sum(by_time * by_place) / scale) if scale else 0.0
+    du_dt = (np.diff(u, axis=0)[:, 1:] + np.diff(u, axis=0)[:, :-1]) / 2
+    du_ds = (np.diff(u, axis=1)[1:] + np.diff(u, axis=1)[:-1]) / 2
+    scale = np.linalg.norm(du_dt) * np.linalg.norm(du_ds)
+    return float(-np.sum(du_dt * du_ds) / scale) if scale else 0.0
 
 
 @plots.styled
@@ -103,7 +103,7 @@ def conclude_optimal(runs: Runs, stem: Path) -> list[Verdict]:
     return [*verdicts, Verdict(claim, f"{numbers(100 * spreads, 2)}%", bool((spreads < 0.05).all()))]
 
 
-def plan_size(quick: bool) -> Plan:
+def plan_size(quick: bool) -> RunPlan:
     return plan(quick, large=True) | {("small", *key): piece for key, piece in plan(quick).items()}
 
 

@@ -16,11 +16,11 @@ from fem_locomotion.report.page import picture, write_page
 from fem_locomotion.runs import files
 from fem_locomotion.runs.store import load_run
 from fem_locomotion.studies.paper import actuators, anisotropy, beam, convergence, optimal, waves
-from fem_locomotion.studies.paper.study import Plan, Runs, Verdict, solved
+from fem_locomotion.studies.paper.study import RunPlan, Runs, Verdict, solved
 from fem_locomotion.support.errors import InputError, SolveError
 from fem_locomotion.support.parallel import on_root, share
 
-STUDIES: dict[str, tuple[Callable[[bool], Plan], Callable[[Runs, Path], list[Verdict]]]] = {
+STUDIES: dict[str, tuple[Callable[[bool], RunPlan], Callable[[Runs, Path], list[Verdict]]]] = {
     "beam": (beam.plan, beam.conclude),
     "anisotropy": (anisotropy.plan, anisotropy.conclude),
     "waves": (waves.plan, waves.conclude),

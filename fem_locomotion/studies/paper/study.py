@@ -14,7 +14,7 @@ from fem_locomotion.runs.run import Run
 GAITS = ("undulatory", "crawling", "inching")
 
 # For each of a study's own keys: the command, the bundled case and its overrides.
-type Plan = dict[Any, tuple[str, str, dict[str, Any]]]
+type RunPlan = dict[Any, tuple[str, str, dict[str, Any]]]
 type Runs = dict[Any, Run]
 
 

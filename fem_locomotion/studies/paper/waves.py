@@ -7,16 +7,16 @@ import numpy as np
 from fem_locomotion.report import plots
 from fem_locomotion.report.plots import contour
 from fem_locomotion.runs import files
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Verdict, numbers, travel
+from fem_locomotion.studies.paper.study import GAITS, RunPlan, Runs, Verdict, numbers, travel
 
 LOW_FRICTIONS = (1.0, 0.1)
 PANELS = [(gait, low) for gait in GAITS[:2] for low in LOW_FRICTIONS]
 
 
-def plan(quick: bool) -> Plan:
+def plan(quick: bool) -> RunPlan:
     wave_numbers = (0.25, 1, 2.5) if quick else (np.arange(1, 11) / 4).tolist()
     frequencies = (0.5, 2) if quick else (np.arange(1, 9) / 4).tolist()
-    runs: Plan = {}
+    runs: RunPlan = {}
     for gait, low in PANELS:
         backward = low if gait == "undulatory" else 10 * low
         common = {"substrate.forward": low, "substrate.backward": backward, "substrate.lateral": 10 * low}

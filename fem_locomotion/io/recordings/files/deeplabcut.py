@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fem_locomotion.io.recordings.files.hdf5 import Node, as_text, load
+from fem_locomotion.io.recordings.files.hdf5 import H5Object, as_text, load
 from fem_locomotion.io.recordings.files.headers import choose_individual
 from fem_locomotion.io.recordings.files.tables import MIN_LIKELIHOOD, from_poses
-from fem_locomotion.io.recordings.recording import Options, Recording
+from fem_locomotion.io.recordings.recording import Options, RecordedMotion
 from fem_locomotion.support.errors import InputError
 
 
-class _Kind:
+class _DtypeStandIn:
     """Stands for a NumPy dtype."""
 
     def __init__(self, *arguments: object) -> None: ...
@@ -27,13 +27,13 @@ class _PlainUnpickler(pickle.Unpickler):
 
     def find_class(self, module: str, name: str) -> Callable:
         if module.startswith("numpy") and name in ("dtype", "scalar"):
-            return _Kind if name == "dtype" else lambda _, raw: raw.decode("utf-32-le").rstrip("\0")
+            return _DtypeStandIn if name == "dtype" else lambda _, raw: raw.decode("utf-32-le").rstrip("\0")
         if (module, name) == ("_codecs", "encode"):
             return lambda text, _: text.encode("latin-1")
         raise pickle.UnpicklingError(f"{module}.{name} among the names of the columns")
 
 
-def read_hdf5(group: Node, subject: str, options: Options) -> Recording:
+def read_hdf5(group: H5Object, subject: str, options: Options) -> RecordedMotion:
     """Stored as a table (DeepLabCut's choice) or in pandas' fixed format."""
 
     def levels(name: str) -> list[np.ndarray]:

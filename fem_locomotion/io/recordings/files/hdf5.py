@@ -14,7 +14,7 @@ import numpy as np
 from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.limits import MAX_DATA_BYTES
 
-type Node = Any  # a file, group or dataset of h5py
+type H5Object = Any  # a file, group or dataset of h5py
 
 
 def is_hdf5(path: Path) -> bool:
@@ -58,7 +58,7 @@ def serve() -> None:
     pickle.dump(answer, sys.stdout.buffer)
 
 
-def load(dataset: Node, subject: str, rows: slice = slice(None)) -> np.ndarray:
+def load(dataset: H5Object, subject: str, rows: slice = slice(None)) -> np.ndarray:
     """Some rows of a dataset, whose size the file's own does not bound, since it may be compressed."""
     size = dataset.nbytes * len(range(len(dataset))[rows]) / max(1, len(dataset))
     if size > MAX_DATA_BYTES:

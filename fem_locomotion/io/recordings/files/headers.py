@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from fem_locomotion.io.recordings.files.tables import Layout
+from fem_locomotion.io.recordings.files.tables import TableText
 from fem_locomotion.io.recordings.recording import Options, choose_animal
 from fem_locomotion.io.text.decoding import plain
 from fem_locomotion.io.text.table import DELIMITERS, plain_name, stripped_cells, title_and_unit
 from fem_locomotion.support.errors import InputError
 
-_MOST_LINES = 200  # above the numbers
+_MAX_HEADER_LINES = 200  # above the numbers
 _BARE_AXIS = re.compile(r"(?<![\w./])[xX](?!\w)")
 _IMAGE = re.compile(r"(?<!\d)(\d+)\.(?:png|jpe?g|tiff?)\b", re.IGNORECASE)
 
@@ -48,13 +48,13 @@ class _Header:
         return "\n".join([""] * self.row + [line, *(self.lines[self.row + 1 :] if body is None else body)])
 
 
-def one_header(text: str, subject: str, options: Options, markers: Collection[str]) -> Layout:
+def one_header(text: str, subject: str, options: Options, markers: Collection[str]) -> TableText:
     lines = plain(text).split("\n")
-    if found := re.search(r'^"?MARKER_NAMES"?([\t,;])', "\n".join(lines[:_MOST_LINES]), re.MULTILINE):
+    if found := re.search(r'^"?MARKER_NAMES"?([\t,;])', "\n".join(lines[:_MAX_HEADER_LINES]), re.MULTILINE):
         return _qualisys(lines, found[1], subject)
     # Vicon's export may hold other sections, before its markers and after them.
     section = next((k for k, line in enumerate(lines) if line.strip(' ,;\t"').lower() == "trajectories"), None)
-    for row in range(section or 0, min(len(lines), (section or 0) + _MOST_LINES)):
+    for row in range(section or 0, min(len(lines), (section or 0) + _MAX_HEADER_LINES)):
         for delimiter in DELIMITERS:
             header = _Header(lines, row, delimiter)
             if not _BARE_AXIS.search(lines[row]) or "x" not in (axes := header.axes):
@@ -69,7 +69,7 @@ def one_header(text: str, subject: str, options: Options, markers: Collection[st
                 named = plain_name("".join(above)) in map(plain_name, markers)
                 if named or (axes.count("x") > 1 and sum(map(bool, above)) >= axes.count("x")):
                     return _named_above(header, above)
-    return Layout(text)
+    return TableText(text)
 
 
 def _marker_titles(header: _Header, names: list[str], clocks: Collection[str]) -> list[str]:
@@ -84,14 +84,14 @@ def _marker_titles(header: _Header, names: list[str], clocks: Collection[str]) -
     return titles
 
 
-def _named_above(header: _Header, above: list[str]) -> Layout:
+def _named_above(header: _Header, above: list[str]) -> TableText:
     """As in Tracker, where each point mass is named over its first column."""
     names = header.spread(above)
     names = [name or next(filter(None, names), "") for name in names]
-    return Layout(header.titled(_marker_titles(header, names, ("t", "time", "frame"))))
+    return TableText(header.titled(_marker_titles(header, names, ("t", "time", "frame"))))
 
 
-def _vicon(header: _Header, section: int, subject: str) -> Layout:
+def _vicon(header: _Header, section: int, subject: str) -> TableText:
     """Under the section's name stand its rate, the markers' names, the axes and the units. A blank line ends it."""
     if len(rows := header.filled_rows(range(section + 1, header.row))) < 2:
         raise InputError(
@@ -100,10 +100,10 @@ def _vicon(header: _Header, section: int, subject: str) -> Layout:
     body = header.lines[header.row + 1 :]
     end = next((k for k, line in enumerate(body) if k > 1 and re.match(r'"?[A-Za-z]', line)), len(body))
     titles = _marker_titles(header, header.spread(rows[-1]), ("frame",))
-    return Layout(header.titled(titles, body[:end]), "mm", rate=_rate(rows[0][0], subject))
+    return TableText(header.titled(titles, body[:end]), "mm", rate=_rate(rows[0][0], subject))
 
 
-def _motive(header: _Header, subject: str) -> Layout:
+def _motive(header: _Header, subject: str) -> TableText:
     """Its first line holds pairs of a key and a value. Rows then give each column's type, name, id and quantity."""
     rows = header.filled_rows(range(header.row))
     facts = next((cells for cells in rows if "length units" in map(str.lower, cells[:-1])), [])
@@ -120,13 +120,13 @@ def _motive(header: _Header, subject: str) -> Layout:
         for name, kind, quantity in zip(names, kinds, header.spread(rows[-1]), strict=True)
     ]
     unit = facts[[cell.lower() for cell in facts].index("length units") + 1]
-    return Layout(header.titled(_marker_titles(header, names, ("time", "frame"))), unit)
+    return TableText(header.titled(_marker_titles(header, names, ("time", "frame"))), unit)
 
 
-def _qualisys(lines: list[str], delimiter: str, subject: str) -> Layout:
+def _qualisys(lines: list[str], delimiter: str, subject: str) -> TableText:
     """Lines of a key and its values, and then rows in mm. A line of titles, and the frame and time, are optional."""
     header = _Header(lines, 0, delimiter)
-    facts = {cells[0]: cells[1:] for cells in map(header.cells, range(min(len(lines), _MOST_LINES))) if cells}
+    facts = {cells[0]: cells[1:] for cells in map(header.cells, range(min(len(lines), _MAX_HEADER_LINES))) if cells}
     first = next((k for k, line in enumerate(lines) if re.match(r'"?(-?\d|null|nan)', line, re.IGNORECASE)), 0)
     if not first or "FREQUENCY" not in facts:
         raise InputError(f"{subject} lacks Qualisys's FREQUENCY, or its rows of numbers. Export it again.")
@@ -141,7 +141,7 @@ def _qualisys(lines: list[str], delimiter: str, subject: str) -> Layout:
     if "frame" not in map(str.lower, titles):
         titles, body = ["Frame", *titles], [line.strip() and f"{k}{delimiter}{line}" for k, line in enumerate(body)]
     text = _Header(lines, first - 1, delimiter).titled(titles, body)
-    return Layout(text, "mm", rate=_rate("".join(facts["FREQUENCY"][:1]), subject), zeros_are_gaps=True)
+    return TableText(text, "mm", rate=_rate("".join(facts["FREQUENCY"][:1]), subject), zeros_are_gaps=True)
 
 
 def _rate(cell: str, subject: str) -> float:
@@ -151,7 +151,7 @@ def _rate(cell: str, subject: str) -> float:
     raise InputError(f"{subject} gives the frame rate as {cell[:40]!r}. Write a number of frames per second there.")
 
 
-def _deeplabcut(header: _Header, subject: str, options: Options) -> Layout:
+def _deeplabcut(header: _Header, subject: str, options: Options) -> TableText:
     axes = header.axes
     above = [cells for cells in header.filled_rows(range(header.row)) if len(cells) > len(axes) / 2]
     if "coords" not in axes or not above:
@@ -173,7 +173,7 @@ def _deeplabcut(header: _Header, subject: str, options: Options) -> Layout:
             cells[clock : clock + 1] = _IMAGE.findall("".join(cells[clock : clock + 1]))[-1:] or [""]
         body = [header.delimiter.join(cells) for cells in rows]
     titles[clock] = "frame"
-    return Layout(header.titled(titles, body), "px" if "z" not in axes else "", animal)
+    return TableText(header.titled(titles, body), "px" if "z" not in axes else "", animal)
 
 
 def choose_individual(individuals: list[str], subject: str, options: Options) -> str:

@@ -17,7 +17,7 @@ _SUFFIXES = (".wcon", ".json", ".csv", ".tsv")
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceText:
     name: str  # without its folder
     subject: str  # opens each message
     text: str
@@ -28,11 +28,11 @@ class Source:
         return start == "{" or (start in ("[", "/") and self.name.lower().endswith((".wcon", ".json")))
 
 
-def open_sources(path: Path) -> list[Source]:
+def open_sources(path: Path) -> list[SourceText]:
     """The file, or the tracks in it if it is a zip archive."""
     raw, subject = read_bytes(path, "recording"), f"The recording {path}"
     if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return [Source(path.name, subject, decode(raw, subject))]
+        return [SourceText(path.name, subject, decode(raw, subject))]
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             sources = []
@@ -40,7 +40,7 @@ def open_sources(path: Path) -> list[Source]:
                 inner = f"{subject} ({member.filename})"
                 with archive.open(member) as stream:
                     text = decode(stream.read(member.file_size + 1), inner)
-                sources.append(Source(PurePosixPath(member.filename).name, inner, text))
+                sources.append(SourceText(PurePosixPath(member.filename).name, inner, text))
             return sources
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError):
         raise InputError(
@@ -71,12 +71,12 @@ def _track_members(archive: zipfile.ZipFile, subject: str) -> list[zipfile.ZipIn
     return members
 
 
-def refuse_unrelated(sources: list[Source], path: Path) -> InputError:
+def refuse_unrelated(sources: list[SourceText], path: Path) -> InputError:
     names = ", ".join(source.name for source in sources[:10])
     return InputError(f"The recording {path} holds several separate tracks: {names}. Unpack it, and name one.")
 
 
-def linked_documents(sources: list[Source], path: Path, notes: list[str]) -> list[tuple[str, dict[str, Any]]]:
+def linked_documents(sources: list[SourceText], path: Path, notes: list[str]) -> list[tuple[str, dict[str, Any]]]:
     """The subject and JSON of the first source and of each linked chunk, in the archive or beside it."""
     available = {source.name: source for source in sources}
     if len(available) < len(sources):
@@ -110,7 +110,7 @@ def linked_documents(sources: list[Source], path: Path, notes: list[str]) -> lis
     return documents
 
 
-def _links(source: Source, document: dict[str, Any]) -> list[str]:
+def _links(source: SourceText, document: dict[str, Any]) -> list[str]:
     files = document.get("files") or {}
     if not isinstance(files, dict):
         raise InputError(f'{source.subject}: "files" is not an object. Correct or remove it.')
@@ -125,7 +125,7 @@ def _links(source: Source, document: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _parse(source: Source) -> dict[str, Any]:
+def _parse(source: SourceText) -> dict[str, Any]:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result: dict[str, Any] = {}
         for key, value in pairs:

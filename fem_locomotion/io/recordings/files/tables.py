@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, blank, choose_animal, head_flag
+from fem_locomotion.io.recordings.recording import CENTROID, Options, RecordedMotion, blank, choose_animal, head_flag
 from fem_locomotion.io.recordings.units import is_frames, length_ratio, recorded_unit, seconds
-from fem_locomotion.io.text.table import Table, parse_table, plain_name, title_and_unit
+from fem_locomotion.io.text.table import TextTable, parse_table, plain_name, title_and_unit
 from fem_locomotion.support.errors import InputError
 
 # DeepLabCut's own pcutoff. SLEAP's scores are the heights of peaks, and run lower.
@@ -28,7 +28,7 @@ type _Columns = dict[str, dict[str, tuple[str, str]]]  # by point and axis: the 
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableText:
     """A table with a header of one line, and what the rest of its file said."""
 
     text: str
@@ -40,10 +40,10 @@ class Layout:
 
 def from_poses(
     frames: np.ndarray, poses: np.ndarray, names: list[str], least: float, subject: str, options: Options
-) -> Recording:
+) -> RecordedMotion:
     """`poses` is frames × parts × (x, y, likelihood), in pixels."""
     times, poses = frames * seconds("frames", subject, options.fps), poses.astype(float)
-    return Recording(subject, times, poses[..., :-1], names, "px", np.zeros(1), poses[..., -1], least, True)
+    return RecordedMotion(subject, times, poses[..., :-1], names, "px", np.zeros(1), poses[..., -1], least, True)
 
 
 def short_names(names: list[str]) -> list[str]:
@@ -65,7 +65,7 @@ def uncorrected(slots: np.ndarray, predicted: np.ndarray, subject: str) -> np.nd
     return kept
 
 
-def read_table(layout: Layout, subject: str, options: Options, markers: Collection[str] | None) -> Recording:
+def read_table(layout: TableText, subject: str, options: Options, markers: Collection[str] | None) -> RecordedMotion:
     example = "time,x,y or time,head_x,head_y,… or time,x0,y0,x1,y1,…"
     table, notes = parse_table(layout.text, subject, _is_header, example, (*_IDS, *_POINTS, "head")), list[str]()
     columns = _chosen(table, [*options.parts, *(markers or ())], markers is not None, notes)
@@ -73,7 +73,7 @@ def read_table(layout: Layout, subject: str, options: Options, markers: Collecti
     times, counts_frames = _times(table, options.fps, layout.rate, notes)
     if layout.zeros_are_gaps:
         values[(values[..., :-1] == 0).all(axis=2)] = np.nan
-    names = short_names([_spelt(table, name, axes["x"][0]) for name, axes in columns.items()])
+    names = short_names([_header_spelling(table, name, axes["x"][0]) for name, axes in columns.items()])
     ids = np.array(next((table.labels[name] for name in _IDS if name in table.labels), [layout.animal] * len(times)))
     rows = np.flatnonzero(ids == choose_animal(ids.tolist(), options.animal, subject))
     rows = rows[np.isfinite(times[rows]) | np.isfinite(values[rows]).any(axis=(1, 2))]
@@ -99,7 +99,7 @@ def read_table(layout: Layout, subject: str, options: Options, markers: Collecti
     flags = table.labels.get("head", [""] * len(times))
     heads = np.array([head_flag(flags[row], f"{subject}, line {table.lines[row]},") for row in rows])
     unit = recorded_unit(unit or ("px" if from_sleap or str(_clock(table.names)).startswith("slice") else ""), subject)
-    recording = Recording(subject, times[rows], values[..., :-1], names, unit, heads, counts_frames=counts_frames)
+    recording = RecordedMotion(subject, times[rows], values[..., :-1], names, unit, heads, counts_frames=counts_frames)
     recording.widths, recording.notes = widths[np.isfinite(widths)].tolist(), notes
     likely = any("likelihood" in axes for axes in columns.values())
     if from_sleap or likely or any("score" in axes for axes in columns.values()):
@@ -127,7 +127,7 @@ def _is_header(names: list[str]) -> bool:
     return bool(_clock(names) and (_coordinates(names) or "x" in names))
 
 
-def _chosen(table: Table, wanted: list[str], takes_centroid: bool, notes: list[str]) -> _Columns:
+def _chosen(table: TextTable, wanted: list[str], takes_centroid: bool, notes: list[str]) -> _Columns:
     """The centroid's columns, under the name CENTROID, or else all the others."""
     if not (columns := _coordinates(table.names)):
         raise InputError(f"{table.subject} has no column y. Add one, of zeros if the body moves along a line.")
@@ -146,13 +146,13 @@ def _chosen(table: Table, wanted: list[str], takes_centroid: bool, notes: list[s
     return numbered if len(numbered) > 1 and not named else others
 
 
-def _spelt(table: Table, name: str, column: str) -> str:
+def _header_spelling(table: TextTable, name: str, column: str) -> str:
     """A point's name as its header spells it."""
     title = title_and_unit(table.titles[table.names.index(column)])[0]
     return next((title[:end] for end in range(len(title)) if plain_name(title[:end]) == name), name)
 
 
-def _values(table: Table, columns: _Columns, unit: str) -> tuple[np.ndarray, str]:
+def _values(table: TextTable, columns: _Columns, unit: str) -> tuple[np.ndarray, str]:
     """Row × point × (x, y, perhaps z, and the likelihood), and the unit of length."""
     axes = "xyz" if all("z" in each for each in columns.values()) else "xy"
     chosen = [each[axis] for each in columns.values() for axis in axes]
@@ -173,7 +173,7 @@ def _values(table: Table, columns: _Columns, unit: str) -> tuple[np.ndarray, str
     return np.dstack([values, scores]), unit
 
 
-def _times(table: Table, fps: float | None, rate: float | None, notes: list[str]) -> tuple[np.ndarray, bool]:
+def _times(table: TextTable, fps: float | None, rate: float | None, notes: list[str]) -> tuple[np.ndarray, bool]:
     """In seconds, and whether they were counted in frames."""
     clock = str(_clock(table.names))
     times, timed = table.numbers([clock], allow_missing=True)[:, 0], _TIME.fullmatch(clock)
@@ -190,7 +190,7 @@ def _times(table: Table, fps: float | None, rate: float | None, notes: list[str]
 
 
 def _from_rows(
-    table: Table,
+    table: TextTable,
     rows: np.ndarray,
     times: np.ndarray,
     labels: np.ndarray | None,

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fem_locomotion.io.recordings.files.hdf5 import Node, as_text, load
-from fem_locomotion.io.recordings.recording import Options, Recording, choose_animal
+from fem_locomotion.io.recordings.files.hdf5 import H5Object, as_text, load
+from fem_locomotion.io.recordings.recording import Options, RecordedMotion, choose_animal
 from fem_locomotion.io.recordings.units import length_symbol, seconds
 from fem_locomotion.support.errors import InputError
 
 _TABLES = ("features_timeseries", "trajectories_data", "timeseries_data")
 
 
-def read_hdf5(file: Node, subject: str, options: Options) -> Recording:
+def read_hdf5(file: H5Object, subject: str, options: Options) -> RecordedMotion:
     scaled = "coordinates/skeletons" in file
     if not scaled and "stage_movement" in file:
         raise InputError(
@@ -38,7 +38,7 @@ def read_hdf5(file: Node, subject: str, options: Options) -> Recording:
     columns = {name: column[usable] for name, column in columns.items()}
     rows = columns["row"].astype(int)
 
-    def of_worm(dataset: Node) -> np.ndarray:
+    def of_worm(dataset: H5Object) -> np.ndarray:
         return load(dataset, subject, slice(rows.min(), rows.max() + 1))[rows - rows.min()].astype(float)
 
     microns = float(attributes.get("microns_per_pixel", 1))
@@ -48,10 +48,10 @@ def read_hdf5(file: Node, subject: str, options: Options) -> Recording:
     widths = np.empty(0) if profiles is None else scale * np.fmax.reduce(of_worm(profiles), axis=1)
     times = _times(file, columns, attributes, subject, options)
     positions, known = scale * of_worm(skeletons), widths[np.isfinite(widths)].tolist()
-    return Recording(subject, times, positions, [], unit or "px", np.ones(1), counts_frames=True, widths=known)
+    return RecordedMotion(subject, times, positions, [], unit or "px", np.ones(1), counts_frames=True, widths=known)
 
 
-def _columns(table: Node | None, count: int, subject: str) -> dict[str, np.ndarray]:
+def _columns(table: H5Object | None, count: int, subject: str) -> dict[str, np.ndarray]:
     """The table's columns, and under one name for all its versions: the worm, the frame, and the skeleton's row."""
     if table is None:
         return {"worm": np.ones(count), "frame": np.arange(count), "row": np.arange(count)}
@@ -70,7 +70,9 @@ def _columns(table: Node | None, count: int, subject: str) -> dict[str, np.ndarr
     }
 
 
-def _times(file: Node, columns: dict[str, np.ndarray], attributes: dict, subject: str, options: Options) -> np.ndarray:
+def _times(
+    file: H5Object, columns: dict[str, np.ndarray], attributes: dict, subject: str, options: Options
+) -> np.ndarray:
     """By --fps, else by the video's own clock, else by the frame rate that Tierpsy was told."""
     frames = columns["frame"]
     fps = options.fps

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fem_locomotion.case.schema import Case
-from fem_locomotion.io.recordings.recording import level
+from fem_locomotion.io.recordings.recording import basis_with_up
 
 LEVEL, NEARLY = 2, 20  # degrees from up, within which an axis is up, and nearly so
 
 
-def best_turn(moments: np.ndarray) -> np.ndarray:
+def best_rotation(moments: np.ndarray) -> np.ndarray:
     """Kabsch's rotation R, which brings points p nearest to points q, from the sum of q pᵀ about their means."""
     left, _, right = np.linalg.svd(moments)
     left[:, -1] *= np.sign(np.linalg.det(left @ right))
@@ -29,9 +29,9 @@ class Orientation:
     from_side: bool = False
     near_up: str | None = None  # the axis that must come out as up, or nearly
 
-    def frame(
+    def transform(
         self, ours: np.ndarray, theirs: np.ndarray, weights: np.ndarray, moves: np.ndarray, scaled: bool
-    ) -> "Frame":
+    ) -> "Transform":
         """The one that lays these points of the model best on these of the recording.
 
         `moves` adds to the mean of q pᵀ, for pairs of displacements, which tell the turn alone.
@@ -41,17 +41,17 @@ class Orientation:
         ours, theirs = (ours - centre) @ self.ours.T, (theirs - target) @ self.theirs.T
         moments, turn = (weights * theirs.T) @ ours, np.eye(len(self.theirs))
         free = np.s_[: self.free, : self.free]
-        turn[free] = best_turn((moments + self.theirs @ moves @ self.ours.T)[free])
+        turn[free] = best_rotation((moments + self.theirs @ moves @ self.ours.T)[free])
         scale = abs(np.sum(moments * turn) / (weights @ np.sum(ours**2, axis=1) or 1)) or 1.0 if scaled else 1.0
         matrix = scale * self.theirs.T @ turn @ self.ours
-        return Frame(self, matrix, target - matrix @ centre, scale)
+        return Transform(self, matrix, target - matrix @ centre, scale)
 
 
 @dataclass(frozen=True)
-class Frame:
+class Transform:
     """Carries the model's points to the recording's."""
 
-    lie: Orientation
+    orientation: Orientation
     matrix: np.ndarray
     shift: np.ndarray
     scale: float
@@ -61,7 +61,7 @@ class Frame:
 
     def up(self, case: Case) -> str:
         """In the recording's axes."""
-        if len(self.matrix) == 2 and not self.lie.from_side:
+        if len(self.matrix) == 2 and not self.orientation.from_side:
             return "z"
         up = self.matrix @ _up(case) / self.scale
         axis = int(np.abs(up).argmax())
@@ -76,7 +76,7 @@ def _up(case: Case) -> np.ndarray:
     return -gravity / np.linalg.norm(gravity) if gravity.any() else np.eye(3)[2]
 
 
-def lies(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Orientation]:
+def orientations(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Orientation]:
     """Those that may be tried, the likelier first. `mirrors` are in that order too."""
 
     def flipped(basis: np.ndarray, mirrored: bool) -> np.ndarray:
@@ -91,10 +91,14 @@ def lies(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Ori
     clamped = case.body.clamp != "none"
     if up is not None:
         upright = Rotation.align_vectors([0, 0, 1], _up(case))[0].as_matrix()
-        found = [Orientation(upright, flipped(level(up), each), 2, each) for each in mirrors]
+        found = [Orientation(upright, flipped(basis_with_up(up), each), 2, each) for each in mirrors]
     else:
-        found = [Orientation(np.eye(3), flipped(level(axis), each), 2, each) for each in mirrors for axis in "zyx"]
+        found = [
+            Orientation(np.eye(3), flipped(basis_with_up(axis), each), 2, each) for each in mirrors for axis in "zyx"
+        ]
         if len(mirrors) == 1 and not clamped:
             return found  # a body that moves in a plane, turned over, would be its own mirror image
-        found[3:3] = [Orientation(np.eye(3), flipped(level(f"-{axis}"), mirrors[0]), 2, mirrors[0]) for axis in "zyx"]
+        found[3:3] = [
+            Orientation(np.eye(3), flipped(basis_with_up(f"-{axis}"), mirrors[0]), 2, mirrors[0]) for axis in "zyx"
+        ]
     return tilted[:1] + found + tilted[1:] if clamped else found + tilted
