@@ -43,7 +43,7 @@ def main() -> None:
 
 
 def _end(message: str, status: int, patience: float | None = None) -> NoReturn:
-    """Rank 0 speaks for all if all have stopped. A rank that stopped alone speaks, and ends the others."""
+    """Prints the message and exits. Rank 0 speaks if all have stopped; a rank that stopped alone ends the others."""
     mpi = sys.modules.get("mpi4py.MPI")
     if mpi is not None and mpi.COMM_WORLD.size > 1:
         from fem_locomotion.support import parallel

@@ -37,7 +37,7 @@ class Session:
         return prepare(self.command, self.case(source), self.setting, goal=goal)
 
     def first_guess_warnings(self, source: str, case: Case) -> Iterator[Caution]:
-        """An optimised run's case repeats its search, and so holds the gait that this began with."""
+        """Warns that an optimised run's case.toml holds the first guess of its search, and not the best gait."""
         path = Path(source)
         if path.name != "case.toml" or not (best := path.with_name("control.csv")).is_file():
             return

@@ -63,7 +63,7 @@ class Terminal(Progress):
             self.say(f"{label} {done}/{total}  {detail}")
 
     def _time_left(self, label: str, done: int, total: int) -> str:
-        """At the pace of this count so far."""
+        """The time left in words, at the pace of this count so far."""
         if label != self._begun[0] or done < self._done:
             self._begun, self._is_logged = (label, done, time.monotonic()), False
         self._done, (_, first, since) = done, self._begun

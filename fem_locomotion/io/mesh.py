@@ -40,7 +40,7 @@ class Mesh:
 
     @property
     def middles(self) -> np.ndarray:
-        """Unlike their centres, these lie within curved cells too."""
+        """The image of each reference cell's midpoint, which unlike `centres` lies within a curved cell too."""
         middle = basix.geometry(self.element.cell_type).mean(axis=0, keepdims=True)
         return self.element.tabulate(0, middle)[0, 0, :, 0] @ self.points[self.cells]
 
@@ -49,28 +49,28 @@ class Mesh:
         return np.ptp(self.points, axis=0)
 
     def unsplit(self, cells: np.ndarray) -> tuple["Mesh", np.ndarray]:
-        """The mesh before any splitting, and the cell of it that holds each of these."""
+        """The mesh before any splitting, and the cell of that mesh which holds each of the given `cells`."""
         return self.coarse or self, cells if self.ancestors is None else self.ancestors[cells]
 
     def straightened(self) -> "Mesh":
-        """The same cells, of first order."""
+        """The mesh reduced to first order, so that all its edges are straight."""
         used, cells = np.unique(self.corners, return_inverse=True)
         return replace(self, points=self.points[used], cells=cells, order=1)
 
     def moved(self, points: np.ndarray) -> "Mesh":
-        """The same cells elsewhere. What their numbering alone decides is not worked out again."""
+        """The mesh with its nodes at `points`. The skin, which depends on the numbering alone, is reused."""
         mesh = replace(self, points=points)
         vars(mesh).update(skin=self.skin)
         return mesh
 
     def jacobians(self, reference_points: np.ndarray) -> np.ndarray:
-        """dX/dξ, indexed by cell and point."""
+        """The Jacobian dX/dξ of each cell at the reference points, as cell × point × 3 × 3."""
         gradients = self.element.tabulate(1, reference_points)[1:, :, :, 0]
         return np.einsum("cni,jpn->cpij", self.points[self.cells], gradients, optimize=True)
 
     @cached_property
     def volumes(self) -> np.ndarray:
-        """Signed: negative for a cell whose nodes are in mirrored order."""
+        """The signed volume of each cell, which is negative where its nodes are in mirrored order."""
         points, weights = basix.make_quadrature(self.element.cell_type, 3 * self.order - 1)
         return np.linalg.det(self.jacobians(points)) @ weights
 
@@ -90,7 +90,7 @@ class Mesh:
         return self.cells[facets[:, :1], local[facets[:, 1]]]
 
     def facet_nodes(self, facets: np.ndarray) -> np.ndarray:
-        """The corners, and then any nodes of second order."""
+        """The nodes of each facet: its corners, and then any nodes of second order."""
         return self.cells[facets[:, :1], np.array(self.element.entity_closure_dofs[2])[facets[:, 1]]]
 
     @cached_property
@@ -145,7 +145,7 @@ def lagrange_element(cell_type: str, degree: int) -> basix.finite_element.Finite
 
 
 def box_mesh(size: tuple[float, float, float], cells: tuple[int, int, int]) -> Mesh:
-    """X in [0, L], with Y and Z centred. Cells are numbered from head to tail."""
+    """A box of hexahedra, with X in [0, L] and Y and Z centred. Its cells are numbered from head to tail."""
     axes = [np.linspace(-0.5, 0.5, n + 1) * length for n, length in zip(cells, size, strict=True)]
     axes[0] = np.linspace(0, size[0], cells[0] + 1)
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)

@@ -35,7 +35,7 @@ def actuator_panels(run: Run) -> list[Panel]:
 
 
 def _series(run: Run) -> dict[str, np.ndarray]:
-    """Each as step × control."""
+    """The first guess, the commands and the activation that the run has, by label, each as step × control."""
     guess = [column[1:] for name, column in run.tables.get("guess", {}).items() if name.startswith("u")]
     series = {"first guess": np.stack(guess, axis=1)} if guess else {}
     if "activation" in run.tables:

@@ -22,11 +22,11 @@ TIME_LIMIT = 300  # seconds
 
 
 class RenderError(Exception):
-    """Why no animation could be drawn."""
+    """No animation could be drawn. The message says why."""
 
 
 def animate(run: Run, size: tuple[int, int] = SIZE, max_frames: int = MAX_FRAMES) -> bytes:
-    """A GIF. Call it in a thread of its own."""
+    """Renders the run as a GIF. Call it in a thread of its own, since it blocks SIGPIPE there."""
     if not len(run.frames):
         raise RenderError("the run holds no frames")
     np.savez(scene := io.BytesIO(), allow_pickle=False, size=size, **_arrays(run, max_frames))

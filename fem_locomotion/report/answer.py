@@ -68,7 +68,7 @@ def _figure(run: Run, lead: Measure, error: float) -> Figure:
 
 
 def _spread(run: Run) -> list[Figure]:
-    """Over the ranges of [uncertain]."""
+    """The figures that give the spread of the answer over the ranges of [uncertain]."""
     if not (spread := run.summary.get("spread")):
         return []
     length, headline, nominal = partial(measure, run.case, unit="m"), spread["headline"], spread.get("nominal", {})
@@ -110,7 +110,7 @@ def _span(start: int) -> str:
 
 
 def _findings(run: Run) -> list[Figure]:
-    """Of the commands whose question is not how the body goes."""
+    """The figures of a gradient check, a fit or a calibration, whose question is not how the body goes."""
     summary, found = run.summary, []
     if (order := summary.get("taylor_order")) is not None:
         found.append(Figure("Taylor order", f"{order:.2f}", "2 for an exact gradient"))
@@ -121,7 +121,7 @@ def _findings(run: Run) -> list[Figure]:
 
 
 def _errors(run: Run) -> list[Figure]:
-    """Against the worst of the recordings that were held out, and then the worst of those that were fitted."""
+    """The errors against the worst of the recordings that were held out, and the worst of those that were fitted."""
     entries, worst = run.summary.get("recordings", {}), dict[str, list[str]]()
     for name in checks_first(run):
         label = "Held-out error" if entries[name]["role"] == "check" else "Error of the fit"
@@ -178,7 +178,7 @@ def _gain(best: CentroidPath, guess: CentroidPath) -> Figure:
 
 
 def _improvement(best: CentroidPath, guess: CentroidPath) -> tuple[str, str]:
-    """In what the objective asks for."""
+    """The optimum's gain over the first guess in what the objective asks for, as a value and its explanation."""
     case, goal = best.run.case, best.run.case.objective
     length = partial(measure, case, unit="m")
     if goal and goal.waypoints and goal.direction is None and goal.target is None:
@@ -202,7 +202,7 @@ def _improvement(best: CentroidPath, guess: CentroidPath) -> tuple[str, str]:
 
 
 def bend_angles(midlines: np.ndarray, pose: ArrayLike | None = None) -> np.ndarray:
-    """In degrees at each time, in the plane in which the body bends most. They go on past a half circle.
+    """The turn of the tail against the head since the start, in degrees, unwrapped, in the plane of most bending.
 
     Positive where the tail curls upwards, or towards the body's own +y if the bend is more sideways than vertical.
     `pose` is the case's `body.midline`.

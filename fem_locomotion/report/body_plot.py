@@ -95,7 +95,7 @@ def _draw(axes: Axes, body: Body, axis: int, towards: np.ndarray, colours: np.nd
 
 
 def _draw_obstacles(axes: Axes, body: Body, axis: int, case: Case) -> None:
-    """Their silhouettes, behind the body."""
+    """Draws the obstacles' silhouettes, behind the body."""
     points, triangles = surroundings(case, body.mesh.points)
     outlines = PolyCollection(points[triangles][:, :, [0, axis]], color=OBSTACLE, linewidths=1, zorder=0)
     axes.add_collection(outlines, autolim=False)
@@ -105,7 +105,7 @@ def _draw_obstacles(axes: Axes, body: Body, axis: int, case: Case) -> None:
 
 
 def _draw_insides(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> list[Patch]:
-    """Numbered cavities and walls, as if seen through the body. Returns their legend."""
+    """Draws numbered cavities and walls, as if seen through the body, and returns their legend."""
     mesh, cavities = body.mesh, marking.cavities(body.mesh)
     walls = {str(number): wall for number, wall in enumerate(cavities, start=1)}
     for own in (each for each in sketches if isinstance(each, Wall)):
@@ -121,13 +121,13 @@ def _draw_insides(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> 
 
 
 def _draw_parts(axes: Axes, body: Body, axis: int, sketches: list[Sketch]) -> list[Patch]:
-    """Lines, spots, layers, regions and fields, as if seen through the body. Returns their legend."""
+    """Draws lines, spots, layers, regions and fields, as if seen through the body, and returns their legend."""
     mesh, plane = body.mesh, [0, axis]
     parts = [each for each in sketches if not isinstance(each, Wall | Directions)]
     ink = inks([each.label for each in parts])
 
     def arrow(tail: np.ndarray, vector: np.ndarray | None, colour: str) -> np.ndarray:
-        """Gives its tip."""
+        """Draws an arrow along `vector`, and gives its tip."""
         if vector is None or not vector[plane].any():
             return tail[plane]
         tip = (tail + FORCE / 2 * body.length * vector / np.linalg.norm(vector))[plane]

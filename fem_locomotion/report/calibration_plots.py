@@ -36,7 +36,7 @@ def calibration_panels(run: Run) -> list[Panel]:
 
 
 def _swing(table: Table, axis: str) -> float:
-    """The largest of any marker, as recorded."""
+    """The largest recorded range of any marker along this axis."""
     paths = (table[axis][table["marker"] == index] for index in np.unique(table["marker"]))
     return float(np.nanmax([np.fmax.reduce(path) - np.fmin.reduce(path) for path in paths]))
 

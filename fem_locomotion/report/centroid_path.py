@@ -10,7 +10,7 @@ from fem_locomotion.runs.run import Run, Table
 
 @dataclass(frozen=True)
 class CentroidPath:
-    """Of a run's history, or of its first guess. A gait with a period is judged on its last cycle."""
+    """The centroid's path in a run's history or its first guess. A gait with a period is judged on its last cycle."""
 
     run: Run
     table: Table
@@ -25,7 +25,7 @@ class CentroidPath:
 
     @property
     def start(self) -> int:
-        """The row from which it is judged."""
+        """The row of the table from which the motion is judged."""
         return self._travel.start(self)
 
     @property
@@ -34,7 +34,7 @@ class CentroidPath:
 
     @property
     def _travel(self) -> Travel:
-        """On the table's own steps, since a first guess may have longer ones than the run."""
+        """The measure of travel on the table's own steps, since a first guess may have longer ones than the run."""
         case = self.run.case
         return Travel(case.filled(time=case.time.filled(step=float(self.time[1]))) if len(self.time) > 1 else case)
 
@@ -59,7 +59,7 @@ class CentroidPath:
         return self.energy / self.distance if self.distance and self.energy > 0 else None
 
     def progress(self) -> tuple[str, np.ndarray]:
-        """What the objective counts as getting on, and how much of it there is at each time."""
+        """The words for what the objective counts as progress, and the distance gained at each time."""
         goal, path = self.run.case.objective, self.centroids
         if goal and self.run.summary["command"] == "optimize":
             if goal.direction is not None:
@@ -70,7 +70,7 @@ class CentroidPath:
         return "from the start", np.linalg.norm((path - path[0]) @ self._travel.axes.T, axis=1)
 
     def waypoint_miss(self) -> float:
-        """The root mean square."""
+        """The root mean square distance by which the centroid misses the waypoints."""
         waypoints = self.run.case.objective.waypoints if self.run.case.objective else []
         there = np.array([np.interp([each.time for each in waypoints], self.time, x) for x in self.centroids.T]).T
         return float(np.sqrt(np.mean(np.sum((there - [each.point for each in waypoints]) ** 2, axis=1))))

@@ -99,7 +99,7 @@ def details(run: Run) -> dict[str, str]:
 
 
 def readout(run: Run) -> dict[str, str]:
-    """For the terminal: the answer, and then the rest."""
+    """The lines that the terminal shows of a run: the answer, any design, and then the other headlines."""
     designed = {f"Design {name}": f"{now} (from {was})" for name, was, now, _ in design_table(run)[1:]}
     return {figure.label: f"{figure.value} ({figure.detail})" for figure in answer(run)} | designed | details(run)
 

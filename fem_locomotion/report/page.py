@@ -102,7 +102,7 @@ def _unfinished(run: Run) -> str:
 
 
 def _sections(run: Run, folder: Path, deadline: float) -> tuple[list[dict[str, Any]], bool]:
-    """Those that have something to show, and whether all their panels were drawn."""
+    """Draws the sections that have something to show, and says whether all their panels were drawn in time."""
     from fem_locomotion.report.run_plots import sections
     from fem_locomotion.report.sheet import as_png, draw_panel, save_sheet
 
@@ -146,7 +146,7 @@ def write_comparison(runs: dict[str, Run], path: Path) -> None:
 
 
 def _schedule(run: Run) -> dict[str, Any] | None:
-    """None for muscles without units, whose commands no hardware takes."""
+    """schedule.csv as a table and a download, or None for muscles without units, whose commands no hardware takes."""
     table = run.tables.get("schedule")
     if not table or not (run.case.units or run.case.actuators) or not run.commands.any():
         return None

@@ -27,7 +27,7 @@ class DrawnPart:
 
     @property
     def strokes(self) -> np.ndarray:
-        """Frame × stroke × end × 3, for a picture with no legend. A spot is a stroke of no length."""
+        """The part's line segments as frame × stroke × end × 3. A spot is a stroke of no length."""
         points, arrows = self.points, self.arrows[:, :0] if self.kind == "field" else self.arrows
         ends = (points[:, :-1], points[:, 1:]) if self.kind == "line" else (points, points)
         tails, tips = arrows[:, ::2], arrows[:, 1::2]
@@ -41,7 +41,7 @@ def inks(labels: list[str]) -> dict[str, str]:
 def build_parts(
     run: Run, marks: list[Mark], places: list[np.ndarray], times: np.ndarray, middles: np.ndarray, origins: np.ndarray
 ) -> list[DrawnPart]:
-    """`places` holds each mark's points in each frame, and `origins` the whole skin's number for each polygon.
+    """Places marks on a scene. `places` has their points by frame, and `origins` each polygon's number in the skin.
 
     `middles` gives the middle of each polygon in each frame.
     """
@@ -69,7 +69,7 @@ def _activation(run: Run, mark: Mark, rows: np.ndarray) -> np.ndarray:
 
 
 def _load(run: Run, mark: Mark, rows: np.ndarray) -> tuple[np.ndarray | None, str, str]:
-    """An unfinished search has measured no loads, so its activation stands in."""
+    """A mark's load in these rows, its quantity and its unit. In an unfinished search the activation stands in."""
     if mark.control is None:
         return None, "", ""
     if mark.column in run.history:
@@ -78,7 +78,7 @@ def _load(run: Run, mark: Mark, rows: np.ndarray) -> tuple[np.ndarray | None, st
 
 
 def _field(run: Run, sources: list[Mark], rows: np.ndarray, ink: str) -> DrawnPart:
-    """Its one arrow starts at the origin, and has a length of 1 where the field is strongest."""
+    """A uniform field as one arrow from the origin, of length 1 when the field is strongest."""
     vectors = np.sum([np.outer(_activation(run, mark, rows), mark.vector) for mark in sources], axis=0)
     sizes = np.linalg.norm(vectors, axis=1)
     arrows = np.stack([0 * vectors, vectors / (sizes.max() or 1)], axis=1)

@@ -40,7 +40,7 @@ MAX_LABELS = 12
 def panels(
     rows: int, columns: int, width: float = 4.2, height: float = 3.1, legend: float = 0.0
 ) -> tuple[Figure, list[Axes]]:
-    """Fixed margins, since an automatic layout would draw everything twice."""
+    """A figure and its grid of axes. The margins are fixed, since an automatic layout would draw everything twice."""
     figure = Figure(figsize=(width * columns, height * rows))
     left, right, bottom, top = 0.8 / width, (0.3 + legend) / width, 0.5 / height, 0.35 / height
     grid = {"left": left / columns, "right": 1 - right / columns, "bottom": bottom / rows, "top": 1 - top / rows}
@@ -54,14 +54,14 @@ def save(figure: Figure, path: Path, dpi: int = 100) -> None:
 
 
 def legend(axes: Axes) -> None:
-    """In a row, in room made for it over the curves."""
+    """Adds a legend in one row, in room made for it over the curves."""
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.14 * (high - low))
     axes.legend(loc="upper left", ncols=3, borderaxespad=0.1, columnspacing=1, handlelength=1.5, handletextpad=0.5)
 
 
 def log_scale(axes: Axes, which: str = "y") -> None:
-    """With plain labels, since the style does not parse mathematics."""
+    """Makes these axes logarithmic, with plain labels, since the style does not parse mathematics."""
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
@@ -83,7 +83,7 @@ def show_units(axes: Axes, in_si: object, **units: str) -> None:
 
 
 def space_time(axes: Axes, times: np.ndarray, values: np.ndarray, title: str, limit: float = 0) -> None:
-    """One row of `values` to each step, from head to tail."""
+    """Draws a map over time and the body's length. `values` has a row for each step, from head to tail."""
     limit = limit or np.abs(values).max(initial=0) or 1
     layout: Any = {"aspect": "auto", "extent": (0, times[-1] or 1, 1, 0), "interpolation": "nearest"}
     image = axes.imshow(values.T, SIGNED, vmin=-limit, vmax=limit, **layout)
@@ -163,7 +163,7 @@ def plot_comparison(runs: dict[str, Run], path: Path) -> None:
 
 
 def contour(axes: Axes, x: Sequence[float], y: Sequence[float], values: Sequence[float]) -> None:
-    """From one value to each point of a grid, in any order. Missing values leave holes."""
+    """Draws filled contours of values at the points of a grid, given in any order. Missing values leave holes."""
     (xs, columns), (ys, rows) = np.unique(x, return_inverse=True), np.unique(y, return_inverse=True)
     grid = np.full((len(ys), len(xs)), np.nan)
     grid[rows, columns] = values

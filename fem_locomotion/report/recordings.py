@@ -12,7 +12,7 @@ from fem_locomotion.support.errors import InputError
 
 
 def checks_first(run: Run) -> list[str]:
-    """Their names: those that were not fitted, and among equals the worst, come first."""
+    """The recordings' names, with those that were not fitted first, and among equals the worst."""
     entries = run.summary.get("recordings", {})
     fitted = {name for name, entry in entries.items() if entry["role"] == "fit" and run.summary.get("fitted")}
     return sorted(entries, key=lambda name: (name in fitted, -entries[name]["rms"]))
@@ -49,7 +49,7 @@ def run_to_show(run: Run, folder: Path) -> tuple[Run, str]:
 
 
 def markers_at(run: Run, name: str, times: np.ndarray) -> dict[str, np.ndarray]:
-    """Time × marker × 3, as recorded and in the model. NaN where a marker was not seen."""
+    """The markers' recorded and modelled positions, each time × marker × 3, and NaN where one was not seen."""
     table = rows_of(run, name)
     count = len(np.unique(table["marker"]))
     frames = table["time"][::count]

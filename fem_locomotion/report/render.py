@@ -55,7 +55,7 @@ def render(scene: dict[str, np.ndarray]) -> list[Image.Image]:
 
 
 def _add_strokes(plotter: pv.Plotter, strokes: np.ndarray, inks: np.ndarray) -> None:
-    """They replace those of the frame before, which have the same names."""
+    """Draws a frame's lines and spots. They replace those of the frame before, which have the same names."""
     dots = (strokes[:, 0] == strokes[:, 1]).all(axis=1)
     for ink in np.unique(inks).tolist():
         if len(lines := strokes[(inks == ink) & ~dots]):
@@ -74,7 +74,7 @@ def _add_grid(plotter: pv.Plotter, lines: np.ndarray, solid: bool) -> None:
 
 
 def _aim(plotter: pv.Plotter, seen: np.ndarray, axes: np.ndarray) -> None:
-    """Frame these points."""
+    """Points the camera along `axes`, so that the points `seen` fill the picture."""
     placed, (width, height) = seen @ axes.T, plotter.window_size
     span, focus = np.ptp(placed, axis=0), (placed.min(axis=0) + placed.max(axis=0)) / 2 @ axes
     plotter.enable_parallel_projection()

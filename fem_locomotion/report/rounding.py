@@ -17,7 +17,7 @@ def _fixed(value: float, decimals: int) -> str:
 
 
 def rounded(value: float, unit: str | None = None, error: float | None = None, digits: int = 3) -> str:
-    """`unit` is in SI, and gains a prefix. `error` is absolute."""
+    """Formats a value with its absolute `error`, if any. `unit` is in SI, and gains a prefix."""
     size, name = readable_unit(max(abs(value), error or 0), unit or "")
     value, error = value / size, (error or 0) / size
     largest = max(abs(value), error)
@@ -43,7 +43,7 @@ def percent(fraction: float | None) -> str:
 
 
 def measure(case: Case, value: float, unit: str, error: float | None = None) -> str:
-    """In the case's units, where `unit` is the SI one. A case without units may still name its length's."""
+    """Formats a value in the case's units, where `unit` is the SI one. A case without units may name its length's."""
     if case.units:
         return rounded(value, unit, error)
     length = case.output.length_unit
@@ -54,7 +54,7 @@ def measure(case: Case, value: float, unit: str, error: float | None = None) -> 
 
 
 def rounded_vector(values: list[float], unit: str | None = None) -> str:
-    """Each part to the fourth digit of the largest."""
+    """Formats a vector, with each component rounded to the fourth digit of the largest."""
     size, name = readable_unit(largest := max(map(abs, values)), unit or "")
     decimals = _decimals(largest / size or 1, 4)
     parts = (_fixed(value / size, decimals) for value in values)
@@ -62,7 +62,7 @@ def rounded_vector(values: list[float], unit: str | None = None) -> str:
 
 
 def key_value(case: Case, key: str, value: float, digits: int = 3) -> str:
-    """Of a physical key, with its unit where the case has units."""
+    """Formats the value of a physical key, with its unit where the case has units."""
     dimension, unit = dimension_of((found := parameters(case)[key]).field), ""
     if case.units and dimension:
         unit = dimension.unit_in(case.as_dict(), found.name) if dimension.unit_in else dimension.unit

@@ -108,7 +108,7 @@ def sections(run: Run) -> list[PageSection]:
 
 
 def _length(run: Run, label: str) -> str:
-    """Metres are left to `show_units`."""
+    """An axis's label with the case's unit of length. Metres are left to `show_units`."""
     unit = run.case.length_unit
     return f"{label} ({unit})" if unit and unit != "m" else label
 
@@ -140,7 +140,7 @@ def _centroid(axes: Axes, run: Run) -> None:
 
 
 def _bars(axes: Axes, bars: Mapping[str, float], title: str, label: str) -> None:
-    """Each under its name, which may be too long for the margin."""
+    """Draws fractions as bars in per cent, each under its name, which may be too long for the margin."""
     colours = [COLOURS[value < 0] for value in bars.values()]
     axes.barh(range(len(bars)), [100 * value for value in bars.values()], 0.38, color=colours)
     for row, name in enumerate(bars):
@@ -236,7 +236,7 @@ def _misfit(axes: Axes, run: Run) -> None:
 
 
 def _samples(axes: Axes, run: Run) -> None:
-    """The samples against the key that matters most: their misses where there is a target, or else the headline."""
+    """Plots the samples of [uncertain] against the key that matters most: their misses of a target, or the headline."""
     headline, table = run.summary["spread"]["headline"], run.tables["samples"]
     name, key = "target_miss" if "target_miss" in table else headline["of"], headline["key"]
     axes.plot(table[key], table[name], "o", label="this run")
@@ -266,7 +266,7 @@ def _flow(axes: Axes, run: Run) -> None:
 
 
 def _tensile_panels(run: Run) -> list[Panel]:
-    """The whole curve, and the part that the run uses where that is much less."""
+    """The panels of each tensile test and its fitted law: the whole curve, and the part that the run uses if small."""
     panels, caption = [], "Force over the area at rest. The shaded strains are those that the run reaches."
     for key, entry in run.summary.get("tensile_tests", {}).items():
         near = max(2 * entry["strain"], 0.5)

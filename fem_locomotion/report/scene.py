@@ -23,6 +23,8 @@ VIEW = np.array([-0.25, -1.0, 0.75])  # towards the eye
 
 @dataclass(frozen=True)
 class Colouring:
+    """One field that can colour the skin, in every frame of a scene."""
+
     label: str
     meaning: str
     unit: str  # in SI
@@ -31,7 +33,7 @@ class Colouring:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """A few extreme cells may lie beyond them, or they would leave all the rest pale."""
+        """The ends of the colour scale. A few extreme cells may lie beyond them, or they would leave the rest pale."""
         sizes = np.abs(self.values[self.values != 0])
         high = float(np.quantile(sizes, 0.99 if self.unit and not self.clear else 1)) if sizes.size else 1.0
         return -high if self.values.min() < -1e-3 * high else 0.0, high
@@ -44,7 +46,7 @@ class Colouring:
 
     @property
     def scaled(self) -> bool:
-        """Whether it needs a colour bar."""
+        """Whether the colouring needs a colour bar."""
         return not self.clear or bool(self.values.any())
 
     def levels(self) -> np.ndarray:
@@ -115,7 +117,7 @@ class Scene:
 
 
 def build_scene(run: Run, max_frames: int, max_values: float, max_triangles: float = np.inf) -> Scene:
-    """`max_values` bounds frames × nodes. Stored frames are read one at a time, and the rest of each is let go."""
+    """Builds a run's scene, of at most `max_values` frames × nodes. Stored frames are read one at a time."""
     first, case = run.frames[0], run.case
     polygons, cells = skin(first.cell_type, first.cells)
     nodes, renumbered = np.unique(polygons, return_inverse=True)
@@ -179,7 +181,7 @@ def goals_of(case: Case) -> np.ndarray:
 
 
 def view_axes() -> np.ndarray:
-    """Right, up and towards the eye."""
+    """The camera's unit vectors, by rows: right, up and towards the eye."""
     view = VIEW / np.linalg.norm(VIEW)
     right = np.cross([0, 0, 1], view) / np.hypot(*view[:2])
     return np.array([right, np.cross(view, right), view])

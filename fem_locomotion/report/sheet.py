@@ -18,6 +18,8 @@ COLUMNS, WIDTH, HEIGHT, DPI = 3, 4.2, 3.1, 140
 
 @dataclass(frozen=True)
 class Panel:
+    """One plot of the report. `draw(axes, run)` draws it on Matplotlib's axes, and gives it its title."""
+
     draw: Callable[[Axes, Run], None]
     shown: object = True  # left out if false
     caption: str = ""
@@ -26,7 +28,7 @@ class Panel:
 
 @styled
 def draw_panel(panel: Panel, run: Run) -> tuple[str, Image.Image]:
-    """Its title and picture."""
+    """Draws one panel, and gives its title and picture."""
     figure, (axes,) = panels(1, 1, WIDTH * (COLUMNS if panel.wide else 1), HEIGHT)
     figure.set_dpi(DPI)
     panel.draw(axes, run)

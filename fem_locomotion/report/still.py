@@ -17,7 +17,7 @@ def paint(scene: Scene) -> bytes:
 
 
 def draw(scene: Scene, frame: int, seen: np.ndarray, size: np.ndarray) -> Image.Image:
-    """In a view that holds the points `seen`."""
+    """Paints one frame of the scene, `size` pixels large, in a view that holds the points `seen`."""
     axes, points, colouring = view_axes(), scene.points[frame], scene.colourings[0]
     seen = seen @ axes[:2].T
     middle, scale = (seen.min(axis=0) + seen.max(axis=0)) / 2, 0.85 * (size / np.ptp(seen, axis=0)).min()

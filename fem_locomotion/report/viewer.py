@@ -33,7 +33,7 @@ def _compressed(data: bytes) -> str:
 
 @cache
 def library() -> str | None:
-    """Compressed. None where `plotly` is not installed; it is found and not imported, which would be slow."""
+    """The compressed source of plotly.js, or None if it is absent. `plotly` is not imported, which would be slow."""
     spec = find_spec("plotly")
     path = Path(spec.origin).parent / "package_data" / "plotly.min.js" if spec and spec.origin else None
     return _compressed(path.read_bytes()) if path and path.is_file() else None
@@ -44,7 +44,7 @@ def page_scene(run: Run) -> Scene:
 
 
 def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Places are relative to a cube of side 1 that holds them all. No text of the user's goes to plotly.js."""
+    """The scene as viewer.js reads it, scaled into a unit cube. No text of the user's goes to plotly.js."""
     case, guess, (spacing, lines) = run.case, first_guess(run), scene.grid()
     paths = {"path": run.centroid} | ({"guess": guess.centroids} if guess else {})
     if track := run.tables.get("track"):
@@ -62,7 +62,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
     faces, owners = triangles(scene.polygons)
     vertices, faces = split_at_creases(scene.points[0], faces)
     creases = np.unique(np.sort(vertices[rim(faces)]), axis=0)
-    # Each frame from its own corner, so that a long journey costs no precision.
+    # Each frame from its own corner, so that a long path costs no precision.
     corners, step = scene.points.min(axis=1), np.ptp(scene.points, axis=1).max() / 65535
     nodes = np.round((scene.points - corners[:, None]) / step).astype("<u2").transpose(0, 2, 1)
     rows = np.abs(np.subtract.outer(scene.times, run.time)).argmin(axis=1)
@@ -149,7 +149,7 @@ def _groups(one: np.ndarray, other: np.ndarray, count: int) -> np.ndarray:
 
 
 def _oriented(faces: np.ndarray) -> np.ndarray:
-    """With neighbours that run along their common side in opposite ways, which those of mirrored cells do not."""
+    """The triangles, wound so that neighbours agree, which those of mirrored cells do not."""
     (one, other), count = _neighbours(faces), len(faces)
     clash = faces.flat[one] == faces.flat[other]
     # Each triangle stands twice: as it is, and turned over.
@@ -159,7 +159,7 @@ def _oriented(faces: np.ndarray) -> np.ndarray:
 
 
 def split_at_creases(points: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The node of each new vertex, and the triangles between those. Smooth shading then leaves sharp edges sharp."""
+    """Doubles the nodes on creases, so that shading keeps them sharp. Gives each vertex's node, and the triangles."""
     faces = _oriented(faces)
     normals = np.cross(*np.diff(points[faces], axis=1).transpose(1, 0, 2))
     normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)

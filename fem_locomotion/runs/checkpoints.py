@@ -23,7 +23,7 @@ type Arrays = dict[str, np.ndarray]
 
 
 def digest(*inputs: Any) -> str:
-    """Of cases, arrays and plain values."""
+    """A short hash of cases, arrays and plain values."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, Case):
@@ -45,7 +45,7 @@ class Checkpoint:
         return self.path is not None
 
     def load(self, comm: "MPI.Comm") -> Arrays | None:
-        """What an earlier run saved, if it got so far."""
+        """The arrays that an earlier run saved here, or None if it did not get so far."""
 
         def read() -> Arrays | None:
             found = next((path for path in (self.path, self.released) if path and path.exists()), None)
@@ -74,7 +74,7 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """Those of the run in a folder, or of one that has none."""
+    """The checkpoints of the run in a folder. With no folder, they keep nothing."""
 
     run_folder: Path | None
 
@@ -83,7 +83,7 @@ class Checkpoints:
         return self.run_folder / FOLDER if self.run_folder else None
 
     def of(self, kind: str, *inputs: Any, released: str | None = None) -> Checkpoint:
-        """Give all the `inputs` that can differ within one folder, whose identity vouches for the rest.
+        """The checkpoint of one `kind` of result. `inputs` must hold all that can differ within one run's folder.
 
         `released` is the name under which an earlier version kept this very result.
         """
@@ -92,5 +92,5 @@ class Checkpoints:
         return Checkpoint(folder / f"{kind}-{digest(*inputs)}.npz", folder / released if released else None)
 
     def named(self, name: str) -> Checkpoint:
-        """For what depends on the folder's identity alone, or is only there to be shown."""
+        """The checkpoint of a fixed name, for what depends on the folder's identity alone or is only to be shown."""
         return Checkpoint(self.folder / name if self.folder else None)

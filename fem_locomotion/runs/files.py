@@ -53,7 +53,7 @@ def reading(path: Path, *parse_errors: type[Exception]) -> Iterator[Path]:
 
 
 def _release_frames(error: BaseException | None) -> None:
-    """Python 3.12.1 crashes as it exits if a traceback still holds an XML parser, as those of meshio do."""
+    """Clears an error's tracebacks, since Python 3.12.1 crashes as it exits if one holds an XML parser."""
     while error is not None:
         traceback.clear_frames(error.__traceback__)
         error = error.__context__
@@ -75,7 +75,7 @@ def _jsonable(value: Any) -> Any:
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
-    """Warnings stay a list of texts. The kind and key of each are listed apart, and `read_json` joins them again."""
+    """Writes JSON with the format's number. Warnings stay texts, and their kinds and keys are listed apart."""
     warnings = data.get("warnings", ())
     marks = [{"kind": each.kind, "key": each.key} if isinstance(each, Caution) else None for each in warnings]
     if any(marks):
@@ -95,7 +95,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def update_summary(folder: Path, changes: Mapping[str, Any]) -> None:
-    """A change to None removes its key."""
+    """Changes keys of the folder's summary.json. A change to None removes its key."""
     path = folder / "summary.json"
     summary = (read_json(path) if path.exists() else {}) | dict(changes)
     write_json(path, {key: value for key, value in summary.items() if key not in changes or value is not None})
@@ -127,7 +127,7 @@ def _cell(value: Any) -> Any:
 
 
 def write_table(path: Path, table: Mapping[str, Sequence[Any] | np.ndarray]) -> None:
-    """Numbers are written at full precision, and a missing one as an empty cell."""
+    """Writes columns as CSV, with numbers at full precision and a missing one as an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, table))

@@ -29,11 +29,11 @@ class Mark:
     unit: str = ""  # in SI
 
     def points(self, nodes: np.ndarray) -> np.ndarray:
-        """Where the body's nodes are at `nodes`."""
+        """The positions of the mark's points, when the body's nodes are at `nodes`."""
         return np.einsum("pn,pni->pi", self.weights, nodes[self.nodes])
 
     def among(self, kept: np.ndarray) -> "Mark":
-        """For frames that hold only these nodes, which are in order."""
+        """The mark renumbered for frames that hold only the `kept` nodes, which are sorted."""
         return replace(self, nodes=np.searchsorted(kept, self.nodes), node_count=len(kept))
 
 
@@ -44,6 +44,6 @@ def as_arrays(marks: Sequence[Mark]) -> dict[str, np.ndarray]:
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> list[Mark]:
-    """Empty for a file of a release that kept none."""
+    """The marks that `as_arrays` stored. A file of a release that kept none gives an empty list."""
     words = json.loads(arrays["marks"].item()) if "marks" in arrays else []
     return [Mark(**own | {name: arrays[f"mark{n}_{name}"] for name in ARRAYS}) for n, own in enumerate(words)]

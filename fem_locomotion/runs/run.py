@@ -35,6 +35,8 @@ class Frame:
 
 @dataclass(repr=False)
 class Run:
+    """A computed motion: its case, summary, history, commands and frames."""
+
     case: Case
     summary: dict[str, Any]  # as in summary.json
     history: Table  # the columns of history.csv

@@ -25,7 +25,7 @@ SHAPES = {
 
 
 def skin(cell_type: str, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes of each polygon, and its cell."""
+    """The outer polygons of cells in VTK's layout: the nodes of each, and the cell that it belongs to."""
     if cell_type in ("triangle", "quad"):
         return cells, np.arange(len(cells))
     faces, cuts = SHAPES[cell_type]
@@ -37,12 +37,12 @@ def skin(cell_type: str, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def triangles(polygons: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With the polygon that each is cut from."""
+    """Cuts polygons into triangles, and gives the polygon that each comes from."""
     cuts = [[0, 1, 2], [0, 2, 3]][: polygons.shape[1] - 2]
     return polygons[:, cuts].reshape(-1, 3), np.arange(len(polygons)).repeat(len(cuts))
 
 
 def spread(count: int, most: int) -> list[int]:
-    """About `most` of so many frames, with the first and last. An even stride would freeze a flipping gait."""
+    """Picks about `most` of `count` frames, with the first and last. An even stride would freeze a flipping gait."""
     stride = -(-(count - 1) // max(1, most - 1)) | 1
     return sorted({*range(0, count, stride), count - 1})

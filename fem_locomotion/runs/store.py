@@ -75,7 +75,7 @@ def write_control(path: Path, control: np.ndarray, dt: float) -> None:
 
 
 def save_run(folder: Path, run: Run) -> None:
-    """All but the case and the frames. The summary comes last, since it vouches for the rest."""
+    """Writes a run but for its case and frames. The summary comes last, since it vouches for the rest."""
     files.write_table(folder / "history.csv", run.history)
     write_control(folder / "control.csv", run.control, run.case.time.step)
     files.write_arrays(folder / "midlines.npz", {"midlines": run.midlines})
@@ -87,7 +87,7 @@ def save_run(folder: Path, run: Run) -> None:
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """A stored run. Its frames are read when they are used."""
+    """Loads a stored run. Its frames are read when they are used."""
     path = Path(folder)
     if not os.path.isfile(path / "summary.json"):  # noqa: PTH113
         raise InputError(f"{path} is not a run's folder: it has no summary.json. Name the folder that --out made.")

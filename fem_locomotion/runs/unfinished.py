@@ -21,12 +21,12 @@ def best_name(start: int) -> str:
 
 
 def save_best(path: Path, facts: dict[str, Any], history: Table, **arrays: np.ndarray) -> None:
-    """`facts` go into the summary, and include the `cost` and `stage`. For `arrays`, see `load_unfinished`."""
+    """Stores a search's best gait, as `load_unfinished` reads it. `facts` must include `cost` and `stage`."""
     files.write_arrays(path, {"facts": np.array(json.dumps(facts)), **history, **arrays})
 
 
 def load_unfinished(folder: Path) -> Run | None:
-    """None unless the folder holds such a gait. Its frames are of the skin alone, with no stress or contact."""
+    """The best gait of an unfinished search in this folder, or None. Its frames are of the skin, with no stress."""
     paths = sorted(folder.glob("checkpoints/best-*.npz"))
     if not paths or (summary := files.read_json(folder / "summary.json")).get("status") == "ok":
         return None

@@ -18,7 +18,7 @@ FURTHEST = 1e3  # an observation is cut off at so many times its usual size
 
 
 class Locomotion(gymnasium.Env):
-    """An action is the commands of one interval, and an episode lasts for time.duration."""
+    """A case as an environment. An action is the commands of one interval, and an episode lasts for time.duration."""
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 20}  # noqa: RUF012
 
@@ -33,7 +33,7 @@ class Locomotion(gymnasium.Env):
         self._ended = True
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict]:
-        """It draws the keys of [uncertain] from their ranges, but for those in `options["values"]`."""
+        """Starts an episode, and draws the keys of [uncertain] that `options["values"]` does not give."""
         super().reset(seed=seed)
         simulator, random = self.simulator, self.np_random
         values = uncertainty.values_at(simulator.case, random.uniform(size=len(simulator.case.uncertain)))
@@ -45,7 +45,7 @@ class Locomotion(gymnasium.Env):
         return self._observation(), self._info()
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict]:
-        """A step that cannot be solved ends the episode, and is charged for the body lying there to the end."""
+        """Holds an action for one interval. A failure ends the episode, and is charged as lying there to the end."""
         if self._ended:
             raise InputError("The episode has ended, or has not begun. Call reset.")
         simulator, motion, steps, failure = self.simulator, self._motion, self._cost.steps, ""
@@ -82,7 +82,7 @@ class Locomotion(gymnasium.Env):
 
 
 def _with_senses(case: Case) -> Case:
-    """With a goal, and if it has no sensors, with those that any robot might have."""
+    """The case with a goal, and if it has no sensors, with those that any robot might have."""
     if not (case.objective and (case.objective.target or case.objective.direction or case.objective.waypoints)):
         case = with_goal(case, build_body(case))
     if case.sensors:

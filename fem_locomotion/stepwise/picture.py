@@ -14,7 +14,7 @@ SIZE = np.array([640, 368])
 
 
 def picture(model: Model, state: State) -> np.ndarray:
-    """Rows, columns and colours. The view holds the body, the place where it lay at rest, and its goals."""
+    """Paints a state as rows × columns × RGB. The view holds the body, the place where it lay, and its goals."""
     case, body, space = model.case, model.body, model.space
     polygons, cells = skin(*vtk_cells(body.mesh.cell_type, body.degree, space.cell_nodes))
     points = np.array([space.nodes + space.gather_nodes(state.displacements[-1:])[0], space.nodes])

@@ -15,7 +15,7 @@ ALIKE = 1e-6  # of the largest command
 
 class RepeatingSteps:
     def __init__(self, model: Model, period: int | None) -> None:
-        """`period` is the number of steps after which the commands may be expected to repeat."""
+        """Steps this model. `period` is the number of steps after which the commands may be expected to repeat."""
         self._model, self._period, self._stepping = model, period, TimeStepper(model)
         self.scheme = self._stepping.scheme
         self._past: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=(period or 0) + KEPT)  # commands and solutions

@@ -29,7 +29,7 @@ from fem_locomotion.support.errors import InputError
 
 @dataclass(frozen=True)
 class Snapshot:
-    """All that the future depends on. Nothing changes one, and it can be pickled."""
+    """All that a simulator's future depends on. It never changes, and it can be pickled."""
 
     body: State
     taken: dict[int, np.ndarray]  # the readings that may still be on their way, by the step after which they were taken
@@ -38,7 +38,7 @@ class Snapshot:
 
 
 class Simulator:
-    """It keeps the case's step and cells as given, runs in this process alone, and writes nothing."""
+    """Steps a case by hand. It keeps the case's step and cells, runs in this process alone, and writes nothing."""
 
     _state: Snapshot
 
@@ -52,12 +52,12 @@ class Simulator:
 
     @property
     def case(self) -> Case:
-        """With its defaults filled in, and the values of the last `reset`."""
+        """The case with its defaults filled in, and the values of the last `reset`."""
         return self._variant.case
 
     @property
     def bounds(self) -> np.ndarray:
-        """The least commands, and the greatest."""
+        """The least and the greatest commands, as 2 × control."""
         return self._problem.body.controls.bounds.copy()
 
     @property
@@ -83,13 +83,13 @@ class Simulator:
 
     @property
     def readings(self) -> dict[str, np.ndarray]:
-        """By each sensor's name, with its noise and its delay."""
+        """The sensors' present readings by name, with their noise and delay."""
         received = self._received(self._state)
         return {name: received[columns] for name, columns in self._model.sensors.columns.items()}
 
     @property
     def state(self) -> Snapshot:
-        """Keep it, and assign it later to go back. It suits any simulator of the same case."""
+        """The present state. Assign it later to go back, on any simulator of the same case."""
         return self._state
 
     @state.setter
@@ -100,7 +100,7 @@ class Simulator:
         self._state = state
 
     def reset(self, values: Mapping[str, float] | None = None, seed: int = 0) -> dict[str, np.ndarray]:
-        """Back to the start, and the readings there. `values` are of keys of [uncertain], and `seed` is the noise's."""
+        """Goes back to the start, and gives its readings. `values` are of [uncertain], and `seed` is the noise's."""
         self._tune(values := dict(values or {}), seed)
         first = State.first(self._model)
         self._state = Snapshot(first, {0: sense(self._model, first)} if self.case.sensors else {}, values, seed)
@@ -116,7 +116,7 @@ class Simulator:
         return self.readings
 
     def substeps(self, commands: Any = None) -> Iterator[tuple[State, np.ndarray]]:
-        """Each time step of `step`, with the commands that the actuators got. The state changes after the last."""
+        """Yields each time step of `step`, with the actuators' commands. The state changes after the last."""
         before, controller = self._state, self._controller
         body, taken, commands = before.body, dict(before.taken), self._checked(commands)
         if self.case.controller:
@@ -134,7 +134,7 @@ class Simulator:
         return [state.taken[n][index] for index, n in enumerate(sources)] + self._controller.noise(state.body.n)
 
     def _tune(self, values: dict[str, float], seed: int) -> None:
-        """It also forgets whatever made the last steps quicker, so that a state has one future."""
+        """Sets the uncertain keys and the seed, and drops the solver's caches, so that a state has one future."""
         problem = self._problem
         if (values, seed) != self._tuning:
             uncertainty.check_values(problem.case, values)

@@ -4,7 +4,7 @@ from typing import Self
 
 
 class Caution(str):
-    """It reads as its text, which is all that users see. Code tells one from another by `kind` and `key` alone."""
+    """A warning, which users see as its text alone. Code tells one from another only by `kind` and `key`."""
 
     kind: str
     key: str | None  # of the case, which the user would change

@@ -8,7 +8,7 @@ OLDEST_DOLFINX = (0, 11)
 
 
 def check_dolfinx() -> None:
-    """Call it before importing anything that uses DOLFINx, since that would fail in some obscure way."""
+    """Refuses a missing or old DOLFINx. Call it before importing anything that would fail obscurely on one."""
     needed = "fem-locomotion needs DOLFINx {}.{}".format(*OLDEST_DOLFINX)
     remedy = "Install that version, as docs/install.md describes."
     try:

@@ -64,7 +64,7 @@ def abort(message: str, status: int) -> None:
 
 
 def _raise_everywhere(comm: MPI.Comm, root: int, failure: BaseException | None) -> NoReturn:
-    """The error of `root`. One that cannot be pickled arrives as its nearest base class that can, with its text."""
+    """Raises the error of `root` on every rank. One that cannot be pickled arrives as a base class, with its text."""
     if comm.rank == root and failure is not None:
         copies = []
         for kind in (None, *type(failure).__mro__[:-1]):

@@ -25,12 +25,12 @@ def _note(number: int, _frame: FrameType | None) -> None:
 
 
 def asked_at() -> float:
-    """When the stop came, by `time.monotonic`; now, on a rank that only heard of it."""
+    """The time of the stop signal by `time.monotonic`, or the present time on a rank that received none."""
     return _received_at or time.monotonic()
 
 
 def hold_signals() -> None:
-    """Until `catch_signals`. As it is imported, PETSc sets a handler of its own, which aborts."""
+    """Blocks the stop signals until `catch_signals`, since importing PETSc sets a handler that aborts."""
     signal.pthread_sigmask(signal.SIG_BLOCK, STOPS)
 
 
@@ -51,7 +51,7 @@ def check(comm: "MPI.Comm | None" = None) -> None:
 
 
 def abandoning[T](task: Callable[[], T]) -> T:
-    """Run a task that writes nothing and cannot `check` often, and walk away from it at a stop."""
+    """Runs a task that writes nothing and cannot `check` often, and raises at a stop without waiting for it."""
     if signal.getsignal(signal.SIGTERM) is not _note:
         return task()
     outcome: Future[T] = Future()

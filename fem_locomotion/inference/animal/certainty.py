@@ -82,7 +82,7 @@ def ratio_warnings(
 
 
 def jitter(shapes: Shapes, substrate: Substrate) -> list[Caution]:
-    """One-way friction turns any change of length into travel, the tracker's noise included."""
+    """Warns where one-way friction would turn the tracker's noise in the body's length into travel."""
     if not shapes.stretches or substrate.backward == substrate.forward or not shapes.stretching_speed:
         return []
     noisy = np.clip((shapes.reread("noise").stretching_speed / shapes.stretching_speed) ** 2 - 1, 0, 1)
@@ -135,7 +135,7 @@ def unexplained(shapes: Shapes, substrate: Substrate, misfit: float, along: floa
 
 
 def slide(midlines: np.ndarray, ratio: float) -> np.ndarray:
-    """The same shapes (times × points, complex), each placed so that the drag on it has no net force or torque."""
+    """Places midlines (times × points, complex) by resistive force theory, so that drag has no net force or torque."""
     halfway = (midlines[1:] + midlines[:-1]) / 2
     moves = np.diff(midlines, axis=0)
     moves, places = (moves[:, 1:] + moves[:, :-1]) / 2, (halfway[:, 1:] + halfway[:, :-1]) / 2

@@ -20,14 +20,14 @@ def is_sparse(points: np.ndarray) -> bool:
 
 
 def fit_curves(points: np.ndarray, noise: float, slack: float) -> np.ndarray:
-    """`points` is frames × points, with errors of size `noise` in each coordinate."""
+    """Fits a curve to each row of `points` (frames × points), whose coordinates have errors of size `noise`."""
     if is_sparse(points):
         return _through_few_points(points, noise, slack)
     places = _shares(np.median(np.abs(np.diff(points)), axis=0))
     fine = np.linspace(0, 1, FINE + 1)
 
     def fit(pieces: int) -> tuple[float, np.ndarray]:
-        """Mallows' Cp, by which fewer pieces pass less noise and more cut fewer bends; and the curves' weights."""
+        """Mallows' Cp of a spline of so many pieces, which weighs noise against lost bends, and its weights."""
         knots = np.r_[0, 0, 0, np.quantile(places, np.linspace(0, 1, pieces + 1)), 1, 1, 1]
         spline = make_lsq_spline(places, np.eye(len(places)), knots)
         misses = np.mean(np.abs(points @ spline(places).T - points) ** 2) / 2
@@ -91,9 +91,9 @@ def _through_few_points(points: np.ndarray, noise: float, slack: float) -> np.nd
 
 
 def _prior(ends: np.ndarray, directions: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The covariance of the angles between `ends`, with the reach that makes the chords' directions likeliest.
+    """The covariance of the angles between `ends`, with the length scale that makes the chords' directions likeliest.
 
-    Its least reach is a link, since the points say nothing of shorter bends.
+    Its least length scale is a link, since the points say nothing of shorter bends.
     """
     count, middles = len(errors), (ends[1:] + ends[:-1]) / 2
     seen = directions.T @ directions / len(directions)
@@ -111,7 +111,7 @@ def _prior(ends: np.ndarray, directions: np.ndarray, errors: np.ndarray) -> np.n
 
 
 def _gauss_newton(angles: np.ndarray, chords: np.ndarray, prior: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The next angles. A chord's logarithm holds its shortening and its direction."""
+    """The angles after one Gauss-Newton step. A chord's logarithm holds its shortening and its direction."""
     frames, count = chords.shape
     tangents = np.exp(1j * angles).reshape(frames, count, -1)
     derivatives = 1j * tangents / tangents.sum(axis=2, keepdims=True)

@@ -19,7 +19,7 @@ def _fluid_case(overrides: dict[str, Any]) -> Case:
 
 
 def in_medium(track: Track, overrides: dict[str, Any]) -> Track:
-    """In a fluid, a track that has a unit is taken in metres, so that the viscosity and the power are in SI."""
+    """The track in metres, if it is in a fluid and has a unit, so that the viscosity and the power are in SI."""
     if (case := _fluid_case(overrides)).fluid is None:
         return track
     if not track.length_unit:

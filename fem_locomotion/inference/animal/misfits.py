@@ -36,13 +36,13 @@ class PathMisfit:
         return path[self._lag :] - path[: -self._lag]
 
     def of(self, shapes: Shapes) -> "PathMisfit":
-        """The same stretches, on another reading of the track."""
+        """The misfit over the same stretches, for another reading of the track."""
         other = copy.copy(self)
         other.shapes, other._measured = shapes, self._strides(shapes.centroids(self.times))
         return other
 
     def errors(self, path: np.ndarray, midlines: np.ndarray) -> np.ndarray:
-        """Of each stretch, in the track's own frame. Their norm is the misfit."""
+        """The error of each stretch's travel, in the track's own frame. Their norm is the misfit."""
         turn = overlap(midlines[: -self._lag], self.shapes.midlines(self.times[: -self._lag], midlines.shape[1]))
         return (self._strides(path) * np.abs(turn) / turn - self._measured) / np.sqrt(self._scale)
 
@@ -66,7 +66,7 @@ class _Outline:
 
 
 class PathDataset(PathMisfit):
-    """The path as the fitting stack takes it. Each stretch is a frame of one point."""
+    """The tracked path as a `Dataset` for least squares. Each stretch is a frame of one point."""
 
     def __init__(self, motions: Motions, shapes: Shapes, times: np.ndarray) -> None:
         super().__init__(shapes, times)

@@ -27,7 +27,7 @@ class Ratio:
 
 
 def best_ratio(path: PathDataset, key: str, unit: float) -> Ratio:
-    """`unit` is the key's value at a ratio of 1."""
+    """Fits the drag ratio by way of `key`, whose value at a ratio of 1 is `unit`."""
     setting = path.motions.problem.setting
     setting.progress.update("ratio", 0, len(RATIOS))
     rows = probed([(path.motions, path.probes)], [{key: ratio * unit} for ratio in RATIOS])

@@ -1,4 +1,4 @@
-"""A track made smooth enough to differentiate, and measures of how far a motion is from it.
+"""A track made smooth enough to differentiate, and the means to lay one midline over another.
 
 Points in the plane are complex numbers here, so that a rotation is a product.
 """
@@ -81,18 +81,18 @@ class Shapes:
         return np.diff(np.linalg.lstsq(hats, angles.T)[0].T, axis=1)
 
     def lengths(self, times: np.ndarray, segments: int) -> np.ndarray:
-        """Each segment's length over its first."""
+        """Each segment's length at these times, over its length at the start."""
         arcs = np.c_[np.zeros(len(times)), np.cumsum(np.exp(self._links(times).real), axis=1)]
         return np.diff(_along(arcs, segments + 1)) * segments / self.rest_length
 
 
 def _along(values: np.ndarray, stations: int) -> np.ndarray:
-    """At evenly spaced stations, from times × fine points."""
+    """Resamples values, given as times × fine points, at evenly spaced stations."""
     return values @ CubicSpline(np.linspace(0, 1, FINE + 1), np.eye(FINE + 1))(np.linspace(0, 1, stations)).T
 
 
 def _stretches(track: Track, frames: Frames, curves: np.ndarray) -> bool:
-    """Judged on the frames that were seen, and on their own chords too, since filtering a fast turn shortens it."""
+    """Whether the body clearly changes length, both filtered and as seen, since filtering a fast turn shortens it."""
     seen = np.interp(frames.times, track.times - track.times[0], track.bridged) < 0.5
     chords = np.abs(np.diff(track.midlines[~track.bridged] @ [1, 1j]))
     return min(_strain(curves[seen], frames), float(np.std(chords / chords.mean(axis=0)))) > _spurious_strain(frames)
@@ -143,5 +143,5 @@ def centred(points: np.ndarray) -> np.ndarray:
 
 
 def overlap(points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Its argument is the rotation that best lays each set of `others` on its `points`."""
+    """A complex number for each set of `others`, whose argument is the rotation that best lays it on its `points`."""
     return np.sum(centred(points) * centred(others).conj(), axis=-1)

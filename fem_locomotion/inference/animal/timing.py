@@ -26,7 +26,7 @@ class Frames:
 
 
 def filtered_frames(track: Track, other_gaps: bool = False) -> Frames:
-    """`other_gaps` fills each gap in the way that suits it less, to show how much that matters."""
+    """Filters a track in time. `other_gaps` fills each gap in the less apt way, to show how much that matters."""
     times, points = track.times - track.times[0], track.midlines @ [1, 1j]
     even = np.linspace(0, times[-1], max(2, round(times[-1] / np.median(np.diff(times))) + 1))
     seen = ~track.bridged
@@ -57,7 +57,7 @@ def filtered_frames(track: Track, other_gaps: bool = False) -> Frames:
 
 
 def _frames_per_cycle(points: np.ndarray, seen: np.ndarray) -> float:
-    """From how much the main mode of bending or stretching changes between frames. Noise has little part in it."""
+    """The frames in a cycle, from how fast the main mode of the shapes changes, which noise hardly affects."""
     pairs = seen[1:] & seen[:-1]
     links = np.diff(points[:, np.unique(np.linspace(0, points.shape[1] - 1, 9).round().astype(int))])
     angles = np.unwrap(np.angle(links), axis=1)
@@ -71,7 +71,7 @@ def _frames_per_cycle(points: np.ndarray, seen: np.ndarray) -> float:
 
 
 def _noise(times: np.ndarray, points: np.ndarray) -> float:
-    """From fourth differences in time. The motion that is left in them fills only their first few modes."""
+    """Estimates the noise from fourth differences in time, without their first few modes, which hold the motion."""
     if len(times) < 5:
         return 0.0
     windows = sliding_window_view(times / np.diff(times).mean(), 5)

@@ -48,7 +48,7 @@ class Twin:
 def build_twin(
     command: str, name: str, track: Track, overrides: dict[str, Any], setting: Setting, stretch: bool | None = None
 ) -> Twin:
-    """`stretch` says whether changes of length are replayed; if None, they are wherever the track clearly has them."""
+    """Builds a track's twin. `stretch` says whether changes of length are replayed; None leaves that to the track."""
     track = in_medium(track, overrides)
     shapes = on_root(setting.comm, lambda: Shapes(track, stretch))
     notes = list(track.notes)

@@ -18,16 +18,16 @@ from fem_locomotion.io.recordings.recording import counted
 from fem_locomotion.support.errors import InputError
 
 LONGEST = 50  # durations of the case: a recording that lasts longer is not timed in seconds
-CLEARLY = 0.8  # of the squared misfit, for a less likely lie to be taken
-LATER = 1e-4  # the weight of the motion in finding the frame, beside the first frames: it decides what they leave open
+CLEARLY = 0.8  # of the squared misfit, for a less likely orientation to be taken
+LATER = 1e-4  # the weight of the motion in the registration, beside the first frames: it decides what they leave open
 # A few markers on a tip, each a little off its place, tell a tilt less well than the way in which they first move.
 FIRST_MOVES, FIRST_SHARE = 10, 0.25  # the weight of that, and the share of the frames
 OFF_CLAMP = 0.01  # the weight of the body, where the clamp has markers enough
-STATION_SPREAD, DELAY_SPREAD = 0.2, 0.4
+STATION_SPREAD, DELAY_SPREAD = 0.2, 0.4  # prior deviations: of the length, and of the unknown that spans the slack
 
 
 class Comparison:
-    """Its own unknowns are the stations of points that have no place, and then the delay of a start that was found."""
+    """A recording as a `Dataset`. Its own unknowns are the stations of unplaced points, and any delay of its start."""
 
     def __init__(
         self,
@@ -38,7 +38,7 @@ class Comparison:
         orientations: list[Orientation],
         predicts: bool,
     ) -> None:
-        """If it `predicts`, the frame is never chosen to suit the later motion."""
+        """Cuts the recording to the case's clock. If it `predicts`, the later motion never decides the transform."""
         recording, case = observed.recording, problem.case
         self.observed, self.clock, self.orientations, self.predicts, self.notes = (
             observed,
@@ -93,7 +93,7 @@ class Comparison:
         self.probes = PointProbes.until(last, time.step, observed.places, observed.on_midline)
 
     def until(self, end: float) -> Self:
-        """Its first part, on the same model."""
+        """The comparison with the recording up to `end` only, on the same model."""
         _ = self.motions
         part, count = copy(self), max(4, int(np.searchsorted(self.times, end)))
         part._cut(self.times[:count], self.measured[:count])
@@ -101,7 +101,7 @@ class Comparison:
 
     @cached_property
     def problem(self) -> Problem:
-        """The case, for as long as the recording lasts."""
+        """The problem of the case, run for as long as the recording lasts."""
         problem = self._case_problem
         changes: dict[str, Any] = {"design": {}, "objective": None, "time.duration": float(self.probes.times[-1])}
         return prepare(problem.command, with_values(problem.case, changes), problem.setting)
@@ -112,7 +112,7 @@ class Comparison:
 
     @cached_property
     def stations(self) -> np.ndarray:
-        """Points with no place are first taken to be centred on the body, as far apart as they are seen to be."""
+        """The first guess at unplaced points' stations: centred on the body, and as far apart as they are seen."""
         if not self.probes.on_midline:
             return np.zeros(0)
         length, links = self._case_problem.body.length, np.diff(self.observed.recording.positions, axis=1)
@@ -135,7 +135,7 @@ class Comparison:
         return sampled(self.probes.times, points, np.r_[0, times])
 
     def transform(self, predicted: np.ndarray, orientation: Orientation | None = None) -> Transform:
-        """From the clamp, and from the body at rest or in the first frames. A fit with neither uses all frames."""
+        """Registers the model on the recording, by the clamp and the rest or first frames, or else by all frames."""
         if orientation is None:
             return self._likeliest(predicted)
         (ours, theirs), moves = self.observed.clamp, np.zeros((self.measured.shape[2], 3))
@@ -172,13 +172,13 @@ class Comparison:
         return best
 
     def offsets(self, predicted: np.ndarray, transform: Transform) -> np.ndarray:
-        """From where the case puts each point to where it was seen at rest."""
+        """The vector from where the case puts each point to where it was seen at rest."""
         if self.rest is None:
             return np.zeros(self.measured.shape[1:])
         return np.nan_to_num(self.rest - transform.apply(predicted[0]))
 
     def errors(self, predicted: np.ndarray, transform: Transform) -> np.ndarray:
-        """Over the recording's own motion, and zero where nothing was seen."""
+        """The model less the recording, relative to the recorded motion, and zero where nothing was seen."""
         moved = transform.apply(predicted[1:]) + self.offsets(predicted, transform)
         return np.nan_to_num(moved - self.measured) / self.motion
 

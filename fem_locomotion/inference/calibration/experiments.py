@@ -37,6 +37,8 @@ UNKNOWN = (
 
 @dataclass(frozen=True)
 class Experiment:
+    """One recording, with the problem that models it and the orientations that it may have."""
+
     name: str
     entry: Recording
     observed: Observed
@@ -47,7 +49,7 @@ class Experiment:
     def of(
         cls, name: str, entry: Recording, case: Case, setting: Setting, options: Options, mirrors: list[bool] | None
     ) -> "Experiment":
-        """`mirrors` are those that may be tried; with None, only the one that the file suggests."""
+        """Reads a recording. `mirrors` are the choices of mirroring to try; with None, only what the file suggests."""
         problem = problem_for(name, entry, case, setting)
         observed = on_root(setting.comm, lambda: observe(Path(entry.file), options, problem.case, problem.body))
         recording = observed.recording
@@ -60,7 +62,7 @@ class Experiment:
         return "predictions/" + (re.sub(r"[^\w-]", "_", self.name)[:100] or "recording")
 
     def comparisons(self, predicts: bool) -> list[Comparison]:
-        """One for each possible start that leaves frames to compare. A release comes first."""
+        """A comparison for each possible start that leaves frames to compare. A release comes first."""
         found, refusals = [], []
         starts = partial(possible_starts, self.observed, self.problem, self.entry.start)
         for clock in on_root(self.problem.setting.comm, starts):
@@ -76,7 +78,7 @@ class Experiment:
         return found
 
     def as_fitted(self, earlier: Comparison, own: np.ndarray) -> Comparison:
-        """With the start, and the doubt about its scale, at which a fit arrived."""
+        """The comparison with the start at which a fit arrived, and with its scale fitted if it was in that fit."""
         clock = StartTime(earlier.start(own), 0, earlier.clock.note)
         observed = replace(self.observed, scaled=earlier.scaled)
         return Comparison(observed, self.problem, clock, self.entry.end, self.orientations, predicts=False)
@@ -195,7 +197,7 @@ def likely_cause(comparison: Comparison, probed: np.ndarray, own: np.ndarray) ->
 
 
 def _candidate_causes(comparison: Comparison, probed: np.ndarray, own: np.ndarray) -> Iterator[tuple[float, str]]:
-    """The misfit that each would leave, and the words for it."""
+    """Yields each simple cause of a misfit, as the misfit that mending it would leave and the words for it."""
     names, case = comparison.observed.recording.names, comparison.problem.case
     predicted = comparison.predicted(probed, own)
     transform = comparison.transform(predicted)

@@ -118,7 +118,7 @@ def _by_distances(places: np.ndarray, recorded: np.ndarray) -> list[int]:
 
 
 def _convert(recording: RecordedMotion, case: Case, places: np.ndarray) -> tuple[bool, bool]:
-    """Into the case's unit. Gives whether the scale must be fitted, and whether metres were assumed."""
+    """Converts the recording to the case's unit. Says whether the scale must be fitted, and if metres were assumed."""
     unit, notes = recording.unit, recording.notes
     if not unit and case.length_unit and (ratio := spacing(places, first_places(recording))):
         sizes = {each: length_ratio(each, case.length_unit, "output.length_unit") for each in USUAL_UNITS}
@@ -158,7 +158,7 @@ def _split_off_clamp(
 
 
 def _hold_still(recording: RecordedMotion, fixed: np.ndarray) -> None:
-    """Where the clamp or the camera moves, the body is seen from the clamp."""
+    """Takes the motion relative to the clamp's markers, where the clamp or the camera moves."""
     positions, whole = recording.positions, recording.seen[:, fixed].all(axis=1)
     if not whole.any() or spread(clamp := positions[whole][:, fixed]) <= SHAKING * spread(positions[:, ~fixed]):
         return

@@ -15,7 +15,7 @@ STATIONS = 33
 
 @dataclass(frozen=True)
 class PointProbes:
-    """Whatever a run's step and cells, it gives the same points at the same times."""
+    """The `Probes` of a recording, which give the same points at the same times whatever a run's step and cells."""
 
     times: np.ndarray
     markers: dict[str, Place]
@@ -23,7 +23,7 @@ class PointProbes:
 
     @classmethod
     def until(cls, end: float, step: float, markers: dict[str, Place], on_midline: bool) -> Self:
-        """At half steps, so that a run with a shorter step shows what lies between this one's."""
+        """Probes up to `end` at half steps, so that a run with a shorter step shows what lies between this one's."""
         steps = max(2, int(np.ceil(end / step - 1e-6)))
         return cls(np.r_[0, np.arange(2, 2 * steps + 1)] * step / 2, markers, on_midline)
 
@@ -31,7 +31,7 @@ class PointProbes:
         return round(self.times[-1] / step)
 
     def points(self, observer: Observer, states: np.ndarray) -> np.ndarray:
-        """State × point × 3."""
+        """The probed points in each of these states, as state × point × 3."""
         if self.on_midline:
             return along(observer.midlines(states), np.linspace(0, 1, STATIONS))
         if self.markers:
@@ -55,12 +55,12 @@ class PointProbes:
 
 
 def sampled(times: np.ndarray, points: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """The first step is a jump from rest, so the spline leaves it out."""
+    """Interpolates points at the `wanted` times. The first step is a jump from rest, so the spline leaves it out."""
     values = make_interp_spline(times[1:], points[1:], min(3, len(times) - 2))(wanted.clip(times[1], times[-1]))
     return points[0] + (values - points[0]) * (wanted / times[1]).clip(0, 1)[:, None, None]
 
 
 def along(midlines: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """At these shares of the way from head to tail."""
+    """Interpolates midlines at these shares of the way from head to tail."""
     count = midlines.shape[1]
     return make_interp_spline(np.linspace(0, 1, count), np.eye(count), min(3, count - 1))(shares) @ midlines

@@ -1,4 +1,4 @@
-"""How a recording lies to the model: which way is up, and the turn and shift that lay one on the other."""
+"""Registers the model on a recording: which way is up, and the rotation and shift that lay one on the other."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ def best_rotation(moments: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Orientation:
-    """One way in which the recording may lie. In these two bases, the first `free` axes may turn into each other."""
+    """A hypothesis of a recording's orientation. In the two bases, the first `free` axes may turn into each other."""
 
     ours: np.ndarray  # the recording's axes × 3
     theirs: np.ndarray
@@ -32,7 +32,7 @@ class Orientation:
     def transform(
         self, ours: np.ndarray, theirs: np.ndarray, weights: np.ndarray, moves: np.ndarray, scaled: bool
     ) -> "Transform":
-        """The one that lays these points of the model best on these of the recording.
+        """The transform that lays the model's points `ours` best on the recording's points `theirs`.
 
         `moves` adds to the mean of q pᵀ, for pairs of displacements, which tell the turn alone.
         """
@@ -49,7 +49,7 @@ class Orientation:
 
 @dataclass(frozen=True)
 class Transform:
-    """Carries the model's points to the recording's."""
+    """A similarity transform from the model's points to the recording's."""
 
     orientation: Orientation
     matrix: np.ndarray
@@ -60,7 +60,7 @@ class Transform:
         return points @ self.matrix.T + self.shift
 
     def up(self, case: Case) -> str:
-        """In the recording's axes."""
+        """The model's upward direction in the recording's axes, in words."""
         if len(self.matrix) == 2 and not self.orientation.from_side:
             return "z"
         up = self.matrix @ _up(case) / self.scale
@@ -77,7 +77,7 @@ def _up(case: Case) -> np.ndarray:
 
 
 def orientations(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Orientation]:
-    """Those that may be tried, the likelier first. `mirrors` are in that order too."""
+    """The orientations that a recording may have, the likelier first. `mirrors` are in that order too."""
 
     def flipped(basis: np.ndarray, mirrored: bool) -> np.ndarray:
         return basis * np.c_[[1, -1 if mirrored else 1, 1][: len(basis)]]

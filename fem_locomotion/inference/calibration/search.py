@@ -33,7 +33,7 @@ def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
     A body that is only slow to get going looks released to a model that has not been fitted yet.
     """
     release, plain = comparisons[0], comparisons[-1]
-    # After a wait longer than all the motion there is little doubt, and the plain start would be dear to solve.
+    # After a wait longer than all the motion there is little doubt, and the plain start would be costly to solve.
     if release is plain or release.clock.start - plain.clock.start > release.times[-1]:
         return release
     with_release, without = (_least_misfit(keys, each) for each in comparisons)
@@ -61,7 +61,7 @@ def _least_misfit(keys: list[Key], comparison: Comparison) -> float:
 
 
 def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
-    """A body that rings has a valley of misfit for every swing, so its first swings are fitted first."""
+    """Fits on the case's own numerics. A ringing body has a local minimum for every swing, so its first come first."""
     ends = [FIRST_SWINGS / _strongest_frequency(each) for each in comparisons]
     rings = all(
         each.problem.case.time.inertia and each.times[-1] > 2 * end for each, end in zip(comparisons, ends, strict=True)
@@ -127,14 +127,14 @@ def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) 
         found = least_squares.solve(other, DRAFT_TOLERANCE)[0]
         ratio = least_squares.misfit(found) / least_squares.misfit(best)
         best = found if ratio < BETTER else best
-        # Two starts that end alike have met what the model lacks, and not a false valley.
+        # Two starts that end alike have met what the model lacks, and not a local minimum.
         if least_squares.systematic(best) < POOR_WAVE or (not waves and abs(ratio - 1) < 0.02):
             break
     return best
 
 
 def _wave_moves(key: Key, comparison: Comparison) -> list[float]:
-    """The misfit has many valleys along the keys of a wave. These moves of a key reach the likely ones."""
+    """The moves of a wave's key that reach the likely local minima of the misfit, of which such keys have many."""
     if key.name == "frequency":
         peak = _strongest_frequency(comparison)
         return [float(np.log(peak / harmonic / abs(key.scale))) for harmonic in (1, 2)]
@@ -144,7 +144,7 @@ def _wave_moves(key: Key, comparison: Comparison) -> list[float]:
 
 
 def _strongest_frequency(comparison: Comparison) -> float:
-    """Of the velocities, since the travel would swamp the positions."""
+    """The strongest frequency in the recorded velocities. In the positions, the travel would swamp it."""
     times = np.linspace(comparison.times[0], comparison.times[-1], len(comparison.times))
     frequencies, power = np.fft.rfftfreq(16 * len(times), times[1] - times[0]), 0.0
     for seen, point in zip(comparison.seen.T, comparison.measured.transpose(1, 2, 0), strict=True):

@@ -24,6 +24,8 @@ IDLE = 1e-4  # a command, or a share of a move, that is none
 
 @dataclass(frozen=True)
 class StartTime:
+    """One hypothesis of when the case starts, in seconds on the recording's clock."""
+
     start: float
     slack: float = 0.0  # how far off a start that was found may be
     note: str = ""
@@ -67,7 +69,7 @@ def possible_starts(observed: Observed, problem: Problem, given: float | None) -
 
 
 def _onset(recording: RecordedMotion, far: float) -> tuple[float, float] | None:
-    """When it has clearly moved, and how far that is. None unless it lay still before."""
+    """The time at which a recording has clearly moved, and how far that is. None unless it lay still before."""
     times, positions = recording.times, np.ma.masked_invalid(recording.positions)
     if len(times) < 4 * MIN_STILL:
         return None
@@ -109,7 +111,7 @@ def _model_onset(observed: Observed, problem: Problem, distance: float, longest:
 
 
 def resting_places(recording: RecordedMotion, start: float) -> np.ndarray | None:
-    """Of each point, if the last frames before the start show the body at rest. NaN for one that they do not show."""
+    """Each point's place of rest, if the frames before the start show the body still, and NaN for an unseen one."""
     before = recording.positions[recording.times < start][-MAX_STILL:]
     if np.isfinite(before).any(axis=(1, 2)).sum() < MIN_STILL or spread(before) > 0.1 * spread(recording.positions):
         return None

@@ -1,4 +1,4 @@
-"""From the drafts on which a fit searches to the refined model: finer runs correct each source of error."""
+"""Corrects a fit on draft numerics by finer runs, one for each source of numerical error."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from fem_locomotion.inference.fitting.noise import weight_of
 from fem_locomotion.inference.fitting.ranges import POOR
 from fem_locomotion.model.observe import Observer
 
-ROUGH = 0.1  # an accuracy at which ladders stop once they show the size of an error
+ROUGH = 0.1  # an accuracy at which refinement sequences stop once they show the size of an error
 GUESSED = 0.1  # the most by which the extrapolated part of a correction may move a key that is better known
 STALE, MAX_ROUNDS = 0.15, 3  # the move in a key after which the corrections are measured again
 
@@ -94,7 +94,7 @@ def _changes(
     matters: Callable[[np.ndarray], bool],
     problem: Problem,
 ) -> tuple[_Changes, list[str]]:
-    """And why any could not be measured."""
+    """The change in the probes from refining each source of error, and the reasons why any could not be measured."""
 
     def measure(observer: Observer, states: np.ndarray) -> np.ndarray:
         return (probes.read(observer, states) - rest).ravel()
@@ -109,7 +109,7 @@ def _changes(
         if len(readings := sequence.readings) == 1:
             obstacles.append(str(sequence.doubt))
             continue
-        # The cells' own ladders, at degree 2, measure what that leaves.
+        # The cells' own refinement sequences, at degree 2, measure what that leaves.
         case, ratio = (sequence.cases[-1], 0.0) if source.key == "body.degree" else (case, source.ratio)
         # A change that is slight in the motion can be large in the keys, and then its shape must be measured too.
         expected = bool(case.accuracy) and source.key not in left_alone

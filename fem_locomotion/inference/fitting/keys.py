@@ -27,6 +27,8 @@ SIGNED = ("c01", "c20", "c30")
 
 @dataclass(frozen=True)
 class Key:
+    """A fitted key of the case, and the map from its search variable to its value."""
+
     key: str
     kind: Literal["log", "linear", "asinh"]  # the last for magnitudes that may be zero
     scale: float
@@ -59,7 +61,7 @@ class Key:
             raise InputError(f"{key} is 0, which gives the fit no size to start from. Set a rough guess.")
         if found.allows(-scale):
             return cls(key, "asinh", scale, float(np.arcsinh(value / scale)))
-        return cls(key, "asinh", scale, 0.2, low=-0.2)  # off its limit, where a lag has no slope
+        return cls(key, "asinh", scale, 0.2, low=-0.2)  # off its limit, where a lag has no derivative
 
 
 def _usual_size(variant: Variant, key: str, name: str) -> float:

@@ -23,10 +23,10 @@ type Errors = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Dataset(Protocol):
-    """One recording, and the case that models it."""
+    """One recording and the case that models it, as least squares sees them."""
 
-    probes: Any
-    seen: np.ndarray  # frame × point
+    probes: Any  # its `Probes`
+    seen: np.ndarray  # frame × point, true where a point was recorded
     placing: int  # the numbers that are fitted to lay a motion over it
 
     @property
@@ -34,10 +34,10 @@ class Dataset(Protocol):
 
     @property
     def prior(self) -> list[tuple[float, float]]:
-        """The mean and standard deviation of each of its own unknowns."""
+        """The mean and standard deviation of each of the dataset's own unknowns."""
 
     def against(self, probed: np.ndarray, own: np.ndarray) -> Errors:
-        """Gives the errors of motions near this one, from the same two arguments.
+        """The function that gives the errors of motions near `probed` (time × point × 3), with the `own` unknowns.
 
         They are frame × point × axis, over the size of the recorded motion, and zero where nothing was seen.
         """
@@ -47,7 +47,7 @@ class Dataset(Protocol):
 class Correction:
     """What the probes would show besides, if one source of numerical error were gone."""
 
-    changes: dict[int, np.ndarray]  # by evidence
+    changes: dict[int, np.ndarray]  # by dataset
     expected: bool  # whether the case's `accuracy` asks for it
 
 
@@ -80,13 +80,13 @@ class LeastSquares:
         return {key.key: key.value(x) for key, x in zip(self.keys, unknowns, strict=False)}
 
     def motions(self, trials: Sequence[np.ndarray], near: np.ndarray | None = None) -> list[list[np.ndarray]]:
-        """By trial and evidence. A trial that cannot be solved has none."""
+        """The probed motions by trial and dataset. A trial that cannot be solved has none."""
         sources = [(each.motions, each.probes) for each in self.datasets]
         rows = probed(sources, [self.values(each) for each in trials], None if near is None else self.values(near))
         return [row if all(each.size for each in row) else [] for row in rows]
 
     def predicted(self, unknowns: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each evidence, its corrected motion and its own unknowns."""
+        """For each dataset, its corrected motion and its own unknowns."""
         (_, own, shares), [motions] = self.split(unknowns), self.motions([unknowns])
         pairs = list(zip(shares, self.corrections, strict=True))
         return [
@@ -103,7 +103,7 @@ class LeastSquares:
         return float(np.linalg.norm(joined(errors)) / np.sqrt(self.samples)) if errors else np.inf
 
     def _key_derivatives(self, unknowns: np.ndarray) -> list[list[np.ndarray]]:
-        """By key and evidence. A fit needs them at every frame, which the adjoint would give one sweep at a time."""
+        """The motions' finite differences, by key and dataset. The adjoint would need a sweep for every frame."""
         [here], unit, derivatives = self.motions([unknowns]), np.eye(len(unknowns)), []
         steps = [
             DIFFERENCE_STEP if x + DIFFERENCE_STEP < key.high else -DIFFERENCE_STEP
@@ -123,7 +123,7 @@ class LeastSquares:
         return derivatives
 
     def jacobian(self, unknowns: np.ndarray) -> np.ndarray:
-        """Origin and heading follow each change, so that what they can take up counts for nothing."""
+        """The errors' derivatives by the unknowns, less what a new origin and heading can take up."""
         here, step = self.predicted(unknowns), 1e-6
         near = [each.against(*at) for each, at in zip(self.datasets, here, strict=True)]
 
@@ -144,7 +144,7 @@ class LeastSquares:
         return np.split(rows, np.cumsum([each.size for each in self.errors(unknowns)])[:-1])
 
     def noises(self, unknowns: np.ndarray, linearised: bool = False) -> list[Noise]:
-        """If `linearised`, those which would be left if all unknowns were free to make their best step."""
+        """Each dataset's noise, or if `linearised`, what would be left of it after a Gauss-Newton step."""
         left = joined(errors := self.errors(unknowns))
         if linearised:
             jacobian = self.jacobian(unknowns)
@@ -155,12 +155,12 @@ class LeastSquares:
         ]
 
     def systematic(self, unknowns: np.ndarray) -> float:
-        """The part of the misfit that carries on from frame to frame."""
+        """The part of the misfit that is correlated from frame to frame."""
         pairs = zip(self.errors(unknowns), self.noises(unknowns), strict=True)
         return float(np.sqrt(sum(np.sum(errors**2) * noise.slow for errors, noise in pairs) / self.samples))
 
     def solve(self, start: np.ndarray, tolerance: float, most: int = MAX_TRIALS) -> tuple[np.ndarray, bool]:
-        """The best unknowns, and whether the search settled: whether the cost fell by less than that share."""
+        """The best unknowns, and whether the search settled: the cost fell by less than the share `tolerance`."""
         (means, spreads), keys, progress = self.prior, self.keys, self.datasets[0].motions.problem.setting.progress
         others, tried, weight = len(start) - len(keys), list[float](), self.weight or FIRST_WEIGHT * self.samples**0.5
         low, high = np.r_[[key.low for key in keys], [-2] * others], np.r_[[key.high for key in keys], [3] * others]

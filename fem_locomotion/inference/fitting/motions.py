@@ -24,23 +24,23 @@ from fem_locomotion.runs.checkpoints import digest
 from fem_locomotion.support.errors import InputError, SolveError
 from fem_locomotion.support.parallel import share
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-8  # of the solver at most, so that its error is small beside a finite difference
 
 type KeyValues = dict[str, float]
 
 
 class Probes(Protocol):
-    """A dataclass, whose fields say what is read."""
+    """What is read from a motion. It must be a dataclass, since its fields name the stored trials."""
 
     def steps(self, step: float) -> int:
-        """How many it needs."""
+        """The number of time steps of length `step`, in the case's unit of time, that must be solved."""
 
     def read(self, observer: Observer, states: np.ndarray) -> np.ndarray:
-        """Time × point × 3."""
+        """The positions, as time × point × 3 in the case's unit, of the displacements `states` (time × unknown)."""
 
 
 class Motions:
-    """Of one job, whose model is built once and retuned."""
+    """The motions of one problem at any values of its keys. Its model is built once, and retuned."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.solves = problem, 0
@@ -53,7 +53,7 @@ class Motions:
         self.known: dict[str, np.ndarray] = {}
 
     def problem_at(self, values: KeyValues) -> Problem:
-        """With the defaults that `simulate` would give it."""
+        """The problem at these values, with the defaults that `simulate` would give it."""
         problem, reshapes = self.problem, bool(self._shaping & set(values))
         try:
             found = variant_of(
@@ -67,7 +67,7 @@ class Motions:
         return replace(problem, case=case, body=found.body, control=found.control)
 
     def solve(self, values: KeyValues, steps: int, near: KeyValues | None = None) -> np.ndarray:
-        """The states. Only a nudge starts from another solve, so that no result depends on the order of the trials."""
+        """Solves for the states. Only a finite difference starts `near` another solve, so the trials' order is free."""
         warm = not self.problem.case.time.inertia  # with it, steps are so easy that a stored tangent saves nothing
         near = near if warm else None
         if near and not (self._base and self._base[0] == near and self._base[1].solved >= steps):
@@ -93,7 +93,7 @@ class Motions:
 def probed(
     sources: Sequence[tuple[Motions, Probes]], trials: Sequence[KeyValues], near: KeyValues | None = None
 ) -> list[list[np.ndarray]]:
-    """By trial and source. One that cannot be solved gives an empty array."""
+    """The probed motions by trial and source. One that cannot be solved gives an empty array."""
     setting = sources[0][0].problem.setting
     comm = MPI.COMM_SELF if any(motions.problem.distributed for motions, _ in sources) else setting.comm
     names = [[digest(vars(probes), values) for _, probes in sources] for values in trials]

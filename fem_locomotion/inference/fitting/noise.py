@@ -11,7 +11,7 @@ MIN_FREEDOM = 2.0  # degrees of freedom
 
 @dataclass(frozen=True)
 class Noise:
-    """A white part, and a `slow` share of the variance that decays by a factor from frame to frame."""
+    """A model of noise: a white part, and a `slow` share of the variance that decays from frame to frame."""
 
     channels: np.ndarray  # the covariance between the coordinates of a frame
     slow: float
@@ -20,7 +20,7 @@ class Noise:
 
     @classmethod
     def of(cls, errors: np.ndarray, seen: np.ndarray, fitted: int) -> "Noise":
-        """`errors` are frame × point × axis, and zero where not `seen`. `fitted` numbers were chosen to shrink them."""
+        """Estimates the noise from the `errors` (frame × point × axis, 0 unless `seen`) of `fitted` unknowns."""
         shown = np.repeat(seen, errors.shape[2], axis=1).astype(float)
         errors, count = errors.reshape(shown.shape), shown.sum()
         pairs = _lagged(shown).round()
@@ -41,12 +41,12 @@ class Noise:
 
     @property
     def weight(self) -> float:
-        """The white noise that would hide a slow signal as well."""
+        """The standard deviation of the white noise that would hide a slow signal as well as this noise does."""
         inflation = 1 + 2 * self.slow * self.decay / (1 - self.decay)
         return float(np.sqrt(np.diagonal(self.channels).mean() * inflation))
 
     def covariance(self, columns: np.ndarray) -> np.ndarray:
-        """Of the noise's products with these columns."""
+        """The covariance of the noise's products with these columns."""
         columns = columns.reshape(-1, len(self.channels), columns.shape[1])
         frames = len(columns)
         lags = np.minimum(np.arange(2 * frames), np.arange(2 * frames, 0, -1))

@@ -14,7 +14,7 @@ from fem_locomotion.support.cautions import Caution
 
 UNDETERMINED = np.log(2)  # the half-width beyond which a linearised range means little
 COLLINEAR = 0.01  # keys whose effects cancel to this share are told apart only by details that no model has right
-INSENSITIVE = 1e-5  # of the motion: a slope that is the solver's noise
+INSENSITIVE = 1e-5  # of the motion: a derivative that is the solver's noise
 CORRECTION_ERROR = 0.3  # of a correction's effect on a key, since its shape is only an estimate
 POOR = 0.03  # the systematic misfit that is worth a warning
 UNEXPLAINED = 0.5  # the misfit beyond which a fit rules no value out
@@ -37,7 +37,7 @@ class Scan:
         return float(self.values[np.linalg.norm(self.errors, axis=1).argmin()])
 
     def span(self, value: float, derivative: np.ndarray, half: float, worst: float) -> tuple[float, float]:
-        """The values that change the errors along this slope as a step of `half` would, and miss by `worst` at most."""
+        """The values that change the errors along `derivative` as a step of `half` would, and miss within `worst`."""
         effects = self.errors @ derivative
         within = np.abs(effects - np.interp(value, self.values, effects)) <= half * (derivative @ derivative)
         near = self.values[within & (np.linalg.norm(self.errors, axis=1) <= worst)]
@@ -62,7 +62,7 @@ class Ranges:
         uncertainty: float = 0,
         scan: Scan | None = None,
     ) -> None:
-        """`uncertainty` is the share of the motion that is known to be uncertain, whatever the fit leaves over."""
+        """Linearises the fit. `uncertainty` is the share of the motion that is uncertain, whatever the errors."""
         self.keys, (self.variables, _, shares) = least_squares.keys, least_squares.split(unknowns)
         count, noises, jacobian = len(self.keys), least_squares.noises(unknowns), least_squares.jacobian(unknowns)
         sizes = np.linalg.norm(jacobian[:, :count], axis=0)
@@ -94,7 +94,7 @@ class Ranges:
         self._alone = 1 / np.sqrt(np.diagonal(np.linalg.pinv(self._widths, 1e-15)))  # if the others were known
 
     def fitted(self) -> dict[str, dict[str, float]]:
-        """A key that is left open gets the whole search as its range."""
+        """Each key's value and 95% range. A key that is left open gets the whole search as its range."""
         fitted = {}
         for key, x, half in zip(self.keys, self.variables, self.half, strict=True):
             reach = np.inf if half > UNDETERMINED or self.systematic > UNEXPLAINED else half
@@ -109,7 +109,7 @@ class Ranges:
 
     @property
     def _groups(self) -> list[np.ndarray]:
-        """Of the keys that are left open, those that are so together."""
+        """The keys that are left open, grouped where they are correlated."""
         left = np.flatnonzero(self.half > UNDETERMINED)
         linked = np.abs(self._widths / np.outer(self.half, self.half))[np.ix_(left, left)] > 0.5
         seen = self._alone[left] <= UNDETERMINED

@@ -91,7 +91,7 @@ class Scope:
 
 
 def element_rows(card: Card) -> tuple[str, np.ndarray]:
-    """The shape, and a row of label and nodes for each element."""
+    """The shape of an *Element card's elements, and a row of label and nodes for each."""
     name = card.options.get("type", "").upper()
     if solid := re.match(r"[ADQ]?C3D(\d+)", name):
         width = int(solid[1])
@@ -110,7 +110,7 @@ def element_rows(card: Card) -> tuple[str, np.ndarray]:
 
 
 def numbers(words: list[str], count: int) -> list[float]:
-    """Abaqus takes Fortran's exponents, and zero for whatever is left out."""
+    """Parses `count` numbers as Abaqus does, with Fortran's exponents and zero for whatever is left out."""
     return [float(word.lower().replace("d", "e") or 0) for word in [*words, *[""] * count][:count]]
 
 
@@ -121,7 +121,7 @@ def node_points(card: Card) -> np.ndarray:
 
 
 def positioned(points: np.ndarray, instance: Card) -> np.ndarray:
-    """An instance is translated by its first line, then turned about the axis on its second."""
+    """Moves a part's points to its instance: translated by the first line, then turned about the second's axis."""
     rows = instance.rows()
     if rows:
         points = points + numbers(rows[0], 3)
@@ -219,7 +219,7 @@ class AbaqusModel:
                 scope.surfaces[name] = np.union1d(scope.surfaces.get(name, faces[0]), faces)
 
     def faces(self, elements: np.ndarray, side: str) -> Iterator[np.ndarray]:
-        """With no side given, every face: only those on the skin are kept later."""
+        """The faces of these elements on one side, or all if none is given. Inner ones are dropped later."""
         start = 0
         for shape, nodes in self.raw.blocks:
             chosen = nodes[elements[(elements >= start) & (elements < start + len(nodes))] - start]
@@ -269,7 +269,7 @@ def read_abaqus(path: Path) -> RawMesh:
 
 
 def join_ties(raw: RawMesh, ties: list[tuple[str, np.ndarray, np.ndarray]]) -> None:
-    """Each tie is its name and the corners on its two surfaces. One that is a set of nodes comes empty."""
+    """Merges the coincident nodes of tied surfaces. A tie is its name and the corners of each; a node set has none."""
     from scipy.spatial import KDTree
 
     solids = [(len(CORNERS[shape]), nodes) for shape, nodes in raw.blocks if shape in CORNERS]

@@ -1,4 +1,4 @@
-"""From whatever a file holds to one checked mesh, with its regions, surfaces and cell data."""
+"""Turns whatever a file holds into one checked mesh, with its regions, surfaces and cell data."""
 
 import re
 from collections.abc import Callable
@@ -26,7 +26,7 @@ LIKELY_TAGS = re.compile(r"physical|region|mat|tag|domain|marker|entity", re.IGN
 
 
 def assemble(raw: RawMesh, notes: list[str], repair: Callable[[Mesh], Mesh] | None = None) -> Mesh:
-    """`repair` may move nodes before the cells are checked."""
+    """Builds a checked mesh from a file's elements. `repair` may move nodes before the cells are checked."""
     for name, elements, values in raw.arrays:
         if len(values) != len(elements):
             raise truncated(f"its array {name} has {len(values)} values for {len(elements)} cells")
@@ -64,7 +64,7 @@ def assemble(raw: RawMesh, notes: list[str], repair: Callable[[Mesh], Mesh] | No
 
 
 def with_marked_groups(raw: RawMesh) -> RawMesh:
-    """An array that is named after a region or a surface is that group, and no data."""
+    """Turns each array that is named after a region or a surface into that group."""
     groups, arrays = list(raw.groups), []
     for name, elements, values in raw.arrays:
         if name.startswith((REGION, SURFACE)) and values.size == len(elements):
@@ -100,7 +100,7 @@ def kinds_to_split(raw: RawMesh) -> str:
 
 
 def volume_cells(raw: RawMesh) -> tuple[str, np.ndarray, np.ndarray]:
-    """Their one shape, their nodes and their element numbers, in the file's order."""
+    """The volume cells' one shape, their nodes and their element numbers, in the file's order."""
     blocks = [(shape, nodes) for shape, nodes in raw.blocks if shape not in NOT_VOLUMES]
     is_volume = [shape not in NOT_VOLUMES for shape, _ in raw.blocks]
     elements = np.flatnonzero(np.repeat(is_volume, [len(nodes) for _, nodes in raw.blocks]))

@@ -55,7 +55,7 @@ HEAD_BYTES = 2**16
 
 
 def is_binary_stl(path: Path) -> bool:
-    """It has no signature, but its length follows from its count of triangles."""
+    """Whether the file is binary STL, which has no signature, but whose length follows from its count of triangles."""
     with path.open("rb") as file:
         count = int.from_bytes(file.read(84)[80:], "little")
     return count > 0 and (path.stat().st_size - 84) // 50 == count  # some writers pad the end

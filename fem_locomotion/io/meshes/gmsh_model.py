@@ -18,7 +18,7 @@ MESHING_FAILURE = "cannot be meshed. Gmsh reports: {}. Check that it is a closed
 
 @contextmanager
 def session(failure: str = MESHING_FAILURE, runs_script: bool = False) -> Iterator[Any]:
-    """In the sandbox, whatever it is to read: Gmsh runs any file that it cannot place as a script."""
+    """Opens Gmsh, always in the sandbox, since Gmsh runs any file that it cannot place as a script."""
     try:
         import gmsh
     except (ImportError, OSError) as error:

@@ -42,7 +42,7 @@ def from_meshio(mesh: Any) -> RawMesh:
 
 
 def sections(content: bytes) -> Iterator[tuple[str, bytes]]:
-    """Neither library notices a section that is cut short."""
+    """The name and content of each section of a .msh file. It refuses a cut one, which neither library notices."""
     place, opening = 0, re.compile(rb"\$(\w+)[ \t\r]*\n")
     while match := opening.search(content, place):
         end = content.find(b"$End" + match[1], match.end())

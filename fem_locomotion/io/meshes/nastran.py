@@ -42,7 +42,7 @@ def read_cards(path: Path) -> list[list[str]]:
 
 
 def reals(words: list[str]) -> list[float]:
-    """Nastran writes 1.5e-3 as 1.5-3, and zero as nothing."""
+    """Parses Nastran's numbers, in which 1.5e-3 is written 1.5-3, and zero as nothing."""
     return [float(re.sub(r"(?<=[\d.])(?=[+-])", "E", word.replace("D", "E")) or 0) for word in words]
 
 

@@ -59,7 +59,7 @@ class RawMesh:
 
 
 def as_fault(error: Exception) -> Fault:
-    """Parsers meet damage as whichever exception the next line happens to raise."""
+    """Words any exception as a fault of the file, since a parser meets damage as whichever its next line raises."""
     if isinstance(error, Fault):
         return error
     if isinstance(error, MemoryError):
@@ -108,7 +108,7 @@ def find_labels(labels: np.ndarray, wanted: np.ndarray, what: str) -> np.ndarray
 
 
 def cartesian(points: np.ndarray, system: str) -> np.ndarray:
-    """From R(ectangular), C(ylindrical) or S(pherical), whose second angle rises from the xy plane. In degrees."""
+    """Converts R(ectangular), C(ylindrical) or S(pherical) coordinates, with degrees from x and from the xy plane."""
     if system == "R":
         return points
     r, turn, z = points.T
@@ -124,7 +124,7 @@ def runs(keys: np.ndarray) -> list[slice]:
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
-    """The content without a byte-order mark, and as UTF-8 if it was UTF-16."""
+    """A file's first `count` bytes without a byte-order mark, and as UTF-8 if they were UTF-16."""
     with path.open("rb") as file:
         content = file.read(count)
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -43,7 +43,7 @@ class Loaded:
 
 
 def load(path: Path, size: float | None, progress: Progress, as_first_released: bool = False) -> Loaded:
-    """`size` is the cell size for a shape."""
+    """Reads a mesh, or meshes a shape with cells of this `size` in the file's units. Any fault is an InputError."""
     check_file(path, "mesh file")
     if size is not None and not 0 < size < math.inf:
         raise InputError(f"The mesh file {path} cannot be meshed at {size}. Make body.mesh_size positive.")
@@ -69,7 +69,7 @@ def _meshed(path: Path, kind: str, size: float | None, as_first_released: bool, 
 
 
 def is_self_contained(path: Path) -> bool:
-    """False where the file may refer to others, so that a copy of it alone may not load."""
+    """Whether the file surely refers to no other, so that a copy of it alone will load."""
     try:
         reference = REFERENCES.get(detect_format(path))
         return reference is None or not re.search(reference, read_bytes(path))

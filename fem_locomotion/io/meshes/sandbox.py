@@ -71,7 +71,7 @@ def _program(machine: str) -> list[Instruction]:
 
 @cache
 def confine() -> bool:
-    """Binds this thread and those that it starts. False where the system cannot."""
+    """Installs the seccomp filter on this thread and those that it starts, and says whether the system could."""
     if sys.platform != "linux" or platform.machine() not in ARCHITECTURES or sys.maxsize < 2**32:
         return False
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # a crash would write a file too

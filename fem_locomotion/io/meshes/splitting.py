@@ -7,7 +7,7 @@ from fem_locomotion.io.meshes.raw import FACE_CORNERS, RawMesh
 
 
 def triangles_of(faces: np.ndarray) -> np.ndarray:
-    """A quadrilateral is cut through its lowest-numbered node, so the cells on its two sides agree."""
+    """Cuts faces into triangles through their lowest-numbered node, so that the cells on the two sides agree."""
     if faces.shape[1] == 3:
         return faces[:, None]
     turned = np.take_along_axis(faces, (faces.argmin(axis=1)[:, None] + np.arange(4)) % 4, axis=1)
@@ -15,7 +15,7 @@ def triangles_of(faces: np.ndarray) -> np.ndarray:
 
 
 def pieces_of(shape: str, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Simplices, and the row of `nodes` that each comes from. A cell's are cones from its lowest-numbered node."""
+    """Cuts elements into simplices at their lowest-numbered node, and gives the row of `nodes` that each is from."""
     if shape in FACE_CORNERS:
         pieces = triangles_of(nodes[:, : FACE_CORNERS[shape]])
     else:
@@ -56,7 +56,7 @@ def with_middles(raw: RawMesh, cells: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def split(raw: RawMesh) -> RawMesh:
-    """The pieces of a cell follow each other, and take its tags and data."""
+    """Splits all cells into tetrahedra. The pieces of a cell follow each other, and take its tags and data."""
     found: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {4: [], 3: []}
     start, new = 0, RawMesh(raw.points)
     for shape, nodes in raw.blocks:

@@ -34,7 +34,7 @@ def jacobian_range(mesh: Mesh) -> np.ndarray:
 
 
 def oriented(mesh: Mesh) -> Mesh:
-    """Every cell positive, or a fault where no numbering of its nodes makes it so."""
+    """Renumbers mirrored cells so that all are positive, and refuses those that are flat or tangled."""
     least, greatest = jacobian_range(mesh)
     tangled = np.flatnonzero((least < -FLAT) & (greatest > FLAT))
     flat = np.setdiff1d(np.flatnonzero((least <= FLAT) & (greatest >= -FLAT)), tangled)

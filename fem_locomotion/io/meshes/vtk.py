@@ -45,7 +45,7 @@ VOXEL = 11
 
 
 def check_headers(content: bytes) -> None:
-    """VTK allocates whatever a header declares, and overlooks some missing ends."""
+    """Refuses an oversized or truncated file, since VTK allocates what a header declares and overlooks missing ends."""
     legacy = content.startswith(b"#")
     kind = re.search(rb"(?im)^\s*DATASET\s+(\w+)\s" if legacy else rb"<VTKFile[^>]*\stype=.(\w+)\W", content)
     if not kind or not (legacy or b"</VTKFile>" in content):
@@ -71,7 +71,7 @@ def check_headers(content: bytes) -> None:
 
 
 def output_of(reader: Any, path: Path) -> Any:
-    """What a reader of VTK's makes of the file. It only prints its errors."""
+    """Runs one of VTK's readers on a file, and raises the errors that it would only print."""
     from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
     vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
@@ -121,7 +121,7 @@ def leaves(data: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def grids_mesh(data: Any, named: bool = False) -> RawMesh:
-    """One grid or several. Where they are `named`, each is a group."""
+    """Joins one VTK grid or several into a raw mesh. Where they are `named`, each is a group."""
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
     raw = RawMesh(np.empty((0, 3)))
@@ -151,7 +151,7 @@ def grids_mesh(data: Any, named: bool = False) -> RawMesh:
 
 
 def check_item(item: ElementTree.Element, path: Path) -> None:
-    """VTK fills in whatever an array lacks, and rounds to single precision unless told otherwise."""
+    """Checks an XDMF array's size, since VTK fills in what it lacks, and has it read in double precision."""
     size = check_count(math.prod(map(int, item.attrib["Dimensions"].split())), "numbers", 3 * NODES_PER_CELL)
     text, storage = (item.text or "").strip(), item.get("Format", "XML").upper()
     if storage == "HDF":
@@ -172,7 +172,7 @@ def check_item(item: ElementTree.Element, path: Path) -> None:
 
 
 def complete(element: ElementTree.Element) -> None:
-    """Without these, VTK reads one cell, and takes vectors as scalars."""
+    """Adds the XDMF attributes without which VTK reads one cell only, and takes vectors as scalars."""
     item = element.find("DataItem")
     shape = [] if item is None else item.get("Dimensions", "").split()
     if element.tag == "Attribute" and len(shape) == 2:

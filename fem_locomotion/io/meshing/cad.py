@@ -26,6 +26,8 @@ FINE_ENOUGH = 8000  # triangles, for a surface that is only measured against
 
 @dataclass(frozen=True)
 class CadSummary:
+    """What is known of a CAD shape before it is meshed."""
+
     extent: np.ndarray
     own_size: float | None  # where a script sets its sizes
     source: SourceSurface | None
@@ -97,7 +99,7 @@ class Cad:
         return assemble(raw, notes, untangled if curves else None)
 
     def named(self, mesh: Mesh, summary: CadSummary) -> Mesh:
-        """A mesh made from the surface alone, with the shape's own regions and surfaces."""
+        """Gives the shape's own regions and surfaces to a mesh that was made from its skin alone."""
         assert summary.source is not None
         centres = mesh.points[mesh.facet_corners(mesh.skin)].mean(axis=1)
         labels = summary.source.labels[summary.source.locator.nearest(centres)[1]]
@@ -120,7 +122,7 @@ def _members(names: list[list[str]], labels: np.ndarray) -> dict[str, np.ndarray
 
 
 def body_of(gmsh: Any) -> list[tuple[int, int]]:
-    """As in Gmsh itself, physical volumes select the body if there are any."""
+    """The volumes that make the body. As in Gmsh itself, physical volumes select them if there are any."""
     volumes = gmsh.model.getEntities(3)
     return [volume for volume in volumes if group_names(gmsh, *volume)] or volumes
 

@@ -15,11 +15,11 @@ EDGES = np.array(basix.topology(basix.CellType.tetrahedron)[1])
 # For each facet, the columns of a cell's nodes that lie on its edges.
 FACET_MIDDLES = 4 + np.array([np.flatnonzero(np.not_equal(EDGES, facet).all(axis=1)) for facet in range(4)])
 TARGET_JACOBIAN, MIN_JACOBIAN = 0.3, 0.15  # of a cell's Jacobian anywhere, over that of the straight cell
-CHUNK = 20_000
+CHUNK = 20_000  # cells whose Jacobians are held at once
 
 
 def curved_onto(mesh: Mesh, source: SourceSurface, creases: np.ndarray) -> Mesh:
-    """Straight cells made second order, with the skin's new nodes on the source. `creases` are pairs of points."""
+    """Raises straight cells to second order, with the skin's new nodes on the source. `creases` are pairs of points."""
     count = len(mesh.points)
     keys, middles = np.unique(np.sort(mesh.cells[:, EDGES]) @ [count, 1], return_inverse=True)
     points = np.r_[mesh.points, (mesh.points[keys // count] + mesh.points[keys % count]) / 2]
@@ -40,7 +40,7 @@ def straight_points(mesh: Mesh) -> np.ndarray:
 
 
 def least_jacobians(mesh: Mesh) -> np.ndarray:
-    """Of each cell, over that of the straight cell."""
+    """The least Jacobian of each cell, relative to that of the straight cell."""
     lattice, least = lagrange_element("tetrahedron", 4).points, np.ones(len(mesh.cells))
     curved = np.flatnonzero((mesh.points != straight_points(mesh)).any(axis=1)[mesh.cells].any(axis=1))
     for rows in np.array_split(curved, len(curved) // CHUNK + 1):
@@ -51,7 +51,7 @@ def least_jacobians(mesh: Mesh) -> np.ndarray:
 
 
 def untangled(mesh: Mesh) -> Mesh:
-    """Inner edges bend to make room for the skin's. Where that is not enough, the skin's bend less."""
+    """Removes distorted cells by bending inner edges and, where that is not enough, by bending the skin's less."""
     if mesh.order == 1 or mesh.cell_type != "tetrahedron":
         return mesh
     straight = straight_points(mesh)
@@ -78,7 +78,7 @@ def _on_borders(mesh: Mesh) -> np.ndarray:
 
 
 def _optimised_points(mesh: Mesh, straight: np.ndarray, distorted: np.ndarray) -> np.ndarray:
-    """The points that minimise the Jacobians' shortfall, moving only the middle nodes of spoiled cells."""
+    """The points that minimise the Jacobians' shortfall, moving only the middle nodes of distorted cells."""
     from scipy.optimize import minimize  # slow to import
 
     moving = np.unique(mesh.cells[distorted, 4:])

@@ -16,6 +16,8 @@ SAMPLES = 3000
 
 @dataclass(frozen=True)
 class Fidelity:
+    """How far a mesh is from its source, in volume and in distance."""
+
     gain: float  # of volume, relative
     places: np.ndarray
     distances: np.ndarray  # between the two surfaces, at each place
@@ -23,7 +25,7 @@ class Fidelity:
 
     @property
     def excess(self) -> float:
-        """Above 1 if the mesh is too far from its source."""
+        """The larger of the errors in volume and distance, over its tolerance. Above 1, the mesh is too far off."""
         return max(abs(self.gain) / (AIM * VOLUME_TOLERANCE), self.distances.max() / self.tolerance)
 
     @property

@@ -1,4 +1,4 @@
-"""From a closed surface to curved tetrahedra, refined until they keep its shape."""
+"""Fills a closed surface with curved tetrahedra, refined until they keep its shape."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,7 +20,7 @@ from fem_locomotion.io.meshing.source import SHARP_ANGLE, SourceSurface
 MAX_TILT, COARSE_TILT = 0.7, 1.1  # radians between a flat triangle and the source's normals
 REFINEMENTS = 10
 PATIENCE = 4  # refinements in a row that may bring no gain
-MANY_TRIANGLES = 20_000
+MANY_TRIANGLES = 20_000  # above which Gmsh's faster remeshing is tried first, and Netgen's optimiser is left out
 
 type Attempt = tuple[Mesh, Fidelity]
 
@@ -85,7 +85,7 @@ def measured(mesh: Mesh, source: SourceSurface, plan: MeshingPlan) -> Attempt:
 
 
 def attempts(source: SourceSurface, plan: MeshingPlan) -> Iterator[Attempt]:
-    """Ever finer meshes."""
+    """Yields ever finer meshes of a surface, each with its measured fidelity."""
     if source.area * TRIANGLES_PER_SQUARE / plan.size**2 > MANY_TRIANGLES and not plan.cautious:
         # Cells so small seldom need curving, and Gmsh makes them much faster.
         with suppress(Fault):

@@ -23,6 +23,8 @@ type Triangle = tuple[Vertex, Vertex, Vertex]
 
 @dataclass(eq=False, slots=True)
 class Vertex:
+    """A vertex of a closed surface of triangles, which can be edited edge by edge."""
+
     x: Vector
     normals: list[Vector]  # the source's: one for each side of the creases that meet here
     size: float  # of the edges wanted here
@@ -48,7 +50,7 @@ def join_by_crease(a: Vertex, b: Vertex) -> None:
 
 
 def assess(triangles: list[Triangle], angle: float, detail: float) -> tuple[float, float]:
-    """The worst misfit, which is above 1 where a curved cell could not follow the source, and the least quality.
+    """The triangles' worst misfit, above 1 where a curved cell could not follow the source, and their least quality.
 
     A triangle may lean from the source's normals by `angle`: less on a thin wall, and more if smaller than `detail`.
     """
@@ -78,7 +80,7 @@ def assess(triangles: list[Triangle], angle: float, detail: float) -> tuple[floa
 
 
 def nodes_of(source: SourceSurface, size: float) -> list[Vertex]:
-    """The source's own triangles."""
+    """The vertices of the source's own triangles, joined by their edges and creases."""
     nodes = [Vertex(tuple(x), [], size) for x in source.points.tolist()]
     normals = map(tuple, source.corner_normals.reshape(-1, 3).tolist())
     for index, normal in zip(source.triangles.ravel().tolist(), normals, strict=True):
@@ -98,7 +100,7 @@ def _kinked(node: Vertex) -> bool:
 
 
 def as_arrays(nodes: list[Vertex]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points, triangles and creases."""
+    """The points, triangles and creases of a surface of linked vertices, as arrays."""
     number = {node: index for index, node in enumerate(nodes)}
     rows = np.array([(number[a], number[b], number[c]) for node in nodes for a, b, c in node.triangles()])
     creases = np.array([(number[a], number[b]) for a in nodes for b in a.creases], dtype=int).reshape(-1, 2)
@@ -131,7 +133,7 @@ class Remesher:
         return self.nodes
 
     def coarsen(self, slack: float) -> None:
-        """`slack` is the share of a poor quality that a collapse must keep."""
+        """Collapses short edges until few are left. Each must keep the share `slack` of a poor quality."""
         while self.collapse(slack) > len(self.nodes) / 30:
             self.flip()
 
@@ -224,7 +226,7 @@ class Remesher:
         self.find_clearances(self.nodes[count:])
 
     def flip(self, thorough: bool = False) -> None:
-        """Unless `thorough`, only flips that shorten an edge are tried."""
+        """Flips edges to improve their triangles. Unless `thorough`, only flips that shorten an edge are tried."""
         edges = [(a, b) for a in self.nodes for b in a.fan if a.x < b.x]
         for a, b in edges:
             c, d = a.fan[b], b.fan[a]
@@ -247,7 +249,7 @@ class Remesher:
 
     @staticmethod
     def improves(old: tuple[float, float], new: tuple[float, float]) -> bool:
-        """A misfit is mended first, and then the shape."""
+        """Whether the `new` pair of misfit and quality is better than the `old`. The misfit counts first."""
         if max(old[0], new[0]) > 1 and abs(new[0] - old[0]) > 0.02:
             return new[0] < old[0] and new[1] > min(POOR_QUALITY, old[1] / 2)
         return new[1] > 1.001 * old[1]

@@ -56,7 +56,7 @@ def mesh_shape(path: Path, kind: str, size: float | None, cautious: bool, progre
 def cad_attempts(
     cad: Cad, summary: CadSummary, plan: MeshingPlan, has_own_sizes: bool, notes: list[str]
 ) -> Iterator[Attempt]:
-    """Gmsh's own meshes follow the borders between solids. Without such borders, remeshing the skin costs less."""
+    """Yields meshes of a CAD shape: Gmsh's, which follow borders between solids, then cheaper ones from its skin."""
     assert summary.source is not None
     is_meshed = False
     for cells_per_turn in CELLS_PER_TURN if summary.solids > 1 else CELLS_PER_TURN[: not plan.cautious]:
@@ -129,7 +129,7 @@ def step_unit(content: bytes) -> str:
 
 
 def read_shells(path: Path, kind: str) -> tuple[np.ndarray, np.ndarray]:
-    """Points and triangles, wound as a surface file has them, and outwards for CAD."""
+    """The points and triangles of a file's closed surfaces, wound as a surface file has them, and outwards for CAD."""
     if kind in SURFACES:
         return closed(corners_of(path, kind))
     with prepared(path, kind) as cad, cad.opened() as gmsh:

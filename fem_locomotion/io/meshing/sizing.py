@@ -11,8 +11,8 @@ from fem_locomotion.support.progress import Progress
 
 CELLS_ACROSS = 2.5  # the thinnest side of the bounding box
 CELLS_PER_CUBE = 4.5  # tetrahedra in a volume of size³, as measured on fine meshes
-TRIANGLES_PER_SQUARE = 2.3
-MANY_CELLS = 50_000
+TRIANGLES_PER_SQUARE = 2.3  # equilateral triangles in an area of size², which is 4/√3
+MANY_CELLS = 50_000  # above which the user is told that it will be slow
 STAGES = ("the surface", "the volume", "curving the cells", "measuring it against its source")
 
 
@@ -47,7 +47,7 @@ def default_size(extent: np.ndarray, source: SourceSurface | None) -> float:
 def plan_meshing(
     size: float, is_given: bool, volume: float, area: float, cautious: bool, progress: Progress
 ) -> MeshingPlan:
-    """Says how many cells to expect, or refuses that many."""
+    """Plans the meshing and says how many cells to expect, or refuses that many."""
     if (inside := CELLS_PER_CUBE * np.float64(volume) / size / size / size) > limits.MAX_CELLS:
         least = (CELLS_PER_CUBE * volume / limits.MAX_CELLS) ** (1 / 3)
         raise Fault(

@@ -43,7 +43,7 @@ class Locator:
         return (points - self.origin) / self.length
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The nearest point to each, and its cell."""
+        """The nearest point on the cells to each of `points`, and the cell that it lies on."""
         found, rows, x = [], [], [0.0] * 3
         row, part, distance = reference(0), reference(0), reference(0.0)
         for point in self.scaled(points).tolist():
@@ -165,6 +165,6 @@ class SourceSurface:
         return found, np.stack([self.normals_at(found, side) for side in sides], axis=1)
 
     def clearances(self, points: np.ndarray, normals: np.ndarray, limit: float) -> np.ndarray:
-        """How far it is through the wall or across the gap, up to `limit`."""
+        """The distance from each point through the wall or across the gap, along its normal, up to `limit`."""
         ways = limit * normals, -limit * normals
         return limit * np.minimum(*(self.locator.reach(points + 1e-4 * way, points + way) for way in ways))

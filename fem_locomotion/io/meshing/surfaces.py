@@ -75,7 +75,7 @@ def corners_of(path: Path, kind: str) -> np.ndarray:
 
 
 def welded(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Into the surface of one solid."""
+    """Welds the corners of loose triangles into points and triangles, and checks that they enclose one solid."""
     points, triangles = closed(corners)
     check_one_solid(points, triangles, label_components(edge_uses(triangles)[0], len(points))[triangles[:, 0]])
     return points, triangles
@@ -109,7 +109,7 @@ def closed(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def check_one_solid(points: np.ndarray, triangles: np.ndarray, shells: np.ndarray) -> None:
-    """Every shell but the outermost must bound a cavity, so lie within that one alone."""
+    """Refuses several solids: every shell but the outermost must bound a cavity, and so lie within that one alone."""
     corners = (points[triangles] - points.min(axis=0)) / np.ptp(points, axis=0).max()
     outer = shells[corners[:, :, 0].max(axis=1).argmax()]
     for shell in np.setdiff1d(shells, [outer]):

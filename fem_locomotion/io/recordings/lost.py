@@ -12,13 +12,13 @@ from fem_locomotion.io.recordings.orientation import links
 from fem_locomotion.io.recordings.recording import RecordedMotion, counted, listing
 
 FILLERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999)  # in every coordinate
-JUMP = 5  # times a brisk step
+JUMP = 5  # times a typical step
 NOISE_SHARE = 0.005  # of the body's size: a miss that is the tracker's noise
-MIN_SAMPLES = 8  # samples, to know what a brisk step is
+MIN_SAMPLES = 8  # samples, to know what a typical step is
 
 
 def drop_lost(recording: RecordedMotion, may_flip: bool) -> None:
-    """With `may_flip`, a frame whose points run the other way is no leap: it is turned later."""
+    """Sets lost points to NaN. With `may_flip`, a frame that runs the other way is no outlier: it is turned later."""
     positions, times = recording.positions, recording.times
     frames = np.r_[0, np.cumsum(np.maximum(1, np.diff(times) / np.median(np.diff(times))))] if len(times) > 1 else times
     # The points of an outline can be followed only through the frames that have the usual number.
@@ -75,7 +75,7 @@ def _noise_floor(body: np.ndarray) -> float:
 
 
 def _rounding(places: np.ndarray) -> float:
-    """At most: it is the least change in any coordinate."""
+    """An upper bound on the rounding of the coordinates, which is the least change in any of them."""
     changes = np.abs(np.diff(places, axis=0))
     return float(changes[changes > 0].min())
 
@@ -126,7 +126,7 @@ def _fillers(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
 
 
 def _repeats(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
-    """A body slows before it stops. A held place begins at full speed, and ends in a step that catches up."""
+    """Which samples repeat a lost point's place. Unlike a true stop, they begin at full speed and end in a jump."""
     steps, lost = _steps(frames, body[:, point]), np.zeros(len(frames), dtype=bool)
     if steps.all() or not steps.any() or len(frames) < MIN_SAMPLES:
         return lost
@@ -148,7 +148,7 @@ def _repeats(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
 
 
 def _outliers(frames: np.ndarray, body: np.ndarray, point: int) -> np.ndarray:
-    """The path is cut at its jumps. Pieces that lie off the longest, and off those that carry on from it, are lost."""
+    """Which samples lie off the path: it is cut at its jumps, and pieces that do not continue the longest are lost."""
     path, lost = body[:, point], np.zeros(len(frames), dtype=bool)
     if len(path) < MIN_SAMPLES:
         return lost

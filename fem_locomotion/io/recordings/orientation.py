@@ -19,7 +19,7 @@ _SAMPLE, _MAX_PARTS = 500, 300  # frames and parts that are compared
 
 
 def head_first(midlines: np.ndarray, interval: float, recording: RecordedMotion, options: Options) -> np.ndarray:
-    """Continuity tells which frames run the same way; the majority of head flags tells which way that is.
+    """Turns every midline head first. Continuity tells which frames agree, and most head flags tell which way is right.
 
     Continuity says nothing across a gap or in a deep turn, so each stretch between those follows its own flags.
     """
@@ -63,7 +63,7 @@ def head_first(midlines: np.ndarray, interval: float, recording: RecordedMotion,
 
 
 def links(midlines: np.ndarray) -> np.ndarray:
-    """+1 where a frame clearly runs the same way as the one before, -1 where it clearly does not, and else 0."""
+    """Compares each frame with the one before: +1 if it clearly runs the same way, -1 if clearly not, and else 0."""
     shapes = midlines - midlines.mean(axis=1, keepdims=True)
     as_given = np.linalg.norm(shapes[1:] - shapes[:-1], axis=(1, 2))
     reversed_ = np.linalg.norm(shapes[1:, ::-1] - shapes[:-1], axis=(1, 2))
@@ -94,7 +94,7 @@ def order_parts(recording: RecordedMotion) -> None:
 
 
 def _along_the_body(recording: RecordedMotion) -> list[int]:
-    """The file's order, unless the parts plainly lie in another: SLEAP, for one, may sort them by name."""
+    """The parts' order along the body. It is the file's, unless they plainly lie in another, as when sorted by name."""
     points, names, notes, seen = recording.positions, recording.names, recording.notes, recording.seen
     # A part that is hardly ever seen has no known place, and keeps its slot.
     known = np.flatnonzero(seen.sum(axis=0) > 0.05 * seen.sum(axis=0).max())

@@ -12,11 +12,11 @@ from fem_locomotion.io.recordings.units import pixel_size
 from fem_locomotion.io.text.table import plain_name
 from fem_locomotion.support.errors import InputError
 
-LARGEST = 1e30
+LARGEST = 1e30  # a number beyond this counts as missing, which also keeps every square finite
 
 
 def read_recording(path: Path, options: Options, markers: Collection[str] | None = None) -> RecordedMotion:
-    """`markers` are the names that a case places. With None a midline is wanted, and so never the centroid."""
+    """Reads any recording. `markers` are the names that a case places; None asks for a midline, never a centroid."""
     recording = parse(path, options, markers)
     if options.fps is not None and not recording.counts_frames:
         recording.warn("The recording has times of its own, so --fps is not used.")
@@ -72,7 +72,7 @@ def _chosen(recording: RecordedMotion, parts: tuple[str, ...]) -> list[int]:
 
 
 def _put_in_order(recording: RecordedMotion) -> None:
-    """One frame for each time. A point that lacks a coordinate was not seen."""
+    """Sorts the frames and leaves one for each time. A point that lacks a coordinate counts as not seen."""
     recording.positions[~(np.abs(recording.positions) < LARGEST).all(axis=2)] = np.nan
     rows = np.flatnonzero((np.abs(recording.times) < LARGEST) & recording.seen.any(axis=1))
     if not len(rows):

@@ -17,7 +17,7 @@ _HEAD_FLAGS = {"l": 1, "left": 1, "first": 1, "r": -1, "right": -1, "last": -1, 
 
 @dataclass(frozen=True)
 class Options:
-    """Each field is the flag of the same name."""
+    """What the user says about how to read a recording. Each field is the flag of the same name."""
 
     animal: str | None = None
     head: Literal["first", "last"] | None = None  # the head's place in every frame, whatever the file says
@@ -51,6 +51,8 @@ class Options:
 
 @dataclass
 class RecordedMotion:
+    """The positions of tracked points in time, with what their file says of them."""
+
     subject: str  # opens each message
     times: np.ndarray  # seconds
     positions: np.ndarray  # frame × point × 2 or 3; NaN where a point was not seen, or a frame has fewer

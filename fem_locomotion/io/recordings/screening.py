@@ -13,7 +13,7 @@ _MAX_HOLE = 0.25  # the share of the body over which missing points are filled i
 
 
 def screen(recording: RecordedMotion) -> None:
-    """Leaves at least two frames, each with both ends and no large hole."""
+    """Drops lost points and broken frames. At least two frames must remain, each with both ends and no large hole."""
     if (most := recording.positions.shape[1]) < _MIN_POINTS:
         raise InputError(
             f"{recording.subject} has only {counted(most, 'point')} per frame, such as a centroid, and so no body "
@@ -30,7 +30,7 @@ def screen(recording: RecordedMotion) -> None:
 
 
 def _segments(recording: RecordedMotion) -> np.ndarray:
-    """From each point back to the last one that was seen."""
+    """The distance from each point back to the last one that was seen, in each frame."""
     last = np.maximum.accumulate(recording.seen * np.arange(recording.seen.shape[1]), axis=1)
     return np.nan_to_num(segment_lengths(np.take_along_axis(recording.positions, last[..., None], axis=1)))
 
@@ -41,7 +41,7 @@ def _is_ragged(recording: RecordedMotion) -> bool:
 
 
 def _leave_out_lost_points(recording: RecordedMotion) -> None:
-    """Those that most frames lack, since each of those frames would otherwise be a gap."""
+    """Drops the points that most frames lack, since each of those frames would otherwise be a gap."""
     seen, lengths = recording.seen, _segments(recording).sum(axis=1)
     lost, full = seen.mean(axis=0) < 0.5, seen[:, -1]
     if _is_ragged(recording) or not lost.any() or len(kept := np.flatnonzero(~lost)) < _MIN_POINTS:

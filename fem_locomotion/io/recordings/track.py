@@ -1,4 +1,4 @@
-"""From a recording to midlines with the same points in every frame, head first and without gaps."""
+"""Turns a recording into midlines with the same points in every frame, head first and without gaps."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,7 +32,7 @@ class Track:
 
 
 def read_track(path: Path, **choices: Any) -> Track:
-    """`choices` are the fields of `Options`."""
+    """Reads a file as whole midlines. `choices` are the fields of `Options`."""
     recording = read_recording(path, options := Options(**choices))
     if recording.unit in ("", "px"):
         recording.notes.append(

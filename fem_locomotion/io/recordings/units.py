@@ -36,7 +36,7 @@ def is_frames(unit: str) -> bool:
 
 
 def seconds(unit: str, where: str, fps: float | None = None) -> float:
-    """The size of a unit of time."""
+    """The size of a unit of time, in seconds."""
     if is_frames(unit):
         if fps is None:
             raise InputError(f"{where} counts time in frames. Give the video's frames per second with --fps.")
@@ -72,7 +72,7 @@ def length_ratio(unit: str, reference: str, where: str) -> float:
 
 
 def recorded_unit(unit: str, where: str) -> str:
-    """As `length_symbol`, but "px" for pixels."""
+    """The unit's spelling as `length_symbol` gives it, or "px" for pixels."""
     return length_symbol(unit, where) or ("px" if unit.strip().lower().startswith("p") else "")
 
 

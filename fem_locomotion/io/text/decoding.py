@@ -50,7 +50,7 @@ def read_bytes(path: Path, what: str, limit: int = MAX_DATA_BYTES) -> bytes:
 
 
 def decode(raw: bytes, subject: str) -> str:
-    """Like `read_text`, for bytes already in hand. `subject` opens each message."""
+    """Decodes bytes as `read_text` does a file. `subject` opens each message."""
     return _decode(raw, subject)[0]
 
 
@@ -63,7 +63,7 @@ def plain(text: str) -> str:
 
 
 def _decode(raw: bytes, subject: str) -> tuple[str, bool]:
-    """The text, and whether its code page had to be guessed."""
+    """Decodes the bytes, and says whether their code page had to be guessed."""
     for signature, kind in _OTHER_FORMATS.items():
         if raw.startswith(signature):
             raise InputError(f"{subject} is {kind}, not plain text. Save it as plain text (a table as CSV).")

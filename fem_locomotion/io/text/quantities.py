@@ -11,7 +11,7 @@ SOLVED_NOISE = 1e-11  # of what is computed here
 
 
 def denoised(values: Any, size: float, share: float = NOISE) -> Any:
-    """Zero in place of what rounding leaves of a difference between numbers of this size."""
+    """The values, with zero in place of those that are only the rounding of numbers of this size."""
     return np.where(np.abs(values) > share * size, values, 0.0).tolist()
 
 

@@ -96,7 +96,7 @@ def parse_table(
 
 
 def plain_name(name: str) -> str:
-    """In lower case, without spaces, underscores, quotes or leading zeros."""
+    """The name in lower case, without spaces, underscores, quotes or leading zeros."""
     return re.sub(r"(?<=\D)0+(?=\d)", "", re.sub(r"[\s_#'\"]", "", name).lower())
 
 

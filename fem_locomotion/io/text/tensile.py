@@ -18,7 +18,7 @@ _SPECIMEN = 'specimen = { length = "33 mm", width = "6 mm", thickness = "2 mm" }
 
 @dataclass(frozen=True)
 class Curve:
-    """The first loading, up to the greatest stress."""
+    """A tensile test's first loading, up to the greatest stress."""
 
     strain: np.ndarray  # the extension over the length at rest, rising
     stress: np.ndarray  # the force over the area at rest, in Pa
@@ -28,7 +28,7 @@ class Curve:
 
 
 def read_curve(path: Path, specimen: Mapping[str, float] | None = None) -> Curve:
-    """`specimen` holds any of "length", "width" and "thickness", in m. They win over the file."""
+    """Reads a tensile test. Any "length", "width" and "thickness" in `specimen`, in m, override the file's."""
     subject = f"The tensile test {path}"
     with np.errstate(all="ignore"):
         return _Reader(parse_export(read_text(path, "tensile test"), subject), specimen or {}, subject).curve()
@@ -130,7 +130,7 @@ class _Reader:
         return values
 
     def _compare(self, column: Column, ratio: float, source: Column, sizes: str, names: list[str]) -> None:
-        """`ratio` is the file's own stress or strain over the one that follows from its force or extension."""
+        """Judges `ratio`, the file's own stress or strain over the one that follows from its force or extension."""
         if abs(ratio - 1) <= _AGREEMENT:
             self.taken.append(f"It agrees with {source}, over {sizes}.")
         elif 0.25 < ratio < 1 and re.search(r"(?i)extensom|video|strain ?\d", column.title):
@@ -142,7 +142,7 @@ class _Reader:
             self._report_conflict(is_fatal, f"{column} is {ratio:.3g} times {source}, over {sizes}. {remedy}")
 
     def _check_size(self, column: Column, source: Column, size: float, is_area: bool) -> None:
-        """Where no size is stated, the two columns imply one."""
+        """Checks that the `size` which two columns imply, where none is stated, is that of a usual specimen."""
         text = f"{source}, over {f'an area of {1e6 * size:.3g} mm²' if is_area else f'a length of {_mm(size)}'}"
         self.taken.append(f"That is {text}.")
         if not (5e-8 < size < 2e-3 if is_area else 2e-3 < size < 1):
@@ -155,7 +155,7 @@ class _Reader:
         self.doubts.append(text)
 
     def _check_fraction(self, column: Column, strain: np.ndarray) -> None:
-        """Few rubbers reach a strain of 10, and few stay linear to a strain of 1: such numbers may be per cent."""
+        """Refuses strains with no unit that may be per cent: few rubbers reach 10, and few stay linear up to 1."""
         others = (self._strain_of(each) for each in self.export.columns["strain"][1:] if each.unit or each.is_true)
         if any(abs(_rise(other) / _rise(strain) - 1) < _AGREEMENT for other in others):
             return

@@ -191,7 +191,7 @@ def _size_of(unit: str) -> tuple[str, float] | None:
 
 
 def _stated_units(title: str, under: str, family: tuple[str, str]) -> list[str]:
-    """A bracket that names a source, as in Tensile strain (Extension), is not one."""
+    """The units that a column's title and the cell under it state. A source, as in Strain (Extension), is no unit."""
     brackets = [each for each in _BRACKET.findall(title) if each.strip() and not each.isdecimal()]
     brackets = [each for each in brackets if _size_of(each) or not (under or _family(each) or _TRUE.search(each))]
     last = re.split(r"[\s_,]", _BRACKET.sub("", title).strip())[-1]  # as in stress_MPa, or Force/N
@@ -232,7 +232,7 @@ def _columns(table: TextTable) -> tuple[dict[str, list[Column]], list[str]]:
 
 
 def _sizes(lines: list[str], delimiter: str) -> dict[str, list[float]]:
-    """From lines such as `Width (mm);6` or `Gauge length,33,mm`, and from tables with a row for each specimen."""
+    """The specimen's sizes in m, from lines such as `Width (mm);6` and from tables with a row for each specimen."""
     lines = [_words(line[:2000]) for line in lines]
     rows = [[line] if delimiter == " " else stripped_cells(line, delimiter) for line in lines]
     entries = []

@@ -28,7 +28,7 @@ def plan(quick: bool) -> RunPlan:
 
 
 def replayed(run: Run) -> np.ndarray:
-    """Where it ends at a quarter of the step, on twice the cells."""
+    """The centroid's last position when the run is replayed at a quarter of the step, on twice the cells."""
     along, *across = run.case.body.cells
     finer = {"accuracy": 0, "time.step": run.case.time.step / 4, "body.cells": [2 * along, *across]}
     case = load_case(run.case, finer | {"output.every": 4 * len(run.control), "solver.tolerance": 1e-5})

@@ -31,7 +31,7 @@ def arrival(run: Run) -> float:
 
 
 def wave_drift(run: Run) -> float:
-    """From -1 for growth that runs to the head, to 1 for growth that runs to the tail, before arrival."""
+    """The growth wave's direction before arrival, from -1 towards the head to 1 towards the tail."""
     u = run.control[run.time[1:] <= max(arrival(run), run.time[3])]
     du_dt = (np.diff(u, axis=0)[:, 1:] + np.diff(u, axis=0)[:, :-1]) / 2
     du_ds = (np.diff(u, axis=1)[1:] + np.diff(u, axis=1)[:-1]) / 2
@@ -77,7 +77,7 @@ def rankings(runs: Runs, method: str) -> list[Verdict]:
 
 
 def claims(runs: Runs, method: str) -> list[Verdict]:
-    """What the paper says of the optimal gaits."""
+    """Tests what the paper says of the optimal gaits, on those of one method."""
     verdicts = []
     for gait, expected in zip(GAITS, PAPER_ARRIVALS, strict=True):
         time = arrival(runs[method, gait])

@@ -33,7 +33,7 @@ QUICK_WARNING = "--quick uses short runs and tiny budgets. It checks the machine
 
 
 def reproduce(names: list[str], quick: bool, setting: Setting) -> list[dict[str, Any]]:
-    """One row for each claim."""
+    """Runs the named studies, or all if none is named, and gives one row for each claim."""
     for name in names:
         if name not in STUDIES:
             raise InputError(f"{name} is not a study. {suggestion(name, STUDIES)}")
@@ -51,7 +51,7 @@ def reproduce(names: list[str], quick: bool, setting: Setting) -> list[dict[str,
 
 
 def _piece(command: str, name: str, overrides: dict[str, Any]) -> Piece:
-    """Named by its content, so that studies share the runs that they have in common."""
+    """One run of a study, named by its content so that studies share the runs that they have in common."""
     base = load_case(BUNDLED / f"{name}.toml")
     content = json.dumps([command, load_case(base, overrides).model_dump(mode="json", exclude_defaults=True)])
     return Piece(f"{name}-{hashlib.sha256(content.encode()).hexdigest()[:10]}", command, base, overrides)

@@ -31,7 +31,7 @@ def solved(run: Run) -> bool:
 
 
 def travel(run: Run) -> float:
-    """In x. A failed run has none, and no claim holds on it."""
+    """A run's travel in x. It is NaN for a failed run, so that no claim holds on it."""
     return float(run.displacement[0]) if solved(run) else np.nan
 
 

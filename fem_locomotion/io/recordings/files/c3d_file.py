@@ -23,7 +23,7 @@ def is_c3d(path: Path) -> bool:
 
 
 def read_c3d(path: Path, subject: str) -> RecordedMotion:
-    """Time counts from its first frame."""
+    """Reads the markers of a C3D file. Time counts from its first frame."""
     try:
         import c3d
     except ImportError:

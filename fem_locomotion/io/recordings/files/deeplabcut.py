@@ -23,7 +23,7 @@ class _DtypeStandIn:
 
 
 class _PlainUnpickler(pickle.Unpickler):
-    """pandas pickles the names of the columns. A class could run code, so NumPy's strings get stand-ins."""
+    """Loads the names of the columns, which pandas pickles. A class could run code, so NumPy's get stand-ins."""
 
     def find_class(self, module: str, name: str) -> Callable:
         if module.startswith("numpy") and name in ("dtype", "scalar"):
@@ -34,7 +34,7 @@ class _PlainUnpickler(pickle.Unpickler):
 
 
 def read_hdf5(group: H5Object, subject: str, options: Options) -> RecordedMotion:
-    """Stored as a table (DeepLabCut's choice) or in pandas' fixed format."""
+    """Reads one animal's poses, stored as a table (DeepLabCut's choice) or in pandas' fixed format."""
 
     def levels(name: str) -> list[np.ndarray]:
         return [

@@ -23,7 +23,7 @@ def is_hdf5(path: Path) -> bool:
 
 
 def read_isolated[T](reader: Callable[..., T], path: Path, subject: str, *arguments: object) -> T:
-    """`reader(file, subject, *arguments)`, with the file open."""
+    """Calls `reader(file, subject, *arguments)` on the open HDF5 file, in a process of its own."""
     search_path = os.pathsep.join([str(Path(__file__).parents[4]), *filter(None, sys.path)])
     process = subprocess.run(
         [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
@@ -59,7 +59,7 @@ def serve() -> None:
 
 
 def load(dataset: H5Object, subject: str, rows: slice = slice(None)) -> np.ndarray:
-    """Some rows of a dataset, whose size the file's own does not bound, since it may be compressed."""
+    """Reads rows of a dataset after checking their size, which the file's own does not bound if it is compressed."""
     size = dataset.nbytes * len(range(len(dataset))[rows]) / max(1, len(dataset))
     if size > MAX_DATA_BYTES:
         raise InputError(

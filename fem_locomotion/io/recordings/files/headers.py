@@ -36,7 +36,7 @@ class _Header:
         return [title_and_unit(cell)[0].lower() for cell in self.cells(self.row)]
 
     def spread(self, cells: list[str]) -> list[str]:
-        """A merged cell holds its name in the first of its columns only."""
+        """Repeats each name over the empty cells after it, since a merged cell holds it in its first column only."""
         filled, count = [""], len(self.axes)
         for cell in (cells + [""] * count)[:count]:
             filled.append(cell or filled[-1])
@@ -73,7 +73,7 @@ def one_header(text: str, subject: str, options: Options, markers: Collection[st
 
 
 def _marker_titles(header: _Header, names: list[str], clocks: Collection[str]) -> list[str]:
-    """Of the other columns, only the first of each of the `clocks` is kept."""
+    """Titles each coordinate by its marker's name. Of the other columns, only the first of each of `clocks` is kept."""
     titles, left = [], set(clocks)
     for name, axis, cell in zip(names, header.axes, header.cells(header.row), strict=True):
         if axis in ("x", "y", "z"):
@@ -85,14 +85,14 @@ def _marker_titles(header: _Header, names: list[str], clocks: Collection[str]) -
 
 
 def _named_above(header: _Header, above: list[str]) -> TableText:
-    """As in Tracker, where each point mass is named over its first column."""
+    """Reads a header like Tracker's, in which each point is named over its first column."""
     names = header.spread(above)
     names = [name or next(filter(None, names), "") for name in names]
     return TableText(header.titled(_marker_titles(header, names, ("t", "time", "frame"))))
 
 
 def _vicon(header: _Header, section: int, subject: str) -> TableText:
-    """Under the section's name stand its rate, the markers' names, the axes and the units. A blank line ends it."""
+    """Reads Vicon's section: its rate, the markers' names, the axes, the units, and rows up to a blank line."""
     if len(rows := header.filled_rows(range(section + 1, header.row))) < 2:
         raise InputError(
             f"{subject} lacks Vicon's frame rate or its markers' names, under Trajectories. Export it again."
@@ -104,7 +104,7 @@ def _vicon(header: _Header, section: int, subject: str) -> TableText:
 
 
 def _motive(header: _Header, subject: str) -> TableText:
-    """Its first line holds pairs of a key and a value. Rows then give each column's type, name, id and quantity."""
+    """Reads Motive's header: a line of keys and values, then rows of each column's type, name, id and quantity."""
     rows = header.filled_rows(range(header.row))
     facts = next((cells for cells in rows if "length units" in map(str.lower, cells[:-1])), [])
     first = header.axes.index("x")
@@ -124,7 +124,7 @@ def _motive(header: _Header, subject: str) -> TableText:
 
 
 def _qualisys(lines: list[str], delimiter: str, subject: str) -> TableText:
-    """Lines of a key and its values, and then rows in mm. A line of titles, and the frame and time, are optional."""
+    """Reads Qualisys's lines of a key and its values, then rows in mm. Titles, frames and times are optional."""
     header = _Header(lines, 0, delimiter)
     facts = {cells[0]: cells[1:] for cells in map(header.cells, range(min(len(lines), _MAX_HEADER_LINES))) if cells}
     first = next((k for k, line in enumerate(lines) if re.match(r'"?(-?\d|null|nan)', line, re.IGNORECASE)), 0)
@@ -177,5 +177,5 @@ def _deeplabcut(header: _Header, subject: str, options: Options) -> TableText:
 
 
 def choose_individual(individuals: list[str], subject: str, options: Options) -> str:
-    """In DeepLabCut, "single" holds the landmarks that belong to no animal."""
+    """The DeepLabCut individual to read. The one named "single" holds landmarks that belong to no animal."""
     return choose_animal([each for each in individuals if each != "single"] or ["single"], options.animal, subject)

@@ -14,7 +14,7 @@ _PREDICTED = 1  # an instance's type; the others were placed by the user
 
 def read_analysis(file: H5Object, subject: str, options: Options) -> RecordedMotion:
     def arranged(name: str, stored: list[str], wanted: list[str]) -> np.ndarray:
-        """SLEAP stores its axes for MATLAB; sleap-io may store them otherwise, and then names them."""
+        """Loads a dataset with its axes as `wanted`. SLEAP stores them for MATLAB; sleap-io names its own order."""
         if "dims" in file[name].attrs:
             stored = json.loads(file[name].attrs["dims"])
         elif not file.attrs.get("transpose", True):

@@ -41,13 +41,13 @@ class TableText:
 def from_poses(
     frames: np.ndarray, poses: np.ndarray, names: list[str], least: float, subject: str, options: Options
 ) -> RecordedMotion:
-    """`poses` is frames × parts × (x, y, likelihood), in pixels."""
+    """Makes a recording of `poses`, which is frames × parts × (x, y, likelihood), in pixels."""
     times, poses = frames * seconds("frames", subject, options.fps), poses.astype(float)
     return RecordedMotion(subject, times, poses[..., :-1], names, "px", np.zeros(1), poses[..., -1], least, True)
 
 
 def short_names(names: list[str]) -> list[str]:
-    """Without a subject, as in Vicon's robot:head, or Kinovea's number in head/0, where they stay distinct."""
+    """Strips Vicon's subject, as in robot:head, and Kinovea's number, as in head/0, where the names stay distinct."""
     for pattern in (r"^.*:", r"/0$"):
         short = [re.sub(pattern, "", name).strip() or name for name in names]
         names = short if len(set(short)) == len(set(names)) else names
@@ -128,7 +128,7 @@ def _is_header(names: list[str]) -> bool:
 
 
 def _chosen(table: TextTable, wanted: list[str], takes_centroid: bool, notes: list[str]) -> _Columns:
-    """The centroid's columns, under the name CENTROID, or else all the others."""
+    """The columns to read: the centroid's, under the name CENTROID, or else those of all the other points."""
     if not (columns := _coordinates(table.names)):
         raise InputError(f"{table.subject} has no column y. Add one, of zeros if the body moves along a line.")
     centroid, named = [name for name in _CENTROIDS if name in columns], set(map(plain_name, wanted)) & set(columns)
@@ -153,7 +153,7 @@ def _header_spelling(table: TextTable, name: str, column: str) -> str:
 
 
 def _values(table: TextTable, columns: _Columns, unit: str) -> tuple[np.ndarray, str]:
-    """Row × point × (x, y, perhaps z, and the likelihood), and the unit of length."""
+    """The table's values as row × point × (x, y, perhaps z, and the likelihood), and their unit of length."""
     axes = "xyz" if all("z" in each for each in columns.values()) else "xy"
     chosen = [each[axis] for each in columns.values() for axis in axes]
     in_header = dict(zip(table.names, table.units, strict=True))
@@ -174,7 +174,7 @@ def _values(table: TextTable, columns: _Columns, unit: str) -> tuple[np.ndarray,
 
 
 def _times(table: TextTable, fps: float | None, rate: float | None, notes: list[str]) -> tuple[np.ndarray, bool]:
-    """In seconds, and whether they were counted in frames."""
+    """Each row's time in seconds, and whether the table counted it in frames."""
     clock = str(_clock(table.names))
     times, timed = table.numbers([clock], allow_missing=True)[:, 0], _TIME.fullmatch(clock)
     if rate and not timed:
@@ -197,7 +197,7 @@ def _from_rows(
     values: np.ndarray,
     markers: Collection[str],
 ) -> tuple[np.ndarray, np.ndarray, list[str]] | None:
-    """Of a long table: each row's frame, the values by frame and point, and the names. None for a centroid's."""
+    """Gathers a long table: each row's frame, the values by frame and point, and the names. None for a centroid's."""
     _, frames, sizes = np.unique(times, return_inverse=True, return_counts=True)
     spelt = {} if labels is None else {plain_name(label): str(label) for label in labels[rows]}
     if all(re.fullmatch(r"\d{1,9}(\.0*)?", name) for name in spelt):

@@ -73,7 +73,7 @@ def _columns(table: H5Object | None, count: int, subject: str) -> dict[str, np.n
 def _times(
     file: H5Object, columns: dict[str, np.ndarray], attributes: dict, subject: str, options: Options
 ) -> np.ndarray:
-    """By --fps, else by the video's own clock, else by the frame rate that Tierpsy was told."""
+    """Each frame's time in seconds: by --fps, else by the video's clock, else by the rate that Tierpsy was told."""
     frames = columns["frame"]
     fps = options.fps
     if fps is None and as_text(attributes.get("time_units", "")) != "frames":
@@ -89,5 +89,5 @@ def _times(
 
 
 def _rate(value: float | None) -> float | None:
-    """Tierpsy writes 1 or less where it knows no frame rate."""
+    """A stored frame rate, or None for 1 or less, which Tierpsy writes where it knows none."""
     return float(value) if value is not None and 1 < value < np.inf else None

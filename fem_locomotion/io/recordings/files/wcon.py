@@ -13,7 +13,7 @@ OWN_BLOCK = "@fem-locomotion"
 
 
 def read_wcon(documents: list[tuple[str, dict[str, Any]]], options: Options) -> RecordedMotion:
-    """`documents` holds the subject and JSON of each chunk. Lengths take the first one's unit of x."""
+    """Reads one animal from the subject and JSON of each chunk. Lengths take the first chunk's unit of x."""
     entries = [
         (f"{subject}, record {number}", _units(document, subject), fields)
         for subject, document in documents
