@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from fem_locomotion.inference.animal.certainty import slide
+from fem_locomotion.inference.animal.theory import slide
 
 TIMES = 2 + 0.1 * np.arange(12)
 

@@ -11,10 +11,11 @@ from track_samples import swimmer
 
 from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.driver.problem import Setting
-from fem_locomotion.inference.animal.certainty import jitter, slide
+from fem_locomotion.inference.animal.certainty import jitter
 from fem_locomotion.inference.animal.misfits import PathDataset
 from fem_locomotion.inference.animal.ratio import best_ratio
 from fem_locomotion.inference.animal.shapes import Shapes, centroids, spatial
+from fem_locomotion.inference.animal.theory import slide
 from fem_locomotion.io.recordings.files.wcon import write_wcon
 from fem_locomotion.io.recordings.track import read_track
 
