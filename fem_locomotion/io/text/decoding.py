@@ -36,9 +36,9 @@ _LOOKS_LIKE_PATH = re.compile(r'"(?:[A-Za-z]:\\.*|.*\.[A-Za-z]\w{1,4})"')
 _LIST_WITH_DECIMAL_COMMAS = re.compile(r"\[\s*-?\d+,\d+(?:, +-?\d+,\d+)+\s*\]")
 
 
-def read_text(path: Path, what: str) -> str:
+def read_text(path: Path, what: str, limit: int = MAX_DATA_BYTES) -> str:
     """The file's text, with plain newlines. `what` names the kind of file in messages."""
-    return decode(read_bytes(path, what), f"The {what} {path}")
+    return decode(read_bytes(path, what, limit), f"The {what} {path}")
 
 
 def read_bytes(path: Path, what: str, limit: int = MAX_DATA_BYTES) -> bytes:
