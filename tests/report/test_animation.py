@@ -91,7 +91,7 @@ def test_the_renderers_own_error_is_told(monkeypatch, fault, cause, blames_openg
 
 
 def test_a_large_skin_is_thinned_and_keeps_its_shape_and_colours():
-    scene = build_scene(stretching(box_mesh((10, 2, 1), (100, 20, 10))), 9, 1e9, most_triangles=2000)
+    scene = build_scene(stretching(box_mesh((10, 2, 1), (100, 20, 10))), 9, 1e9, max_triangles=2000)
     assert 500 < len(scene.polygons) <= 2000 and areas(scene, 0).sum() == pytest.approx(64, rel=0.15)
     x = scene.points[0][scene.polygons, 0].mean(axis=1)
     assert np.array_equal(scene.colourings[0].values[1][abs(x - 5) > 0.5], np.sign(5 - x[abs(x - 5) > 0.5]))
