@@ -23,7 +23,7 @@ from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.experiments import Experiment, judged, misfit_warnings
 from fem_locomotion.inference.calibration.search import best_start, search
 from fem_locomotion.inference.fitting.corrections import Fit
-from fem_locomotion.inference.fitting.keys import Key
+from fem_locomotion.inference.fitting.keys import FittedKey
 from fem_locomotion.inference.fitting.ranges import Ranges
 from fem_locomotion.io.recordings.recording import Options
 from fem_locomotion.runs import store
@@ -56,7 +56,7 @@ def calibrate(
     # All are laid out now, so that bad input is refused before anything is written.
     comparisons = {each.name: each.comparisons(not names or each.entry.role == "check") for each in experiments}
     starts = {name: each for name, each in comparisons.items() if not each[0].predicts}
-    keys = [Key.of(Variant(whole.case, whole.body, whole.control), name) for name in names]
+    keys = [FittedKey.of(Variant(whole.case, whole.body, whole.control), name) for name in names]
     if names and (numbers := sum(np.isfinite(each[0].measured).sum() for each in starts.values())) < len(names) + 6:
         raise InputError(f"The recordings have only {numbers} numbers. Fit fewer keys, or record more frames.")
     for each in experiments:

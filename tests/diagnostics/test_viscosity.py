@@ -87,4 +87,6 @@ def test_it_does_not_hold_back_a_free_body_that_is_wider_than_it_is_long():
 
 @pytest.mark.parametrize("step", [1, 0.5])
 def test_a_steady_load_on_a_clamped_body_is_no_cause_for_inertia(step):
-    assert not keys_warned(simulate(IN_SI | {"material.density": 1e3, "substrate.gravity": [0, 0, -1], "time.step": step}))
+    assert not keys_warned(
+        simulate(IN_SI | {"material.density": 1e3, "substrate.gravity": [0, 0, -1], "time.step": step})
+    )

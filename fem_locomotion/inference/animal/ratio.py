@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_locomotion.inference.animal.certainty import FLAT, ratio_warnings, uncertainties
 from fem_locomotion.inference.animal.misfits import PathDataset
-from fem_locomotion.inference.fitting.keys import Key
+from fem_locomotion.inference.fitting.keys import FittedKey
 from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.motions import probed
 from fem_locomotion.inference.fitting.ranges import Ranges, Scan
@@ -36,7 +36,7 @@ def best_ratio(path: PathDataset, key: str, unit: float) -> Ratio:
     errors = [path.of_probed(motion) for [motion] in rows]
     scan = Scan.through(unit * RATIOS, errors)
     low, high = np.log(unit * RATIOS[[0, -1]] / scan.best)
-    least_squares = LeastSquares([Key(key, "log", scan.best, low=low, high=high)], [path])
+    least_squares = LeastSquares([FittedKey(key, "log", scan.best, low=low, high=high)], [path])
     unknowns, _ = least_squares.solve(np.zeros(1), PRECISION)
     ratio = least_squares.values(unknowns)[key] / unit
     found = on_root(setting.comm, lambda: uncertainties(path.shapes, path.times, ratio))

@@ -10,7 +10,7 @@ from fem_locomotion.body.scales import Scales
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.observed import spread
 from fem_locomotion.inference.fitting.corrections import Fit, corrected
-from fem_locomotion.inference.fitting.keys import Key
+from fem_locomotion.inference.fitting.keys import FittedKey
 from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.ranges import UNEXPLAINED
 from fem_locomotion.support.errors import SolveError
@@ -23,11 +23,11 @@ OTHER_UNIT = 30  # times the model's motion
 FIRST_SWINGS = 1.5  # periods: too few for a wrong frequency to fall out of step
 
 
-def search(keys: list[Key], comparisons: list[Comparison]) -> Fit:
+def search(keys: list[FittedKey], comparisons: list[Comparison]) -> Fit:
     return corrected(LeastSquares(keys, comparisons), _draft_fit(keys, comparisons))
 
 
-def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
+def best_start(keys: list[FittedKey], comparisons: list[Comparison]) -> Comparison:
     """Of one recording's comparisons from a release and from the plain start, the one that the keys fit better.
 
     A body that is only slow to get going looks released to a model that has not been fitted yet.
@@ -50,7 +50,7 @@ def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
     return plain
 
 
-def _least_misfit(keys: list[Key], comparison: Comparison) -> float:
+def _least_misfit(keys: list[FittedKey], comparison: Comparison) -> float:
     """The misfit after a draft fit, over the recording's spread, which does not depend on any place of rest."""
     least_squares = LeastSquares(keys, [comparison])
     try:
@@ -60,7 +60,7 @@ def _least_misfit(keys: list[Key], comparison: Comparison) -> float:
     return least_squares.misfit(unknowns) * comparison.motion / spread(comparison.measured)
 
 
-def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
+def _draft_fit(keys: list[FittedKey], comparisons: list[Comparison]) -> np.ndarray:
     """Fits on the case's own numerics. A ringing body has a local minimum for every swing, so its first come first."""
     ends = [FIRST_SWINGS / _strongest_frequency(each) for each in comparisons]
     rings = all(
@@ -133,7 +133,7 @@ def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) 
     return best
 
 
-def _wave_moves(key: Key, comparison: Comparison) -> list[float]:
+def _wave_moves(key: FittedKey, comparison: Comparison) -> list[float]:
     """The moves of a wave's key that reach the likely local minima of the misfit, of which such keys have many."""
     if key.name == "frequency":
         peak = _strongest_frequency(comparison)

@@ -26,7 +26,7 @@ SIGNED = ("c01", "c20", "c30")
 
 
 @dataclass(frozen=True)
-class Key:
+class FittedKey:
     """A fitted key of the case, and the map from its search variable to its value."""
 
     key: str
@@ -45,7 +45,7 @@ class Key:
         return float(self.scale * (np.exp(x) if self.kind == "log" else np.sinh(x) if self.kind == "asinh" else x))
 
     @classmethod
-    def of(cls, variant: Variant, key: str) -> "Key":
+    def of(cls, variant: Variant, key: str) -> "FittedKey":
         value, found = value_of(variant, key), parameter(variant.case, key)
         if found.shapes_body:
             raise InputError(f"{key} changes the shape, which is not fitted. Measure it, or vary it in [design].")

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.optimize import least_squares
 
-from fem_locomotion.inference.fitting.keys import Key
+from fem_locomotion.inference.fitting.keys import FittedKey
 from fem_locomotion.inference.fitting.motions import KeyValues, Motions, probed
 from fem_locomotion.inference.fitting.noise import Noise
 from fem_locomotion.support import stopping
@@ -53,7 +53,7 @@ class Correction:
 
 @dataclass(frozen=True)
 class LeastSquares:
-    keys: list[Key]
+    keys: list[FittedKey]
     datasets: Sequence[Dataset]
     corrections: list[Correction] = field(default_factory=list)
     weight: float = 0.0  # of the priors: the noise, over the motion. 0 until that is known
