@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fem_locomotion.body import frame, marking
-from fem_locomotion.body.body import Body, Geometric, Part
+from fem_locomotion.body.body import Body, Geometric, MaterialPart
 from fem_locomotion.body.clamp import clamped
 from fem_locomotion.body.locate import GRAZING, locate
 from fem_locomotion.body.plausibility import scale_warnings
@@ -31,7 +31,7 @@ LOCKING_RATIO = {1: 0.4, 2: 0.49}
 
 
 def build_body(case: Case, progress: Progress | None = None, resumed: Path | None = None) -> Body:
-    """`resumed` is the folder of a run that goes on, and so keeps its mesh."""
+    """Build and check the body. `resumed` is the folder of a run that goes on, and so keeps its mesh."""
     spec, notes, warnings = case.body, list[str](), list[str]()
     if spec.mesh is None:
         mesh, orientation, meshed = box_mesh(spec.size, spec.cells), {}, False
@@ -61,8 +61,8 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
     if walls := marking.cavities(mesh):
         mesh = replace(mesh, walls=np.vstack(walls))
     parts, nothing = _parts(mesh, case), mesh.skin[:0]
-    rubbery = any(part.solid.poisson_ratio > LOCKING_RATIO[2] + 1e-9 for part in parts)
-    locking_free = (rubbery or bool(case.accuracy)) if spec.locking_free is None else spec.locking_free
+    nearly_incompressible = any(part.solid.poisson_ratio > LOCKING_RATIO[2] + 1e-9 for part in parts)
+    locking_free = (nearly_incompressible or bool(case.accuracy)) if spec.locking_free is None else spec.locking_free
     axes = frame.unit_vectors(mesh, case.substrate.axis, "substrate.axis", np.arange(len(mesh.cells)))
     warnings = [*idle_keys(case, meshed), *scale_warnings(case, mesh), *warnings]
     if not case.accuracy:
@@ -132,7 +132,7 @@ def check_bounds(body: Body) -> None:
         )
 
 
-def _parts(mesh: Mesh, case: Case) -> list[Part]:
+def _parts(mesh: Mesh, case: Case) -> list[MaterialPart]:
     material = case.material
     solids: dict[str, Solid] = {"material": material}
     owner = np.zeros(len(mesh.cells), dtype=int)
@@ -145,11 +145,11 @@ def _parts(mesh: Mesh, case: Case) -> list[Part]:
             fibres = np.tile([1.0, 0, 0], (len(owner), 1))
             if solid.fibres is not None:
                 fibres[cells] = frame.unit_vectors(mesh, solid.fibres.direction, f"{key}.fibres.direction", cells)
-            parts.append(Part(key, solid, solid.density or material.density or 0.0, cells, fibres))
+            parts.append(MaterialPart(key, solid, solid.density or material.density or 0.0, cells, fibres))
     return parts
 
 
-def _locking_warnings(mesh: Mesh, degree: int, parts: list[Part]) -> Iterator[Caution]:
+def _locking_warnings(mesh: Mesh, degree: int, parts: list[MaterialPart]) -> Iterator[Caution]:
     if mesh.cell_type == "tetrahedron" and degree == 1:
         text = "Linear tetrahedra lock: the body will bend far too little. Use body.degree = 2."
         yield Caution("locking", "body.degree", text)

@@ -13,7 +13,7 @@ from scipy.optimize import least_squares
 
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sections.recording import Recording
+from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.observed import Observed, first_places, observe, spacing
@@ -40,14 +40,14 @@ class Experiment:
     """One recording, with the problem that models it and the orientations that it may have."""
 
     name: str
-    entry: Recording
+    entry: RecordingKeys
     observed: Observed
     orientations: list[Orientation]
     problem: Problem
 
     @classmethod
     def of(
-        cls, name: str, entry: Recording, case: Case, setting: Setting, options: Options, mirrors: list[bool] | None
+        cls, name: str, entry: RecordingKeys, case: Case, setting: Setting, options: Options, mirrors: list[bool] | None
     ) -> "Experiment":
         """Reads a recording. `mirrors` are the choices of mirroring to try; with None, only what the file suggests."""
         problem = problem_for(name, entry, case, setting)
@@ -87,7 +87,7 @@ class Experiment:
         return replace(self, problem=problem_for(self.name, self.entry, case, self.problem.setting))
 
 
-def problem_for(name: str, entry: Recording, case: Case, setting: Setting) -> Problem:
+def problem_for(name: str, entry: RecordingKeys, case: Case, setting: Setting) -> Problem:
     case = case.model_copy(update={"recordings": {}})
     if not entry.set:
         return prepare("calibrate", case, setting)

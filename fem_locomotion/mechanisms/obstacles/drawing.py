@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_locomotion.case.schema import Case
 from fem_locomotion.mechanisms.obstacles.heights import HeightMap, read_heights
-from fem_locomotion.mechanisms.obstacles.paths import Route
+from fem_locomotion.mechanisms.obstacles.paths import PipeRoute
 from fem_locomotion.mechanisms.obstacles.schema import Obstacle
 
 AROUND = 24  # sides of a cylinder
@@ -14,7 +14,7 @@ MAP_POINTS = 60  # along a side
 
 
 def solids(case: Case, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Points, and rows of three of them. What has no end is cut off a little beyond the points `seen`.
+    """The obstacles' points, and triangles of them. An endless one is cut off a little beyond the points `seen`.
 
     A pipe surrounds the body, so draw them translucent.
     """
@@ -43,7 +43,7 @@ def _corners(bounds: np.ndarray) -> np.ndarray:
     return np.stack(np.meshgrid(*bounds.T, indexing="ij"), axis=-1)
 
 
-def _tube(route: Route) -> np.ndarray:
+def _tube(route: PipeRoute) -> np.ndarray:
     middles, angles = route.midline(2 * np.pi / AROUND), np.linspace(0, 2 * np.pi, AROUND + 1)
     runs = np.diff(middles, axis=0)
     weighted = runs / (runs**2).sum(axis=1, keepdims=True)  # a bend's chord is short, and so counts most
@@ -56,14 +56,14 @@ def _tube(route: Route) -> np.ndarray:
 
 
 def _sheets(spec: Obstacle, bounds: np.ndarray, in_si: bool) -> list[np.ndarray]:
-    """Grids of points."""
+    """The surface of an obstacle within the bounds, as grids of points."""
     if spec.box is not None:
         # A wall may run far out of the picture.
         room = np.ptp(bounds, axis=0).max() / 2
         corners = _corners(np.clip(spec.box, bounds[0] - room, bounds[1] + room))
         return [corners.take(side, axis) for axis in range(3) for side in range(2)]
     if spec.path and spec.radius:
-        return [_tube(Route.along(spec.path, spec.radius, spec.bend_radius))]
+        return [_tube(PipeRoute.along(spec.path, spec.radius, spec.bend_radius))]
     if spec.file is not None:
         x = np.stack(np.meshgrid(*np.linspace(bounds[0, :2], bounds[1, :2], MAP_POINTS).T, indexing="ij"), axis=-1)
         return [np.dstack([x, HeightMap.through(*read_heights(Path(spec.file), in_si)).surface(x)[0]])]

@@ -18,15 +18,15 @@ FAR, BRICK_RADIUS = 3.5, 2.6
 POWERS = np.repeat([0, 1, 2], [1, 3, 6])
 
 
-class Shape(Protocol):
+class SignedDistance(Protocol):
     def distance(self, x: np.ndarray) -> np.ndarray:
-        """Of each row, exactly, and negative inside the solid."""
+        """The exact distance of each row of x, point × 3, which is negative inside the solid."""
 
 
 class Spline:
-    """It has two continuous derivatives, and depends on the shape and the spacing alone."""
+    """A cubic spline of a signed distance. It is C², and depends on the shape and the spacing alone."""
 
-    def __init__(self, shape: Shape, spacing: float) -> None:
+    def __init__(self, shape: SignedDistance, spacing: float) -> None:
         source = Path(__file__).with_name("spline.c").read_text()
         self._code, self._shape, self._spacing = library(source, lambda: source), shape, spacing
         self._counts, self._known = np.zeros(4, dtype=np.int64), 0
@@ -72,7 +72,7 @@ class Spline:
         return self._out[: len(x)]
 
     def values(self, x: np.ndarray) -> np.ndarray:
-        """Far from the solid, they are a few spacings too low."""
+        """The spline at each point. Far from the solid, it is a few spacings too low."""
         return self._evaluate(x.reshape(-1, 3), 0)[:, 0].reshape(x.shape[:-1]).copy()
 
     def expansions(self, x: np.ndarray) -> np.ndarray:
@@ -81,10 +81,10 @@ class Spline:
 
 
 @dataclass(frozen=True)
-class Field(Solids):
-    """One solid, whose `numbers` are empty."""
+class DistanceField(Solids):
+    """One solid of any shape, as a spline of its signed distance. Its `numbers` are empty."""
 
-    shape: Shape
+    shape: SignedDistance
     spacing: float
     wall: float  # its least thickness
     bulge: float  # the least radius with which it is convex
@@ -98,7 +98,7 @@ class Field(Solids):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "spline"}
 
-    def take(self, which: np.ndarray) -> "Field":
+    def take(self, which: np.ndarray) -> "DistanceField":
         return self
 
     def gap(self, x: np.ndarray) -> np.ndarray:
@@ -111,7 +111,7 @@ class Field(Solids):
         return self.spline.values(x) - radius
 
     def crossed(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        """A segment is halved until its ends are too far from the core for it to reach that."""
+        """Whether each segment ab meets the core. It is halved until its ends are too far from the core for that."""
         crossed = np.zeros(a.shape[:-1], dtype=bool)
         if self.wall == np.inf:
             return crossed

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem_locomotion.mechanisms.tendons.schema import Tendon
+from fem_locomotion.mechanisms.tendons.schema import TendonKeys
 from fem_locomotion.model.closures import Closure, Given, slopes, vectors
 from fem_locomotion.model.forces import Start
 
@@ -15,7 +15,7 @@ CLOSING = 0.5  # of a span's length at rest
 WAVES = 3  # along it, whose stiffness preconditions. Each costs two solves for a tangent
 
 
-class Numbers(NamedTuple):
+class CableParameters(NamedTuple):
     strength: np.ndarray
     stiffness: np.ndarray
     friction: np.ndarray
@@ -24,7 +24,7 @@ class Numbers(NamedTuple):
     smoothing: np.ndarray
 
 
-def numbers(spec: Tendon, give: float, stiffness: float, length: float) -> np.ndarray:
+def numbers(spec: TendonKeys, give: float, stiffness: float, length: float) -> np.ndarray:
     tension = spec.tension or spec.load.strength / (give + length / stiffness)
     return np.array([spec.load.strength, stiffness, spec.friction or 0, give, tension * give, spec.smoothing])
 
@@ -36,19 +36,19 @@ class Sheathed(Closure):
     wound: bool  # whether its motor sets a length
 
     def lengths(self, given: Given, start: Start) -> tuple[np.ndarray, np.ndarray]:
-        """Its path's gain in length, and its own length, with each part weighed by its share of the tension."""
+        """The path's gain in length, and the cable's length, each part weighed by its share of the tension."""
         return given.integrals[..., 0] - given.integrals_at_rest[..., 0], given.integrals_at_rest[..., 0]
 
     def load(self, given: Given, start: Start) -> np.ndarray:
         return self._tension(given, start, 0)
 
     def improved(self, given: Given, start: Start) -> np.ndarray:
-        """Its tension if the body gave way like a spring, from the guess."""
-        return self._tension(given, start, Numbers(*given.numbers.T).give)
+        """The tension if the body gave way like a spring, from the guess."""
+        return self._tension(given, start, CableParameters(*given.numbers.T).give)
 
     def _tension(self, given: Given, start: Start, give: np.ndarray | float) -> np.ndarray:
         """T = k e, for a stretch e > 0, with the corner rounded by a parabola up to e = ε."""
-        own = Numbers(*given.numbers.T)
+        own = CableParameters(*given.numbers.T)
         commanded = own.strength * given.activation[..., 0]
         if not self.wound:
             return commanded
@@ -80,7 +80,7 @@ class Threaded(Sheathed):
         self._last: tuple[object, np.ndarray] = None, np.zeros(0)
 
     def _spans(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Their directions and lengths."""
+        """The directions and the lengths of the spans between eyelets."""
         spans = np.diff(vectors(points), axis=-2)
         lengths = np.sqrt(np.sum(spans**2, axis=-1))
         return spans / lengths[..., None], lengths
@@ -90,7 +90,7 @@ class Threaded(Sheathed):
 
     def _sliding(self, given: Given) -> tuple[np.ndarray, np.ndarray]:
         """The cable that has passed each inner eyelet, in strokes, and its grip there."""
-        own = Numbers(*given.numbers.T[..., None])
+        own = CableParameters(*given.numbers.T[..., None])
         shortening = self._spans(given.points_at_rest)[1] - self._spans(given.points)[1]
         slides = np.cumsum(shortening[..., :0:-1], axis=-1)[..., ::-1] / own.stroke
         before, grips = np.split(given.part, 2, axis=-1)
@@ -99,7 +99,7 @@ class Threaded(Sheathed):
         return slides, grips + (grips - step / size) * np.expm1(-size)
 
     def _shares(self, given: Given) -> np.ndarray:
-        """Of the motor's tension, in each span. Each iterate asks for them several times."""
+        """The share of the motor's tension in each span. It is cached, since each iterate asks several times."""
         if given.points is not self._last[0]:
             self._last = given.points, self._left(given)
         return self._last[1]
@@ -108,7 +108,7 @@ class Threaded(Sheathed):
         directions, lengths = self._spans(given.points)
         if not self.part_size:
             return np.ones_like(lengths)
-        own = Numbers(*given.numbers.T[..., None])
+        own = CableParameters(*given.numbers.T[..., None])
         least = own.smoothing / (4 * self.eyelets)  # rounds the angle's corner where the cable is straight
         bends, sums = (np.sum((directions[..., 1:, :] + sign * directions[..., :-1, :]) ** 2, -1) for sign in (-1, 1))
         turns = 2 * np.arctan(np.sqrt((bends + least**2) / (sums + least**2))) - least
@@ -124,7 +124,7 @@ class Threaded(Sheathed):
         return -np.diff(along, axis=-2, prepend=0, append=0).reshape(given.points.shape)
 
     def stiffness(self, given: Given, start: Start, whole: bool) -> tuple[np.ndarray, np.ndarray]:
-        """A body hardly gives way to short waves in the cable, so they count only in gaps that are closing."""
+        """The pulls' stiffness in low rank. Short waves hardly move a body, so they count only in closing gaps."""
         (directions, lengths), at_rest = self._spans(given.points), self._spans(given.points_at_rest)[1]
         closing = lengths < CLOSING * at_rest
         if whole or len(lengths) <= WAVES + closing.sum() or not np.isfinite(directions).all():
@@ -147,4 +147,4 @@ class Threaded(Sheathed):
             return 0 * load
         steps = self._sliding(given)[0] - given.part[..., : self.eyelets - 2]
         drags = -np.diff(self._shares(given), axis=-1)
-        return load * np.sum(drags * steps, axis=-1) * Numbers(*given.numbers.T).stroke / start.dt
+        return load * np.sum(drags * steps, axis=-1) * CableParameters(*given.numbers.T).stroke / start.dt
