@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from fem_locomotion.body.measures import MEASURES, Measure, Travel, is_clamped, jump_of, leading
 from fem_locomotion.case.pose import starting_axes
-from fem_locomotion.report.centroid_path import CentroidPath, first_guess
 from fem_locomotion.report.recordings import checks_first
 from fem_locomotion.report.rounding import key_value, measure, percent, rounded
+from fem_locomotion.report.travel import TravelSummary, first_guess
 from fem_locomotion.runs.run import Run
 
 RELEASED_SCALE = 1 / 20  # of the length: an error with no `error_of` is a share of the travel, or of this if it is more
@@ -28,7 +28,7 @@ class Figure(NamedTuple):
 def answer(run: Run) -> list[Figure]:
     if len(run.time) < 2:
         return []
-    path, (lead, error) = CentroidPath(run, run.history), _lead(run)
+    path, (lead, error) = TravelSummary(run, run.history), _lead(run)
     figures = [] if lead is None or isinstance(lead, Travel) else [_figure(run, lead, error)]
     if not is_clamped(run.case):
         if figures:  # so it stays in place, or nearly
@@ -141,14 +141,14 @@ def _fitted(run: Run, key: str) -> Figure:
     return Figure(key, value, "not determined by the recording" if left_open else f"95% range: {low} to {high}")
 
 
-def _speed(path: CentroidPath, error: float) -> Figure:
+def _speed(path: TravelSummary, error: float) -> Figure:
     run = path.run
     relative = f"{_lengths(run, path.speed)} per {'second' if run.case.units else 'unit time'}"
     value = measure(run.case, path.speed, "m/s", error / path.duration)
     return Figure("Speed", value, f"{relative}, {_span(path.start)}")
 
 
-def _travel(path: CentroidPath, error: float) -> Figure:
+def _travel(path: TravelSummary, error: float) -> Figure:
     run, start = path.run, path.start
     ahead, moved = run.midlines[start, 0] - run.midlines[start, -1], path.centroids[-1] - path.centroids[start]
     along = ahead @ moved / (np.linalg.norm(ahead) * path.distance or np.inf)
@@ -160,7 +160,7 @@ def _travel(path: CentroidPath, error: float) -> Figure:
     return Figure("Travel per cycle", value, f"{lengths}; {measure(run.case, path.distance_from(0), 'm')} {whole}")
 
 
-def _transport(path: CentroidPath, error: float) -> list[Figure]:
+def _transport(path: TravelSummary, error: float) -> list[Figure]:
     if (cost := path.cost_of_transport) is None:
         return []
     run, detail = path.run, "energy dissipated per distance"
@@ -170,14 +170,14 @@ def _transport(path: CentroidPath, error: float) -> list[Figure]:
     return [Figure("Cost of transport", value, f"{detail}; ± from the distance alone" if error else detail)]
 
 
-def _gain(best: CentroidPath, guess: CentroidPath) -> Figure:
+def _gain(best: TravelSummary, guess: TravelSummary) -> Figure:
     value, detail = _improvement(best, guess)
     if best.run.summary.get("coarse_guess"):
         detail += ", which was solved at coarser numerics"
     return Figure("Gain over the first guess", value, detail)
 
 
-def _improvement(best: CentroidPath, guess: CentroidPath) -> tuple[str, str]:
+def _improvement(best: TravelSummary, guess: TravelSummary) -> tuple[str, str]:
     """The optimum's gain over the first guess in what the objective asks for, as a value and its explanation."""
     case, goal = best.run.case, best.run.case.objective
     length = partial(measure, case, unit="m")

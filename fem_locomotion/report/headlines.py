@@ -7,8 +7,8 @@ import numpy as np
 
 from fem_locomotion.io.text.quantities import SOLVED_NOISE, denoised, with_unit
 from fem_locomotion.report.answer import answer
-from fem_locomotion.report.centroid_path import CentroidPath, first_guess
 from fem_locomotion.report.rounding import key_value, measure, percent, rounded, rounded_vector
+from fem_locomotion.report.travel import TravelSummary, first_guess
 from fem_locomotion.runs.run import Run
 
 # Each key of the summary that is shown, in order, with its label and its SI unit.
@@ -107,7 +107,7 @@ def readout(run: Run) -> dict[str, str]:
 def guess_table(run: Run) -> Rows:
     if (guess := first_guess(run)) is None:
         return []
-    best = CentroidPath(run, run.history)
+    best = TravelSummary(run, run.history)
     rows = [["In the last cycle" if best.start else "", "First guess", "Optimised"]]
     for label, name, unit in (
         ("Speed", "speed", "m/s"),

@@ -13,7 +13,6 @@ from fem_locomotion.case.plugins import plugins_of
 from fem_locomotion.report.actuator_plots import actuator_panels
 from fem_locomotion.report.answer import bend_angles, bends
 from fem_locomotion.report.calibration_plots import calibration_panels
-from fem_locomotion.report.centroid_path import CentroidPath, first_guess
 from fem_locomotion.report.design_plot import design_panels
 from fem_locomotion.report.headlines import Rows, design_table, guess_table
 from fem_locomotion.report.plots import (
@@ -30,6 +29,7 @@ from fem_locomotion.report.recordings import match_table
 from fem_locomotion.report.rounding import percent
 from fem_locomotion.report.scene import goals, surroundings
 from fem_locomotion.report.sheet import Panel
+from fem_locomotion.report.travel import TravelSummary, first_guess
 from fem_locomotion.runs.run import Run
 
 MAX_BARS = 8
@@ -114,7 +114,7 @@ def _length(run: Run, label: str) -> str:
 
 
 def _progress(axes: Axes, run: Run) -> None:
-    what, progress = CentroidPath(run, run.history).progress()
+    what, progress = TravelSummary(run, run.history).progress()
     axes.plot(run.time, progress, label="optimised")
     axes.set(title=f"Travel {what}", xlabel="time", ylabel=_length(run, "distance"))
     if guess := first_guess(run):

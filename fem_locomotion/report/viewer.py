@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from fem_locomotion.io.text.quantities import denoised
-from fem_locomotion.report.centroid_path import first_guess
 from fem_locomotion.report.parts import DrawnPart
 from fem_locomotion.report.rounding import measure, rounded
 from fem_locomotion.report.scene import CLEAR, OPACITIES, VIEW, Scene, build_scene
+from fem_locomotion.report.travel import first_guess
 from fem_locomotion.runs.run import Run
 from fem_locomotion.runs.skin import triangles
 

@@ -13,7 +13,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.inference.calibration.registration import best_rotation
 from fem_locomotion.io.recordings.orientation import order_parts
 from fem_locomotion.io.recordings.reading import read_recording
-from fem_locomotion.io.recordings.recording import CENTROID, Options, RecordedMotion, listing
+from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, listing
 from fem_locomotion.io.recordings.track import as_track
 from fem_locomotion.io.recordings.units import length_ratio
 from fem_locomotion.io.text.table import plain_name
@@ -28,7 +28,7 @@ _MAX_MATCHES = 500  # partial ones that are followed
 
 @dataclass(frozen=True)
 class Observed:
-    recording: RecordedMotion  # of the points that move with the body
+    recording: Recording  # of the points that move with the body
     places: dict[str, Place]  # of those, in order; none for the centroid, or for points along the midline
     clamp: tuple[np.ndarray, np.ndarray]  # the places of the markers on the clamp, in the model and as recorded
     scaled: bool  # whether the unit of length is unknown, and so fitted
@@ -65,7 +65,7 @@ def observe(path: Path, options: Options, case: Case, body: Body) -> Observed:
     return _split_off_clamp(recording, places, body, scaled, assumed)
 
 
-def first_places(recording: RecordedMotion) -> np.ndarray:
+def first_places(recording: Recording) -> np.ndarray:
     """Where each point was first seen."""
     return recording.positions[recording.seen.argmax(axis=0), np.arange(recording.seen.shape[1])]
 
@@ -79,7 +79,7 @@ def spacing(places: np.ndarray, recorded: np.ndarray) -> float | None:
     return max(norm(places[:, None, axes] - places[:, axes], axis=2).sum() for axes in views) / theirs or None
 
 
-def _match(recording: RecordedMotion, markers: dict[str, Place]) -> None:
+def _match(recording: Recording, markers: dict[str, Place]) -> None:
     """Keeps the points that the case places, under its names. They go by name, or else by how far apart they lie."""
     own = {plain_name(name): k for k, name in enumerate(recording.labels)}
     pairs = {name: own[plain_name(name)] for name in markers if plain_name(name) in own}
@@ -117,7 +117,7 @@ def _by_distances(places: np.ndarray, recorded: np.ndarray) -> list[int]:
     return order if best < ALIKE**2 * size and second > 4 * best + 1e-4 * size else []
 
 
-def _convert(recording: RecordedMotion, case: Case, places: np.ndarray) -> tuple[bool, bool]:
+def _convert(recording: Recording, case: Case, places: np.ndarray) -> tuple[bool, bool]:
     """Converts the recording to the case's unit. Says whether the scale must be fitted, and if metres were assumed."""
     unit, notes = recording.unit, recording.notes
     if not unit and case.length_unit and (ratio := spacing(places, first_places(recording))):
@@ -139,7 +139,7 @@ def _convert(recording: RecordedMotion, case: Case, places: np.ndarray) -> tuple
 
 
 def _split_off_clamp(
-    recording: RecordedMotion, places: dict[str, Place], body: Body, scaled: bool, assumed: bool
+    recording: Recording, places: dict[str, Place], body: Body, scaled: bool, assumed: bool
 ) -> Observed:
     fixed = np.zeros(len(recording.names), dtype=bool)
     for k, (name, place) in enumerate(places.items()):
@@ -157,7 +157,7 @@ def _split_off_clamp(
     return Observed(recording, places, clamp, scaled, assumed)
 
 
-def _hold_still(recording: RecordedMotion, fixed: np.ndarray) -> None:
+def _hold_still(recording: Recording, fixed: np.ndarray) -> None:
     """Takes the motion relative to the clamp's markers, where the clamp or the camera moves."""
     positions, whole = recording.positions, recording.seen[:, fixed].all(axis=1)
     if not whole.any() or spread(clamp := positions[whole][:, fixed]) <= SHAKING * spread(positions[:, ~fixed]):

@@ -12,7 +12,7 @@ from fem_locomotion.dynamics.forward import sweep_forward
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.inference.calibration.observed import Observed, first_places, spacing, spread
 from fem_locomotion.inference.calibration.probes import PointProbes
-from fem_locomotion.io.recordings.recording import RecordedMotion
+from fem_locomotion.io.recordings.recording import Recording
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.support.errors import SolveError
@@ -68,7 +68,7 @@ def possible_starts(observed: Observed, problem: Problem, given: float | None) -
     return [StartTime(float(start), max(frame, rise), doubtful=wait < 2 * rise), plain]
 
 
-def _onset(recording: RecordedMotion, far: float) -> tuple[float, float] | None:
+def _onset(recording: Recording, far: float) -> tuple[float, float] | None:
     """The time at which a recording has clearly moved, and how far that is. None unless it lay still before."""
     times, positions = recording.times, np.ma.masked_invalid(recording.positions)
     if len(times) < 4 * MIN_STILL:
@@ -110,7 +110,7 @@ def _model_onset(observed: Observed, problem: Problem, distance: float, longest:
     return step * (np.argmax(roots > 0.03) - 1), step * float(np.interp(1, roots, np.arange(len(roots))))
 
 
-def resting_places(recording: RecordedMotion, start: float) -> np.ndarray | None:
+def resting_places(recording: Recording, start: float) -> np.ndarray | None:
     """Each point's place of rest, if the frames before the start show the body still, and NaN for an unseen one."""
     before = recording.positions[recording.times < start][-MAX_STILL:]
     if np.isfinite(before).any(axis=(1, 2)).sum() < MIN_STILL or spread(before) > 0.1 * spread(recording.positions):

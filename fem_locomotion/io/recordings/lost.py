@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from fem_locomotion.io.recordings.midlines import spans
 from fem_locomotion.io.recordings.orientation import links
-from fem_locomotion.io.recordings.recording import RecordedMotion, counted, listing
+from fem_locomotion.io.recordings.recording import Recording, counted, listing
 
 FILLERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999)  # in every coordinate
 JUMP = 5  # times a typical step
@@ -17,7 +17,7 @@ NOISE_SHARE = 0.005  # of the body's size: a miss that is the tracker's noise
 MIN_SAMPLES = 8  # samples, to know what a typical step is
 
 
-def drop_lost(recording: RecordedMotion, may_flip: bool) -> None:
+def drop_lost(recording: Recording, may_flip: bool) -> None:
     """Sets lost points to NaN. With `may_flip`, a frame that runs the other way is no outlier: it is turned later."""
     positions, times = recording.positions, recording.times
     frames = np.r_[0, np.cumsum(np.maximum(1, np.diff(times) / np.median(np.diff(times))))] if len(times) > 1 else times
@@ -46,7 +46,7 @@ def drop_lost(recording: RecordedMotion, may_flip: bool) -> None:
             recording.notes.append(f"Dropped {counted(lost.sum(), 'sample')} {cause}: {_named(recording, lost)}.")
 
 
-def _named(recording: RecordedMotion, lost: np.ndarray) -> str:
+def _named(recording: Recording, lost: np.ndarray) -> str:
     found = []
     for point in np.flatnonzero(lost.any(axis=0)):
         name = recording.labels[point] or "the centroid"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.linalg import norm
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion, counted, listing
+from fem_locomotion.io.recordings.recording import Options, Recording, counted, listing
 from fem_locomotion.support.errors import InputError
 
 _CLEAR = 0.4  # one way round must fit the frame before this much better than the other
@@ -18,7 +18,7 @@ _DETOUR = 1.05  # an order that is this much longer than the shortest line throu
 _SAMPLE, _MAX_PARTS = 500, 300  # frames and parts that are compared
 
 
-def head_first(midlines: np.ndarray, interval: float, recording: RecordedMotion, options: Options) -> np.ndarray:
+def head_first(midlines: np.ndarray, interval: float, recording: Recording, options: Options) -> np.ndarray:
     """Turns every midline head first. Continuity tells which frames agree, and most head flags tell which way is right.
 
     Continuity says nothing across a gap or in a deep turn, so each stretch between those follows its own flags.
@@ -80,7 +80,7 @@ def _majority(votes: np.ndarray, stretches: np.ndarray) -> np.ndarray:
     return verdicts[np.maximum(np.searchsorted(voting, stretches, side="right") - 1, 0)]
 
 
-def order_parts(recording: RecordedMotion) -> None:
+def order_parts(recording: Recording) -> None:
     """Put the parts in the order of the body, head first as far as their names or numbers tell."""
     order = _along_the_body(recording)
     names = [recording.names[k] for k in order]
@@ -93,7 +93,7 @@ def order_parts(recording: RecordedMotion) -> None:
         recording.heads[:] = 1
 
 
-def _along_the_body(recording: RecordedMotion) -> list[int]:
+def _along_the_body(recording: Recording) -> list[int]:
     """The parts' order along the body. It is the file's, unless they plainly lie in another, as when sorted by name."""
     points, names, notes, seen = recording.positions, recording.names, recording.notes, recording.seen
     # A part that is hardly ever seen has no known place, and keeps its slot.

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem_locomotion.io.recordings.files.formats import parse
 from fem_locomotion.io.recordings.lost import drop_lost
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion, counted, listing
+from fem_locomotion.io.recordings.recording import Options, Recording, counted, listing
 from fem_locomotion.io.recordings.units import pixel_size
 from fem_locomotion.io.text.table import plain_name
 from fem_locomotion.support.errors import InputError
@@ -15,7 +15,7 @@ from fem_locomotion.support.errors import InputError
 LARGEST = 1e30  # a number beyond this counts as missing, which also keeps every square finite
 
 
-def read_recording(path: Path, options: Options, markers: Collection[str] | None = None) -> RecordedMotion:
+def read_recording(path: Path, options: Options, markers: Collection[str] | None = None) -> Recording:
     """Reads any recording. `markers` are the names that a case places; None asks for a midline, never a centroid."""
     recording = parse(path, options, markers)
     if options.fps is not None and not recording.counts_frames:
@@ -37,7 +37,7 @@ def read_recording(path: Path, options: Options, markers: Collection[str] | None
     return recording
 
 
-def _drop_unlikely(recording: RecordedMotion, options: Options) -> None:
+def _drop_unlikely(recording: Recording, options: Options) -> None:
     if recording.likelihoods is None:
         if options.min_likelihood is not None:
             recording.warn("The recording gives no likelihoods, so --min-likelihood is not used.")
@@ -57,7 +57,7 @@ def _drop_unlikely(recording: RecordedMotion, options: Options) -> None:
     )
 
 
-def _chosen(recording: RecordedMotion, parts: tuple[str, ...]) -> list[int]:
+def _chosen(recording: Recording, parts: tuple[str, ...]) -> list[int]:
     labels = recording.labels
     position = {plain_name(name): k for k, name in enumerate(labels)} | {name: k for k, name in enumerate(labels)}
     order = [position.get(name, position.get(plain_name(name), -1)) for name in parts]
@@ -71,7 +71,7 @@ def _chosen(recording: RecordedMotion, parts: tuple[str, ...]) -> list[int]:
     return order
 
 
-def _put_in_order(recording: RecordedMotion) -> None:
+def _put_in_order(recording: Recording) -> None:
     """Sorts the frames and leaves one for each time. A point that lacks a coordinate counts as not seen."""
     recording.positions[~(np.abs(recording.positions) < LARGEST).all(axis=2)] = np.nan
     rows = np.flatnonzero((np.abs(recording.times) < LARGEST) & recording.seen.any(axis=1))

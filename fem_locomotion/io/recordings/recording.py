@@ -50,7 +50,7 @@ class Options:
 
 
 @dataclass
-class RecordedMotion:
+class Recording:
     """The positions of tracked points in time, with what their file says of them."""
 
     subject: str  # opens each message

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem_locomotion.io.recordings.midlines import segment_lengths, spans
-from fem_locomotion.io.recordings.recording import RecordedMotion, counted, listing
+from fem_locomotion.io.recordings.recording import Recording, counted, listing
 from fem_locomotion.support.errors import InputError
 
 _MIN_POINTS = 3  # fewer cannot bend
@@ -12,7 +12,7 @@ _JUMP = 0.2  # a change of length from one frame to the next, beyond which the t
 _MAX_HOLE = 0.25  # the share of the body over which missing points are filled in
 
 
-def screen(recording: RecordedMotion) -> None:
+def screen(recording: Recording) -> None:
     """Drops lost points and broken frames. At least two frames must remain, each with both ends and no large hole."""
     if (most := recording.positions.shape[1]) < _MIN_POINTS:
         raise InputError(
@@ -29,18 +29,18 @@ def screen(recording: RecordedMotion) -> None:
         )
 
 
-def _segments(recording: RecordedMotion) -> np.ndarray:
+def _segments(recording: Recording) -> np.ndarray:
     """The distance from each point back to the last one that was seen, in each frame."""
     last = np.maximum.accumulate(recording.seen * np.arange(recording.seen.shape[1]), axis=1)
     return np.nan_to_num(segment_lengths(np.take_along_axis(recording.positions, last[..., None], axis=1)))
 
 
-def _is_ragged(recording: RecordedMotion) -> bool:
+def _is_ragged(recording: Recording) -> bool:
     """Whether the number of points is the tracker's choice in each frame."""
     return not recording.labelled and int(np.bincount(spans(recording.seen)).max()) < len(recording.times) / 2
 
 
-def _leave_out_lost_points(recording: RecordedMotion) -> None:
+def _leave_out_lost_points(recording: Recording) -> None:
     """Drops the points that most frames lack, since each of those frames would otherwise be a gap."""
     seen, lengths = recording.seen, _segments(recording).sum(axis=1)
     lost, full = seen.mean(axis=0) < 0.5, seen[:, -1]
@@ -67,7 +67,7 @@ def _leave_out_lost_points(recording: RecordedMotion) -> None:
     recording.keep_points(kept)
 
 
-def _leave_out_broken_frames(recording: RecordedMotion) -> None:
+def _leave_out_broken_frames(recording: Recording) -> None:
     times, seen, segments, notes = recording.times, recording.seen, _segments(recording), recording.notes
     lengths, counts = segments.sum(axis=1), spans(seen)
     links = (segments > 1e-9 * lengths[:, None]).sum(axis=1)

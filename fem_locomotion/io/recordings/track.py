@@ -10,7 +10,7 @@ from fem_locomotion.io.recordings.gaps import bridge, frame_interval, longest_pa
 from fem_locomotion.io.recordings.midlines import same_points, segment_lengths
 from fem_locomotion.io.recordings.orientation import head_first, order_parts
 from fem_locomotion.io.recordings.reading import read_recording
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion, basis_with_up, listing
+from fem_locomotion.io.recordings.recording import Options, Recording, basis_with_up, listing
 from fem_locomotion.io.recordings.screening import screen
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
@@ -48,7 +48,7 @@ def read_track(path: Path, **choices: Any) -> Track:
     return as_track(recording, options)
 
 
-def as_track(recording: RecordedMotion, options: Options) -> Track:
+def as_track(recording: Recording, options: Options) -> Track:
     notes, unit = recording.notes, recording.unit.removeprefix("px")
     if recording.positions.shape[2] == 3:
         extents = np.ma.masked_invalid(recording.positions).std(axis=(0, 1)).filled(0) * [1, 1, 0.3]
@@ -72,7 +72,7 @@ def as_track(recording: RecordedMotion, options: Options) -> Track:
     return Track(times, midlines, unit, length, width, bridged, notes, recording.warnings, recording.simulated)
 
 
-def _check_corners(midlines: np.ndarray, recording: RecordedMotion) -> None:
+def _check_corners(midlines: np.ndarray, recording: Recording) -> None:
     links = np.diff(midlines @ [1, 1j], axis=1)
     corners = 1 + np.flatnonzero(np.abs(np.angle(np.mean(links[:, 1:] * links[:, :-1].conj(), axis=0))) > _CORNER)
     if len(corners) and midlines.shape[1] <= 30:  # among many points, noise alone makes corners

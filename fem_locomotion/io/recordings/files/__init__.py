@@ -1,1 +1,1 @@
-"""One reader for each tracker's files. Each gives a `RecordedMotion`: what the file says, before any repair."""
+"""One reader for each tracker's files. Each gives a `Recording`: what the file says, before any repair."""

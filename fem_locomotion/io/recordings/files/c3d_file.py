@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fem_locomotion.io.recordings.files.tables import short_names
-from fem_locomotion.io.recordings.recording import RecordedMotion
+from fem_locomotion.io.recordings.recording import Recording
 from fem_locomotion.io.recordings.units import length_symbol
 from fem_locomotion.io.text.decoding import read_bytes
 from fem_locomotion.support.errors import InputError
@@ -22,7 +22,7 @@ def is_c3d(path: Path) -> bool:
     return path.suffix.lower() == ".c3d" or (start[1:2] == b"P" and start[0] < 9 and b"\0" in start)
 
 
-def read_c3d(path: Path, subject: str) -> RecordedMotion:
+def read_c3d(path: Path, subject: str) -> Recording:
     """Reads the markers of a C3D file. Time counts from its first frame."""
     try:
         import c3d
@@ -45,7 +45,7 @@ def read_c3d(path: Path, subject: str) -> RecordedMotion:
     kept = [k for k in range(count) if not (labels[k] and labels[k] in derived)]
     positions = np.where(points[..., 3:4] < 0, np.nan, points[..., :3])[:, kept]
     names = short_names([labels[k] or str(k) for k in kept])
-    recording = RecordedMotion(subject, np.arange(len(points)) / rate, positions, names, length_symbol(unit, subject))
+    recording = Recording(subject, np.arange(len(points)) / rate, positions, names, length_symbol(unit, subject))
     if len(points) < expected:
         recording.warn(f"{subject} is cut short: it holds {len(points)} of its {expected} frames. Copy it again.")
     return recording

@@ -10,7 +10,7 @@ import numpy as np
 from fem_locomotion.io.recordings.files.hdf5 import H5Object, as_text, load
 from fem_locomotion.io.recordings.files.headers import choose_individual
 from fem_locomotion.io.recordings.files.tables import MIN_LIKELIHOOD, from_poses
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion
+from fem_locomotion.io.recordings.recording import Options, Recording
 from fem_locomotion.support.errors import InputError
 
 
@@ -33,7 +33,7 @@ class _PlainUnpickler(pickle.Unpickler):
         raise pickle.UnpicklingError(f"{module}.{name} among the names of the columns")
 
 
-def read_hdf5(group: H5Object, subject: str, options: Options) -> RecordedMotion:
+def read_hdf5(group: H5Object, subject: str, options: Options) -> Recording:
     """Reads one animal's poses, stored as a table (DeepLabCut's choice) or in pandas' fixed format."""
 
     def levels(name: str) -> list[np.ndarray]:

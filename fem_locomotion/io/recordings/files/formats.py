@@ -10,7 +10,7 @@ from fem_locomotion.io.recordings.files.headers import one_header
 from fem_locomotion.io.recordings.files.sources import linked_documents, open_sources, refuse_unrelated
 from fem_locomotion.io.recordings.files.tables import read_table
 from fem_locomotion.io.recordings.files.wcon import read_wcon
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion
+from fem_locomotion.io.recordings.recording import Options, Recording
 from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.limits import check_file
 
@@ -23,7 +23,7 @@ _OTHER_FORMATS = {
 }
 
 
-def parse(path: Path, options: Options, markers: Collection[str] | None) -> RecordedMotion:
+def parse(path: Path, options: Options, markers: Collection[str] | None) -> Recording:
     subject, notes = f"The recording {path}", list[str]()
     check_file(path, "recording", _MAX_HDF5_BYTES)
     if remedy := _OTHER_FORMATS.get(path.suffix.lower()):
@@ -43,7 +43,7 @@ def parse(path: Path, options: Options, markers: Collection[str] | None) -> Reco
     return read_table(one_header(text, subject, options, markers or ()), subject, options, markers)
 
 
-def _read_hdf5(file: H5Object, subject: str, options: Options) -> RecordedMotion:
+def _read_hdf5(file: H5Object, subject: str, options: Options) -> Recording:
     if "skeleton" in file or "coordinates/skeletons" in file:
         return tierpsy.read_hdf5(file, subject, options)
     if "node_names" in file:

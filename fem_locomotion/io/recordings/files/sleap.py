@@ -6,13 +6,13 @@ import numpy as np
 
 from fem_locomotion.io.recordings.files.hdf5 import H5Object, as_text, load
 from fem_locomotion.io.recordings.files.tables import MIN_SCORE, from_poses, uncorrected
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion, choose_animal
+from fem_locomotion.io.recordings.recording import Options, Recording, choose_animal
 from fem_locomotion.support.errors import InputError
 
 _PREDICTED = 1  # an instance's type; the others were placed by the user
 
 
-def read_analysis(file: H5Object, subject: str, options: Options) -> RecordedMotion:
+def read_analysis(file: H5Object, subject: str, options: Options) -> Recording:
     def arranged(name: str, stored: list[str], wanted: list[str]) -> np.ndarray:
         """Loads a dataset with its axes as `wanted`. SLEAP stores them for MATLAB; sleap-io names its own order."""
         if "dims" in file[name].attrs:
@@ -32,7 +32,7 @@ def read_analysis(file: H5Object, subject: str, options: Options) -> RecordedMot
     return from_poses(np.arange(len(scores)), np.dstack([points[track], scores]), parts, MIN_SCORE, subject, options)
 
 
-def read_project(file: H5Object, subject: str, options: Options) -> RecordedMotion:
+def read_project(file: H5Object, subject: str, options: Options) -> Recording:
     metadata = json.loads(file["metadata"].attrs["json"])
     instances, frames = load(file["instances"], subject), load(file["frames"], subject)
     if not len(instances):

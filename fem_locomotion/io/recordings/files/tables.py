@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.io.recordings.recording import CENTROID, Options, RecordedMotion, blank, choose_animal, head_flag
+from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, blank, choose_animal, head_flag
 from fem_locomotion.io.recordings.units import is_frames, length_ratio, recorded_unit, seconds
 from fem_locomotion.io.text.table import TextTable, parse_table, plain_name, title_and_unit
 from fem_locomotion.support.errors import InputError
@@ -40,10 +40,10 @@ class TableText:
 
 def from_poses(
     frames: np.ndarray, poses: np.ndarray, names: list[str], least: float, subject: str, options: Options
-) -> RecordedMotion:
+) -> Recording:
     """Makes a recording of `poses`, which is frames × parts × (x, y, likelihood), in pixels."""
     times, poses = frames * seconds("frames", subject, options.fps), poses.astype(float)
-    return RecordedMotion(subject, times, poses[..., :-1], names, "px", np.zeros(1), poses[..., -1], least, True)
+    return Recording(subject, times, poses[..., :-1], names, "px", np.zeros(1), poses[..., -1], least, True)
 
 
 def short_names(names: list[str]) -> list[str]:
@@ -65,7 +65,7 @@ def uncorrected(slots: np.ndarray, predicted: np.ndarray, subject: str) -> np.nd
     return kept
 
 
-def read_table(layout: TableText, subject: str, options: Options, markers: Collection[str] | None) -> RecordedMotion:
+def read_table(layout: TableText, subject: str, options: Options, markers: Collection[str] | None) -> Recording:
     example = "time,x,y or time,head_x,head_y,… or time,x0,y0,x1,y1,…"
     table, notes = parse_table(layout.text, subject, _is_header, example, (*_IDS, *_POINTS, "head")), list[str]()
     columns = _chosen(table, [*options.parts, *(markers or ())], markers is not None, notes)
@@ -99,7 +99,7 @@ def read_table(layout: TableText, subject: str, options: Options, markers: Colle
     flags = table.labels.get("head", [""] * len(times))
     heads = np.array([head_flag(flags[row], f"{subject}, line {table.lines[row]},") for row in rows])
     unit = recorded_unit(unit or ("px" if from_sleap or str(_clock(table.names)).startswith("slice") else ""), subject)
-    recording = RecordedMotion(subject, times[rows], values[..., :-1], names, unit, heads, counts_frames=counts_frames)
+    recording = Recording(subject, times[rows], values[..., :-1], names, unit, heads, counts_frames=counts_frames)
     recording.widths, recording.notes = widths[np.isfinite(widths)].tolist(), notes
     likely = any("likelihood" in axes for axes in columns.values())
     if from_sleap or likely or any("score" in axes for axes in columns.values()):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from fem_locomotion.io.recordings.files.hdf5 import H5Object, as_text, load
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion, choose_animal
+from fem_locomotion.io.recordings.recording import Options, Recording, choose_animal
 from fem_locomotion.io.recordings.units import length_symbol, seconds
 from fem_locomotion.support.errors import InputError
 
 _TABLES = ("features_timeseries", "trajectories_data", "timeseries_data")
 
 
-def read_hdf5(file: H5Object, subject: str, options: Options) -> RecordedMotion:
+def read_hdf5(file: H5Object, subject: str, options: Options) -> Recording:
     scaled = "coordinates/skeletons" in file
     if not scaled and "stage_movement" in file:
         raise InputError(
@@ -48,7 +48,7 @@ def read_hdf5(file: H5Object, subject: str, options: Options) -> RecordedMotion:
     widths = np.empty(0) if profiles is None else scale * np.fmax.reduce(of_worm(profiles), axis=1)
     times = _times(file, columns, attributes, subject, options)
     positions, known = scale * of_worm(skeletons), widths[np.isfinite(widths)].tolist()
-    return RecordedMotion(subject, times, positions, [], unit or "px", np.ones(1), counts_frames=True, widths=known)
+    return Recording(subject, times, positions, [], unit or "px", np.ones(1), counts_frames=True, widths=known)
 
 
 def _columns(table: H5Object | None, count: int, subject: str) -> dict[str, np.ndarray]:

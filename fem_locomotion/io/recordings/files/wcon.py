@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fem_locomotion.io.recordings.recording import Options, RecordedMotion, blank, choose_animal, head_flag
+from fem_locomotion.io.recordings.recording import Options, Recording, blank, choose_animal, head_flag
 from fem_locomotion.io.recordings.units import is_frames, length_ratio, length_symbol, seconds
 from fem_locomotion.support.errors import InputError
 
 OWN_BLOCK = "@fem-locomotion"
 
 
-def read_wcon(documents: list[tuple[str, dict[str, Any]]], options: Options) -> RecordedMotion:
+def read_wcon(documents: list[tuple[str, dict[str, Any]]], options: Options) -> Recording:
     """Reads one animal from the subject and JSON of each chunk. Lengths take the first chunk's unit of x."""
     entries = [
         (f"{subject}, record {number}", _units(document, subject), fields)
@@ -29,7 +29,7 @@ def read_wcon(documents: list[tuple[str, dict[str, Any]]], options: Options) -> 
     for frame, line in zip(positions, midlines, strict=True):
         frame[: len(line)] = line
     own = records[0].fields.get(OWN_BLOCK)
-    return RecordedMotion(
+    return Recording(
         subject,
         np.concatenate([record.times for record in records]),
         positions,

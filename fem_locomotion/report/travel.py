@@ -9,7 +9,7 @@ from fem_locomotion.runs.run import Run, Table
 
 
 @dataclass(frozen=True)
-class CentroidPath:
+class TravelSummary:
     """The centroid's path in a run's history or its first guess. A gait with a period is judged on its last cycle."""
 
     run: Run
@@ -76,5 +76,5 @@ class CentroidPath:
         return float(np.sqrt(np.mean(np.sum((there - [each.point for each in waypoints]) ** 2, axis=1))))
 
 
-def first_guess(run: Run) -> CentroidPath | None:
-    return CentroidPath(run, run.tables["guess"]) if "guess" in run.tables else None
+def first_guess(run: Run) -> TravelSummary | None:
+    return TravelSummary(run, run.tables["guess"]) if "guess" in run.tables else None
