@@ -1,7 +1,6 @@
 """Compares a case with recordings, after fitting any keys to those that are not held out."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,10 @@ from fem_locomotion.case.parameters import stated, with_values
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.case.uncertainty import with_ranges
-from fem_locomotion.driver.ending import conclude
-from fem_locomotion.driver.problem import Problem, Setting, prepare
-from fem_locomotion.driver.runner import march
-from fem_locomotion.driver.scheduling import side_by_side
+from fem_locomotion.driver.options import CALIBRATE
+from fem_locomotion.driver.problem import Problem, Setting, prepare, side_by_side
+from fem_locomotion.driver.reporting import conclude
+from fem_locomotion.driver.runner import run_forward
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.experiments import Experiment, judged, misfit_warnings
 from fem_locomotion.inference.calibration.search import best_start, search
@@ -26,7 +25,6 @@ from fem_locomotion.inference.fitting.corrections import Fit
 from fem_locomotion.inference.fitting.keys import FittedKey
 from fem_locomotion.inference.fitting.ranges import Ranges
 from fem_locomotion.io.recordings.recording import Options
-from fem_locomotion.runs import store
 from fem_locomotion.runs.checkpoints import digest
 from fem_locomotion.runs.identity import file_digest
 from fem_locomotion.runs.run import Run
@@ -48,7 +46,7 @@ def calibrate(
     entries = _entries(case, data, names, options, notes)
     if data is None:  # so that the calibrated case keeps --start and --end
         case = case.model_copy(update={"recordings": entries})
-    whole = prepare("calibrate", case, setting)
+    whole = prepare(CALIBRATE, case, setting)
     # Every run of the fit takes one step, whatever its values.
     timed = on_resolving_step(whole).case
     case = case.model_copy(update={"time": timed.time, "output": timed.output})
@@ -76,18 +74,18 @@ def calibrate(
             try:
                 values = {key: each["value"] for key, each in found["fitted"].items()}
                 calibrated = with_ranges(with_values(case, values), found["fitted"], found["undetermined"])
-                final = prepare("calibrate", load_case(calibrated), setting)
+                final = prepare(CALIBRATE, load_case(calibrated), setting)
             except InputError as error:
                 raise SolveError(f"The fitted values give no valid case. {error}") from None
-        run = _simulated(final, accurately=True)
+        final.save_case()
+        run = simulate_accurately(final) if final.case.accuracy else run_forward(final)
         if run.summary["status"] == "ok":
             own = dict(zip(fitting, fit.least_squares.split(fit.unknowns)[1], strict=True)) if fit else {}
             _add_outcomes(run, experiments, {name: (fitting[name], each) for name, each in own.items()})
         for kind, early in (("notes", whole.body.notes), ("warnings", whole.body.warnings)):
             found[kind] = list(dict.fromkeys([*early, *run.summary[kind], *found[kind]]))
         run.summary |= found | {"solve_seconds": comm.bcast(solve_clock() - started)}
-        if (folder := setting.folder) is not None:
-            on_root(comm, lambda: store.save_run(folder, run))
+        whole.save_run(run)
         return conclude(whole, run)
 
 
@@ -135,14 +133,6 @@ def _named[T: str](name: str, experiments: list[Experiment], texts: list[T]) -> 
         Caution(text.kind, text.key, f"{name}: {text}") if isinstance(text, Caution) else f"{name}: {text}"
         for text in texts
     ]
-
-
-def _simulated(problem: Problem, accurately: bool = False) -> Run:
-    if (folder := problem.setting.folder) is not None:
-        on_root(problem.setting.comm, lambda: store.save_case(folder, problem.case, problem.control))
-    return (
-        simulate_accurately(problem) if accurately and problem.case.accuracy else problem.solve(partial(march, problem))
-    )
 
 
 def _findings(fit: Fit, case: Case, fitting: dict[str, Comparison], experiments: list[Experiment]) -> dict[str, Any]:
@@ -225,6 +215,7 @@ def _runs(main: Run, experiments: list[Experiment], comparisons: list[Comparison
 
 
 def _prediction(problem: Problem) -> Run:
-    run = _simulated(problem)
+    problem.save_case()
+    run = run_forward(problem)
     run.frames = ()  # they are in its folder, if it has one
     return run

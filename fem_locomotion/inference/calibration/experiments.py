@@ -14,6 +14,7 @@ from scipy.optimize import least_squares
 from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.recording import RecordingKeys
+from fem_locomotion.driver.options import CALIBRATE
 from fem_locomotion.driver.problem import Problem, Setting, prepare
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.observed import Observed, first_places, observe, spacing
@@ -90,9 +91,9 @@ class Experiment:
 def problem_for(name: str, entry: RecordingKeys, case: Case, setting: Setting) -> Problem:
     case = case.model_copy(update={"recordings": {}})
     if not entry.set:
-        return prepare("calibrate", case, setting)
+        return prepare(CALIBRATE, case, setting)
     try:
-        return prepare("calibrate", on_root(setting.comm, lambda: load_case(case, dict(dotted(entry.set)))), setting)
+        return prepare(CALIBRATE, on_root(setting.comm, lambda: load_case(case, dict(dotted(entry.set)))), setting)
     except InputError as error:
         raise InputError(f"recordings.{name}.set: {error}") from None
 

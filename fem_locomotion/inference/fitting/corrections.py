@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 
 from fem_locomotion.adaptivity.accurate import given_keys
+from fem_locomotion.adaptivity.levels import Levels
 from fem_locomotion.adaptivity.sequence import RefinementSequence
-from fem_locomotion.adaptivity.sources import sources
 from fem_locomotion.adaptivity.trials import Trials
-from fem_locomotion.driver.problem import Problem
-from fem_locomotion.driver.scheduling import side_by_side
+from fem_locomotion.driver.problem import Problem, side_by_side
 from fem_locomotion.inference.fitting.least_squares import KEY_SPREAD, Correction, Dataset, LeastSquares
 from fem_locomotion.inference.fitting.motions import KeyValues, Probes
 from fem_locomotion.inference.fitting.noise import weight_of
@@ -99,9 +98,9 @@ def _changes(
     def measure(observer: Observer, states: np.ndarray) -> np.ndarray:
         return (probes.read(observer, states) - rest).ravel()
 
-    case, trials = problem.case, Trials(problem, measure=measure)
+    case, trials = problem.case, Trials(Levels(problem), measure)
     left_alone, done, found, obstacles = given_keys(case), set[str](), dict[str, tuple[np.ndarray, bool]](), []
-    while source := next((s for s in sources(case, trials.body(case), trials.jumps) if s.name not in done), None):
+    while source := next((s for s in trials.levels.sources(case) if s.name not in done), None):
         done.add(source.name)
         if source.key in fitted:
             continue
@@ -109,7 +108,7 @@ def _changes(
         if len(readings := sequence.readings) == 1:
             obstacles.append(str(sequence.doubt))
             continue
-        # The cells' own refinement sequences, at degree 2, measure what that leaves.
+        # The cells' own sequences, at degree 2, measure what that leaves.
         case, ratio = (sequence.cases[-1], 0.0) if source.key == "body.degree" else (case, source.ratio)
         # A change that is slight in the motion can be large in the keys, and then its shape must be measured too.
         expected = bool(case.accuracy) and source.key not in left_alone
