@@ -11,7 +11,7 @@ from mpi4py import MPI
 from fem_locomotion.case.design import frees_commands
 from fem_locomotion.case.load import load_case, parse_overrides
 from fem_locomotion.case.schema import Case
-from fem_locomotion.cli.options import RunOptions
+from fem_locomotion.cli.options import RunFlags
 from fem_locomotion.cli.terminal import Terminal
 from fem_locomotion.driver.options import ProblemOptions
 from fem_locomotion.driver.problem import Problem, Setting, prepare
@@ -38,7 +38,7 @@ class Session:
         return prepare(options, self.case(source), self.setting)
 
     def first_guess_warnings(self, source: str, case: Case) -> Iterator[Caution]:
-        """An optimised run's case repeats its search, and so holds the gait that this began with."""
+        """Warns that an optimised run's case.toml holds the first guess of its search, and not the best gait."""
         path = Path(source)
         if path.name != "case.toml" or not (best := path.with_name("control.csv")).is_file():
             return
@@ -55,7 +55,9 @@ class Session:
 
 
 @contextmanager
-def open_session(command: str, out: Path, options: RunOptions) -> Iterator[Session]:
+def open_session(command: str, out: Path, options: RunFlags) -> Iterator[Session]:
+    if not options.no_report:  # a stop leaves under a second for the plots, which loading this would use up
+        import matplotlib.axes  # noqa: F401
     stopping.catch_signals()
     destination = Destination(out, options.overwrite, options.resume, not options.no_report)
     # A copy, so that COMM_WORLD stays free for the ranks to agree on how they ended.

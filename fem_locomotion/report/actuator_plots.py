@@ -9,7 +9,7 @@ from fem_locomotion.report.plots import COLOURS, GUESS, growth_map, legend, show
 from fem_locomotion.report.sheet import Panel
 from fem_locomotion.runs.run import Run
 
-MOST_PANELS = 18  # beyond which all actuators share one map
+MAX_PANELS = 18  # beyond which all actuators share one map
 FAINT = 0.05  # of the colours' range: such a map would be blank
 
 
@@ -29,13 +29,13 @@ def actuator_panels(run: Run) -> list[Panel]:
                 for label, values in own.items()
                 if np.abs(values).max() > FAINT * limit
             ]
-    if len(found) <= MOST_PANELS:
+    if len(found) <= MAX_PANELS:
         return found
     return [Panel(partial(growth_map, title=label.capitalize(), values=values)) for label, values in series.items()]
 
 
 def _series(run: Run) -> dict[str, np.ndarray]:
-    """Each as step × control."""
+    """The first guess, the commands and the activation that the run has, by label, each as step × control."""
     guess = [column[1:] for name, column in run.tables.get("guess", {}).items() if name.startswith("u")]
     series = {"first guess": np.stack(guess, axis=1)} if guess else {}
     if "activation" in run.tables:

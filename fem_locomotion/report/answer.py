@@ -5,16 +5,18 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fem_locomotion.body.measures import MEASURES, Measure, Travel, is_clamped, jump_of, leading
-from fem_locomotion.report.bend import bend_angles, bends
-from fem_locomotion.report.journey import Journey, first_guess
+from fem_locomotion.case.pose import starting_axes
 from fem_locomotion.report.recordings import checks_first
 from fem_locomotion.report.rounding import key_value, measure, percent, rounded
+from fem_locomotion.report.travel import TravelSummary, first_guess
 from fem_locomotion.runs.run import Run
 
 RELEASED_SCALE = 1 / 20  # of the length: an error with no `error_of` is a share of the travel, or of this if it is more
 NEGLIGIBLE = 0.01  # of the optimum's progress: a ratio to less than this says nothing
+MIN_BEND = 1.0  # degrees: a body that bends less is taken to stay straight
 
 
 class Figure(NamedTuple):
@@ -26,21 +28,22 @@ class Figure(NamedTuple):
 def answer(run: Run) -> list[Figure]:
     if len(run.time) < 2:
         return []
-    journey, (lead, error) = Journey(run, run.history), _lead(run)
+    path, (lead, error) = TravelSummary(run, run.history), _lead(run)
     figures = [] if lead is None or isinstance(lead, Travel) else [_figure(run, lead, error)]
     if not is_clamped(run.case):
         if figures:  # so it stays in place, or nearly
-            figures.append(_travel(journey, 0))
+            figures.append(_travel(path, 0))
         else:
-            figures = [_speed(journey, error), _travel(journey, error), *_transport(journey, error)]
+            figures = [_speed(path, error), _travel(path, error), *_transport(path, error)]
             if jump := jump_of(run.case, run.outline, run.summary["length"]):
                 figures.append(_figure(run, jump, 0))
     elif not figures:
         figures = [Figure("The tail moves", measure(run.case, 0, "m"), "the body stays as it is")]
     if lead and lead.name in ("bend", "swing") and bends(run):
-        figures.append(_bend_angle(run))
+        detail = "from head to tail, at its most; its error is not estimated"
+        figures.append(Figure("Bend angle", f"{rounded(_greatest_bend(run))}°", detail))
     guess = first_guess(run)
-    return _findings(run) + figures + _spread(run) + ([_gain(journey, guess)] if guess else [])
+    return _findings(run) + figures + _spread(run) + ([_gain(path, guess)] if guess else [])
 
 
 def _lead(run: Run) -> tuple[Measure | None, float]:
@@ -54,7 +57,7 @@ def _lead(run: Run) -> tuple[Measure | None, float]:
 
 
 def _figure(run: Run, lead: Measure, error: float) -> Figure:
-    value, span = lead.value(run.outline), "in the last cycle" if lead.start(run.outline) else "over the whole run"
+    value, span = lead.value(run.outline), _span(lead.start(run.outline))
     meaning = {
         "swing": f"between its furthest places {span}",
         "bend": "from the start to the end",
@@ -65,7 +68,7 @@ def _figure(run: Run, lead: Measure, error: float) -> Figure:
 
 
 def _spread(run: Run) -> list[Figure]:
-    """Over the ranges of [uncertain]."""
+    """The figures that give the spread of the answer over the ranges of [uncertain]."""
     if not (spread := run.summary.get("spread")):
         return []
     length, headline, nominal = partial(measure, run.case, unit="m"), spread["headline"], spread.get("nominal", {})
@@ -81,11 +84,6 @@ def _spread(run: Run) -> list[Figure]:
     if "target_miss" in spread and (run.summary["command"] == "optimize" or run.case.controller):
         figures.append(against("Mean miss on fresh samples", spread["target_miss"], nominal.get("target_miss"), length))
     return figures
-
-
-def _bend_angle(run: Run) -> Figure:
-    greatest = np.abs(bend_angles(run.midlines, run.case.body.midline)).max()
-    return Figure("Bend angle", f"{rounded(greatest)}°", "from head to tail, at its most; its error is not estimated")
 
 
 def error_in_words(run: Run) -> str:
@@ -107,12 +105,12 @@ def _lengths(run: Run, distance: float) -> str:
     return f"{rounded(distance / run.summary['length'])} body lengths"
 
 
-def _span(journey: Journey) -> str:
-    return "in the last cycle" if journey.start else "over the whole run"
+def _span(start: int) -> str:
+    return "in the last cycle" if start else "over the whole run"
 
 
 def _findings(run: Run) -> list[Figure]:
-    """Of the commands whose question is not how the body goes."""
+    """The figures of a gradient check, a fit or a calibration, whose question is not how the body goes."""
     summary, found = run.summary, []
     if (order := summary.get("taylor_order")) is not None:
         found.append(Figure("Taylor order", f"{order:.2f}", "2 for an exact gradient"))
@@ -123,7 +121,7 @@ def _findings(run: Run) -> list[Figure]:
 
 
 def _errors(run: Run) -> list[Figure]:
-    """Against the worst of the recordings that were held out, and then the worst of those that were fitted."""
+    """The errors against the worst of the recordings that were held out, and the worst of those that were fitted."""
     entries, worst = run.summary.get("recordings", {}), dict[str, list[str]]()
     for name in checks_first(run):
         label = "Held-out error" if entries[name]["role"] == "check" else "Error of the fit"
@@ -143,44 +141,44 @@ def _fitted(run: Run, key: str) -> Figure:
     return Figure(key, value, "not determined by the recording" if left_open else f"95% range: {low} to {high}")
 
 
-def _speed(journey: Journey, error: float) -> Figure:
-    run = journey.run
-    relative = f"{_lengths(run, journey.speed)} per {'second' if run.case.units else 'unit time'}"
-    value = measure(run.case, journey.speed, "m/s", error / journey.duration)
-    return Figure("Speed", value, f"{relative}, {_span(journey)}")
+def _speed(path: TravelSummary, error: float) -> Figure:
+    run = path.run
+    relative = f"{_lengths(run, path.speed)} per {'second' if run.case.units else 'unit time'}"
+    value = measure(run.case, path.speed, "m/s", error / path.duration)
+    return Figure("Speed", value, f"{relative}, {_span(path.start)}")
 
 
-def _travel(journey: Journey, error: float) -> Figure:
-    run, start = journey.run, journey.start
-    ahead, moved = run.midlines[start, 0] - run.midlines[start, -1], journey.path[-1] - journey.path[start]
-    along = ahead @ moved / (np.linalg.norm(ahead) * journey.distance or np.inf)
+def _travel(path: TravelSummary, error: float) -> Figure:
+    run, start = path.run, path.start
+    ahead, moved = run.midlines[start, 0] - run.midlines[start, -1], path.centroids[-1] - path.centroids[start]
+    along = ahead @ moved / (np.linalg.norm(ahead) * path.distance or np.inf)
     way = ", head first" if along > 0.7 else ", tail first" if along < -0.7 else ""
-    value, lengths = measure(run.case, journey.distance, "m", error), _lengths(run, journey.distance) + way
-    whole = f"in {'' if run.case.units else 'a time of '}{measure(run.case, journey.time[-1], 's')}"
+    value, lengths = measure(run.case, path.distance, "m", error), _lengths(run, path.distance) + way
+    whole = f"in {'' if run.case.units else 'a time of '}{measure(run.case, path.time[-1], 's')}"
     if not start:
         return Figure("Travel", value, f"{lengths}, {whole}")
-    return Figure("Travel per cycle", value, f"{lengths}; {measure(run.case, journey.distance_from(0), 'm')} {whole}")
+    return Figure("Travel per cycle", value, f"{lengths}; {measure(run.case, path.distance_from(0), 'm')} {whole}")
 
 
-def _transport(journey: Journey, error: float) -> list[Figure]:
-    if (cost := journey.cost_of_transport) is None:
+def _transport(path: TravelSummary, error: float) -> list[Figure]:
+    if (cost := path.cost_of_transport) is None:
         return []
-    run, detail = journey.run, "energy dissipated per distance"
+    run, detail = path.run, "energy dissipated per distance"
     if per_weight := run.summary.get("cost_of_transport_per_weight"):
         detail += f"; {rounded(per_weight)} per unit weight"
-    value = measure(run.case, cost, "J/m", cost * error / journey.distance)
+    value = measure(run.case, cost, "J/m", cost * error / path.distance)
     return [Figure("Cost of transport", value, f"{detail}; ± from the distance alone" if error else detail)]
 
 
-def _gain(best: Journey, guess: Journey) -> Figure:
+def _gain(best: TravelSummary, guess: TravelSummary) -> Figure:
     value, detail = _improvement(best, guess)
     if best.run.summary.get("coarse_guess"):
         detail += ", which was solved at coarser numerics"
     return Figure("Gain over the first guess", value, detail)
 
 
-def _improvement(best: Journey, guess: Journey) -> tuple[str, str]:
-    """In what the objective asks for."""
+def _improvement(best: TravelSummary, guess: TravelSummary) -> tuple[str, str]:
+    """The optimum's gain over the first guess in what the objective asks for, as a value and its explanation."""
     case, goal = best.run.case, best.run.case.objective
     length = partial(measure, case, unit="m")
     if goal and goal.waypoints and goal.direction is None and goal.target is None:
@@ -201,3 +199,29 @@ def _improvement(best: Journey, guess: Journey) -> tuple[str, str]:
     if goal and goal.efficiency and min(best.energy, guess.energy) > 0:
         return f"{rounded((now / was) ** 2 * guess.energy / best.energy)}× as efficient", against
     return f"{rounded(now / was)}× as far", against
+
+
+def bend_angles(midlines: np.ndarray, pose: ArrayLike | None = None) -> np.ndarray:
+    """The turn of the tail against the head since the start, in degrees, unwrapped, in the plane of most bending.
+
+    Positive where the tail curls upwards, or towards the body's own +y if the bend is more sideways than vertical.
+    `pose` is the case's `body.midline`.
+    """
+    chords = np.diff(midlines, axis=1)
+    chords = np.einsum("sij,tsj->tsi", starting_axes(pose, (np.arange(count := chords.shape[1]) + 0.5) / count), chords)
+    changes = (chords - chords[0])[..., 1:]
+    changes = (changes - changes.mean(axis=1, keepdims=True)).reshape(-1, 2)
+    across = np.linalg.eigh(changes.T @ changes)[1][:, -1]
+    across *= np.sign(across[np.abs(across).argmax()])
+    headings = chords[..., 0] + 1j * chords[..., 1:] @ across
+    turns = np.diff(np.unwrap(np.angle(headings * headings[0].conj()), axis=1), axis=1)
+    # A chord points as the midline does at its middle, so half a chord's turn is left at each end.
+    return np.degrees(turns.sum(axis=1) + (turns[:, 0] + turns[:, -1]) / 2)
+
+
+def bends(run: Run) -> bool:
+    return run.midlines.shape[1] > 2 and _greatest_bend(run) >= MIN_BEND
+
+
+def _greatest_bend(run: Run) -> float:
+    return float(np.abs(bend_angles(run.midlines, run.case.body.midline)).max())

@@ -1,62 +1,54 @@
-"""A summary's main numbers, in words, for the terminal and the report."""
+"""A run's main numbers, and its tables of before and after, as text for the terminal and the report."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fem_locomotion.io.text.quantities import SOLVED_NOISE, denoised, with_unit
 from fem_locomotion.report.answer import answer
-from fem_locomotion.report.rounding import percent, rounded, rounded_vector
-from fem_locomotion.report.tables import design_table
+from fem_locomotion.report.rounding import key_value, measure, percent, rounded, rounded_vector
+from fem_locomotion.report.travel import TravelSummary, first_guess
 from fem_locomotion.runs.run import Run
 
-LABELS = {
-    "status": "Status",
-    "displacement": "Displacement",
-    "error_estimate": "Estimated error",
-    "error_parts": "Its parts",
-    "measured_displacement": "Measured displacement",
-    "drag_ratio": "Drag ratio",
-    "drag_ratio_range": "Ratios that fit about as well",
-    "shape_error": "Shape error (r.m.s. / length)",
-    "path_misfit": "Path misfit / travel",
-    "recording_misfit": "Misfit / recorded motion",
-    "cost": "Cost",
-    "target_miss": "Misses its goal by",
-    "arrival_time": "Arrival time",
-    "body_lengths_per_cycle": "Body lengths per cycle",
-    "cost_of_transport": "Cost of transport",
-    "efficiency": "Swimming efficiency",
-    "reynolds_number": "Reynolds number",
-    "strouhal_number": "Strouhal number",
-    "mean_power": "Mean power",
-    "dissipated_energy": "Dissipated energy",
-    "elastic_energy": "Final elastic energy",
-    "min_gap": "Lowest gap",
-    "self_contact_time": "Passes through itself at",
-    "gradient_norm": "Gradient norm",
-    "taylor_order": "Taylor order",
-    "method": "Method",
-    "forward_solves": "Forward solves",
-    "stop_reason": "Stopped",
-    "solve_seconds": "Solve seconds",
+# Each key of the summary that is shown, in order, with its label and its SI unit.
+HEADLINES = {
+    "status": ("Status", None),
+    "displacement": ("Displacement", "m"),
+    "error_estimate": ("Estimated error", None),
+    "error_parts": ("Its parts", None),
+    "measured_displacement": ("Measured displacement", "m"),
+    "drag_ratio": ("Drag ratio", None),
+    "drag_ratio_range": ("Ratios that fit about as well", None),
+    "shape_error": ("Shape error (r.m.s. / length)", None),
+    "path_misfit": ("Path misfit / travel", None),
+    "recording_misfit": ("Misfit / recorded motion", None),
+    "cost": ("Cost", None),
+    "target_miss": ("Misses its goal by", "m"),
+    "arrival_time": ("Arrival time", "s"),
+    "body_lengths_per_cycle": ("Body lengths per cycle", None),
+    "cost_of_transport": ("Cost of transport", "J/m"),
+    "efficiency": ("Swimming efficiency", None),
+    "reynolds_number": ("Reynolds number", None),
+    "strouhal_number": ("Strouhal number", None),
+    "mean_power": ("Mean power", "W"),
+    "dissipated_energy": ("Dissipated energy", "J"),
+    "elastic_energy": ("Final elastic energy", "J"),
+    "min_gap": ("Lowest gap", "m"),
+    "self_contact_time": ("Passes through itself at", "s"),
+    "gradient_norm": ("Gradient norm", None),
+    "taylor_order": ("Taylor order", None),
+    "method": ("Method", None),
+    "forward_solves": ("Forward solves", None),
+    "stop_reason": ("Stopped", None),
+    "solve_seconds": ("Solve seconds", None),
 }
+LABELS = {key: label for key, (label, _) in HEADLINES.items()}
+SI_UNITS = {key: unit for key, (_, unit) in HEADLINES.items()}
+ACTUATOR_UNITS = {"work": "J", "pressure": "Pa", "tension": "N"}  # for runs that do not state them
+NIL = 1e-3  # of the optimum's travel: less is shown as none
 
-SI_UNITS = {
-    "displacement": "m",
-    "measured_displacement": "m",
-    "target_miss": "m",
-    "arrival_time": "s",
-    "cost_of_transport": "J/m",
-    "dissipated_energy": "J",
-    "elastic_energy": "J",
-    "min_gap": "m",
-    "mean_power": "W",
-    "self_contact_time": "s",
-    "work": "J",
-    # Of actuators, in runs that do not state their unit.
-    "pressure": "Pa",
-    "tension": "N",
-}
+type Rows = list[list[str]]
 
 
 def in_words(value: Any, unit: str | None = None) -> str:
@@ -89,13 +81,11 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
         if summary.get("error_of") and summary.get("error_estimate") is not None:
             shown["error_estimate"] += f" of the {summary['error_of']}"
         shown["error_parts"] = ", ".join(f"{name} {percent(value)}" for name, value in parts.items() if value != 0)
-    units = SI_UNITS if summary.get("units") else {}
+    units = SI_UNITS | ACTUATOR_UNITS if summary.get("units") else {}
     lines = {label: _brief(shown[key], units.get(key)) for key, label in LABELS.items() if shown.get(key) is not None}
     for name, actuator in summary.get("actuators", {}).items():
-        work, peak = (
-            _brief(actuator["work"], units.get("work")),
-            _brief(actuator["peak_load"], actuator.get("unit") or units.get(actuator["quantity"])),
-        )
+        work = _brief(actuator["work"], units.get("work"))
+        peak = _brief(actuator["peak_load"], actuator.get("unit") or units.get(actuator["quantity"]))
         lines[f"Actuator {name}"] = f"work {work}, peak {actuator['quantity']} {peak}"
     return lines
 
@@ -109,6 +99,41 @@ def details(run: Run) -> dict[str, str]:
 
 
 def readout(run: Run) -> dict[str, str]:
-    """For the terminal: the answer, and then the rest."""
+    """The lines that the terminal shows of a run: the answer, any design, and then the other headlines."""
     designed = {f"Design {name}": f"{now} (from {was})" for name, was, now, _ in design_table(run)[1:]}
     return {figure.label: f"{figure.value} ({figure.detail})" for figure in answer(run)} | designed | details(run)
+
+
+def guess_table(run: Run) -> Rows:
+    if (guess := first_guess(run)) is None:
+        return []
+    best = TravelSummary(run, run.history)
+    rows = [["In the last cycle" if best.start else "", "First guess", "Optimised"]]
+    for label, name, unit in (
+        ("Speed", "speed", "m/s"),
+        ("Travel", "distance", "m"),
+        ("Dissipated energy", "energy", "J"),
+        ("Cost of transport", "cost_of_transport", "J/m"),
+    ):
+        was, now = getattr(guess, name), getattr(best, name)
+        if guess.distance < NIL * best.distance:
+            was = {"speed": 0.0, "distance": 0.0, "cost_of_transport": None}.get(name, was)
+        rows.append([label, *("–" if value is None else measure(run.case, value, unit) for value in (was, now))])
+    return rows
+
+
+def design_table(run: Run) -> Rows:
+    def shown(name: str, value: Any) -> str:
+        if value is None:
+            return "–"
+        key = run.case.design[name].key if name in run.case.design else None
+        return key_value(run.case, key, value) if key else ", ".join(map(rounded, np.atleast_1d(value).tolist()))
+
+    before, rows = run.summary.get("design_start") or {}, []
+    for name, now in (run.summary.get("design") or {}).items():
+        was = before.get(name)
+        change = f"{now / was - 1:+.0%}" if was and np.isscalar(was) else ""
+        entry = run.case.design.get(name)
+        label = f"{name} ({entry.key or entry.profile})" if entry and name != entry.profile else name
+        rows.append([label, shown(name, was), shown(name, now), change])
+    return [["", "Before", "After", "Change"], *rows] if rows else []

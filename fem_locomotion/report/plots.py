@@ -1,4 +1,4 @@
-"""The style and parts that plots share, and several runs side by side. Matplotlib draws them with no display."""
+"""The style and parts that plots share, and the plots of several runs. Matplotlib draws them with no display."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -34,12 +34,13 @@ STYLE: Any = {
     "text.parse_math": False,  # names from users stay text
 }
 styled = mpl.rc_context(STYLE)
+MAX_LABELS = 12
 
 
 def panels(
     rows: int, columns: int, width: float = 4.2, height: float = 3.1, legend: float = 0.0
 ) -> tuple[Figure, list[Axes]]:
-    """Fixed margins, since an automatic layout would draw everything twice."""
+    """A figure and its grid of axes. The margins are fixed, since an automatic layout would draw everything twice."""
     figure = Figure(figsize=(width * columns, height * rows))
     left, right, bottom, top = 0.8 / width, (0.3 + legend) / width, 0.5 / height, 0.35 / height
     grid = {"left": left / columns, "right": 1 - right / columns, "bottom": bottom / rows, "top": 1 - top / rows}
@@ -53,14 +54,14 @@ def save(figure: Figure, path: Path, dpi: int = 100) -> None:
 
 
 def legend(axes: Axes) -> None:
-    """In a row, in room made for it over the curves."""
+    """Adds a legend in one row, in room made for it over the curves."""
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.14 * (high - low))
     axes.legend(loc="upper left", ncols=3, borderaxespad=0.1, columnspacing=1, handlelength=1.5, handletextpad=0.5)
 
 
 def log_scale(axes: Axes, which: str = "y") -> None:
-    """With plain labels, since the style does not parse mathematics."""
+    """Makes these axes logarithmic, with plain labels, since the style does not parse mathematics."""
     for name in which:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
@@ -82,12 +83,10 @@ def show_units(axes: Axes, in_si: object, **units: str) -> None:
 
 
 def space_time(axes: Axes, times: np.ndarray, values: np.ndarray, title: str, limit: float = 0) -> None:
-    """One row of `values` to each step, from head to tail."""
+    """Draws a map over time and the body's length. `values` has a row for each step, from head to tail."""
     limit = limit or np.abs(values).max(initial=0) or 1
-    extent = (0, times[-1] or 1, 1, 0)
-    image = axes.imshow(
-        values.T, SIGNED, aspect="auto", extent=extent, vmin=-limit, vmax=limit, interpolation="nearest"
-    )
+    layout: Any = {"aspect": "auto", "extent": (0, times[-1] or 1, 1, 0), "interpolation": "nearest"}
+    image = axes.imshow(values.T, SIGNED, vmin=-limit, vmax=limit, **layout)
     axes.set(title=title, xlabel="time", ylabel="head (0) to tail (1)")
     axes.figure.colorbar(image, ax=axes, pad=0.02)
 
@@ -121,9 +120,9 @@ def bending(run: Run) -> tuple[str, np.ndarray]:
     return "vertical" if upright else "sideways", (bends[1:] - bends[0] + posed) * length
 
 
-def curvature_map(axes: Axes, run: Run, title: str = "Curvature") -> None:
+def curvature_map(axes: Axes, run: Run) -> None:
     way, values = bending(run)
-    space_time(axes, run.time, values.round(3), f"{title} from rest × length, {way}")
+    space_time(axes, run.time, values.round(3), f"Curvature from rest × length, {way}")
 
 
 def cost_history(axes: Axes, runs: dict[str, Run]) -> None:
@@ -160,4 +159,40 @@ def plot_comparison(runs: dict[str, Run], path: Path) -> None:
     if optimised:
         cost_history(grid[4], runs)
         grid[5].remove()
+    save(figure, path)
+
+
+def contour(axes: Axes, x: Sequence[float], y: Sequence[float], values: Sequence[float]) -> None:
+    """Draws filled contours of values at the points of a grid, given in any order. Missing values leave holes."""
+    (xs, columns), (ys, rows) = np.unique(x, return_inverse=True), np.unique(y, return_inverse=True)
+    grid = np.full((len(ys), len(xs)), np.nan)
+    grid[rows, columns] = values
+    axes.figure.colorbar(axes.contourf(xs, ys, grid, levels=10), ax=axes, pad=0.02)
+    axes.plot(x, y, "k.", markersize=2)
+
+
+@styled
+def plot_sweep(keys: list[str], table: list[dict[str, Any]], path: Path) -> None:
+    columns = {key: [row[key] for row in table] for key in keys}
+    numeric = [key for key in keys if all(type(value) in (int, float) and np.isfinite(value) for value in columns[key])]
+    dx, dy = (np.array([row[name] for row in table], dtype=float) for name in ("dx", "dy"))
+    figure, grid = panels(1, 2, width=5.6, height=4)
+    shown = {"Travel in x": dx, "Distance travelled": np.hypot(dx, dy)}
+    if len(figures := {row.get("figure") for row in table} - {None}) == 1 and figures != {"travel"}:
+        leading = np.array([row["figure_value"] for row in table], dtype=float)
+        shown = {str(*figures).capitalize(): leading, "Travel in x": dx}
+    for axes, (title, values) in zip(grid, shown.items(), strict=True):
+        axes.set(title=title, xlabel=keys[0])
+        if len(numeric) == len(keys) == 2 and min(len(set(columns[key])) for key in keys) > 1:
+            contour(axes, columns[keys[0]], columns[keys[1]], values.tolist())
+            axes.set_ylabel(keys[1])
+            continue
+        along = np.array(columns[keys[0]] if keys[0] in numeric else [str(value) for value in columns[keys[0]]])
+        lines = np.array([", ".join(f"{key} = {row[key]}" for key in keys[1:]) for row in table])
+        for label in dict.fromkeys(lines):
+            chosen = np.flatnonzero(lines == label)
+            chosen = chosen[np.argsort(along[chosen])] if keys[0] in numeric else chosen
+            axes.plot(along[chosen], values[chosen], "o-", label=label)
+        if 1 < len(set(lines)) <= MAX_LABELS:
+            axes.legend()
     save(figure, path)

@@ -11,12 +11,10 @@ from matplotlib.collections import PolyCollection
 from fem_locomotion.body.measures import STILL
 from fem_locomotion.case.plugins import plugins_of
 from fem_locomotion.report.actuator_plots import actuator_panels
-from fem_locomotion.report.bend import bend_plot, bends
+from fem_locomotion.report.answer import bend_angles, bends
 from fem_locomotion.report.calibration_plots import calibration_panels
 from fem_locomotion.report.design_plot import design_panels
-from fem_locomotion.report.flow_plot import flow_map
-from fem_locomotion.report.journey import Journey, first_guess
-from fem_locomotion.report.material_plots import tensile_panels
+from fem_locomotion.report.headlines import Rows, design_table, guess_table
 from fem_locomotion.report.plots import (
     COLOURS,
     GUESS,
@@ -31,11 +29,10 @@ from fem_locomotion.report.recordings import match_table
 from fem_locomotion.report.rounding import percent
 from fem_locomotion.report.scene import goals, surroundings
 from fem_locomotion.report.sheet import Panel
-from fem_locomotion.report.spread import spread_plot
-from fem_locomotion.report.tables import Rows, design_table, guess_table
+from fem_locomotion.report.travel import TravelSummary, first_guess
 from fem_locomotion.runs.run import Run
 
-MOST_BARS = 8
+MAX_BARS = 8
 ENERGIES = {"elastic_energy": "elastic", "dissipated_energy": "dissipated so far", "kinetic_energy": "kinetic"}
 ERROR_PARTS = {
     "time": "time step",
@@ -48,13 +45,13 @@ ERROR_PARTS = {
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     heading: str
     panels: list[Panel]
     rows: Rows = field(default_factory=list)  # a table, before the panels
 
 
-def sections(run: Run) -> list[Section]:
+def sections(run: Run) -> list[PageSection]:
     if len(run.time) < 2:
         return []
     summary, history, length = run.summary, run.history, run.summary["length"]
@@ -69,25 +66,25 @@ def sections(run: Run) -> list[Section]:
         return lasts and name in history and np.ptp(history[name][1:]) > least
 
     return [
-        Section("The model beside the recordings", calibration_panels(run), match_table(run)),
-        Section("Checks", [Panel(_taylor, "taylor" in run.tables), Panel(_misfit, "misfit" in run.tables)]),
-        Section(
+        PageSection("The model beside the recordings", calibration_panels(run), match_table(run)),
+        PageSection("Checks", [Panel(_taylor, "taylor" in run.tables), Panel(_misfit, "misfit" in run.tables)]),
+        PageSection(
             "First guess beside optimum" if guessed else "The search",
-            [Panel(_progress, guessed), Panel(_cost, searched)],
+            [Panel(_progress, guessed), Panel(lambda axes, run: cost_history(axes, {"": run}), searched)],
             guess_table(run),
         ),
-        Section("The body, before and after", design_panels(run), design_table(run)),
-        Section("The material", tensile_panels(run)),
-        Section("Actuators", actuator_panels(run)),
-        Section("Registered mechanisms", [Panel(partial(_recorded, name), True) for name in recorded]),
-        Section(
+        PageSection("The body, before and after", design_panels(run), design_table(run)),
+        PageSection("The material", _tensile_panels(run)),
+        PageSection("Actuators", actuator_panels(run)),
+        PageSection("Registered mechanisms", [Panel(partial(_recorded, name), True) for name in recorded]),
+        PageSection(
             "Motion and energy",
             [
                 Panel(_progress, moves and not guessed),
                 Panel(_centroid, moves and ranges[1] > 0.02 * ranges[2]),
                 Panel(_path, sideways or "track" in run.tables),
-                Panel(bend_plot, lasts and bends(run)),
-                Panel(flow_map, "flow" in run.tables),
+                Panel(_bend, lasts and bends(run)),
+                Panel(_flow, "flow" in run.tables),
                 Panel(curvature_map, np.ptp(bending(run)[1]) >= 0.05),
                 Panel(_gap, run.case.substrate.contact != "none" and varies("gap", 1e-3 * summary["thickness"])),
                 Panel(_energies, any(map(varies, ENERGIES))),
@@ -95,11 +92,11 @@ def sections(run: Run) -> list[Section]:
                 Panel(_hamiltonian, varies("hamiltonian")),
             ],
         ),
-        Section(
+        PageSection(
             "How far to trust it",
             [
                 Panel(_error_parts, summary.get("error_parts"), "The parts add up to the error. Refine the largest."),
-                Panel(spread_plot, "spread" in summary and "samples" in run.tables, "None of them was trained on."),
+                Panel(_samples, "spread" in summary and "samples" in run.tables, "None of them was trained on."),
                 Panel(
                     _sensitivities,
                     any((summary.get("sensitivities") or {}).values()),
@@ -111,13 +108,13 @@ def sections(run: Run) -> list[Section]:
 
 
 def _length(run: Run, label: str) -> str:
-    """Metres are left to `show_units`."""
+    """An axis's label with the case's unit of length. Metres are left to `show_units`."""
     unit = run.case.length_unit
     return f"{label} ({unit})" if unit and unit != "m" else label
 
 
 def _progress(axes: Axes, run: Run) -> None:
-    what, progress = Journey(run, run.history).progress()
+    what, progress = TravelSummary(run, run.history).progress()
     axes.plot(run.time, progress, label="optimised")
     axes.set(title=f"Travel {what}", xlabel="time", ylabel=_length(run, "distance"))
     if guess := first_guess(run):
@@ -132,10 +129,6 @@ def _recorded(name: str, axes: Axes, run: Run) -> None:
     show_units(axes, run.case.length_unit == "m")
 
 
-def _cost(axes: Axes, run: Run) -> None:
-    cost_history(axes, {"": run})
-
-
 def _centroid(axes: Axes, run: Run) -> None:
     moved = run.centroid - run.centroid[0]
     for name, values, colour in zip("xyz", moved.T, COLOURS, strict=False):
@@ -147,13 +140,9 @@ def _centroid(axes: Axes, run: Run) -> None:
 
 
 def _bars(axes: Axes, bars: Mapping[str, float], title: str, label: str) -> None:
-    """Each under its name, which may be too long for the margin."""
-    axes.barh(
-        range(len(bars)),
-        [100 * value for value in bars.values()],
-        0.38,
-        color=[COLOURS[value < 0] for value in bars.values()],
-    )
+    """Draws fractions as bars in per cent, each under its name, which may be too long for the margin."""
+    colours = [COLOURS[value < 0] for value in bars.values()]
+    axes.barh(range(len(bars)), [100 * value for value in bars.values()], 0.38, color=colours)
     for row, name in enumerate(bars):
         axes.text(0.01, row - 0.22, name, transform=axes.get_yaxis_transform(), va="bottom", size=8.5)
     axes.set(title=title, xlabel=label, yticks=[], ylim=(max(len(bars), 4) - 0.5, -0.9))
@@ -170,10 +159,9 @@ def _error_parts(axes: Axes, run: Run) -> None:
 
 
 def _sensitivities(axes: Axes, run: Run) -> None:
-    ranked = sorted(
-        ((key, size) for key, size in run.summary["sensitivities"].items() if size), key=lambda pair: -abs(pair[1])
-    )
-    bars = {f"{key[-44:]}: {size:+.1%}": size for key, size in ranked[:MOST_BARS]}
+    sizes = {key: size for key, size in run.summary["sensitivities"].items() if size}
+    ranked = sorted(sizes, key=lambda key: -abs(sizes[key]))
+    bars = {f"{key[-44:]}: {sizes[key]:+.1%}": sizes[key] for key in ranked[:MAX_BARS]}
     _bars(axes, bars, "What to measure first", "change of the leading figure (%) if the value is 10% higher")
 
 
@@ -187,7 +175,7 @@ def _path(axes: Axes, run: Run) -> None:
     if track := run.tables.get("track"):
         axes.plot(track["x"], track["y"], color=COLOURS[1], linewidth=3, label="measured")
     if guess := first_guess(run):
-        axes.plot(*guess.path[:, :2].T, **GUESS)
+        axes.plot(*guess.centroids[:, :2].T, **GUESS)
     axes.plot(*run.centroid[:, :2].T, color=COLOURS[0], label="predicted" if track else "centroid")
     if len(aims := goals(run)):
         axes.plot(*aims[:, :2].T, "D", color=COLOURS[2], markersize=6, label="goal")
@@ -196,6 +184,11 @@ def _path(axes: Axes, run: Run) -> None:
     axes.locator_params(nbins=5)
     show_units(axes, run.case.length_unit == "m", x="m", y="m")
     axes.legend()
+
+
+def _bend(axes: Axes, run: Run) -> None:
+    axes.plot(run.time, bend_angles(run.midlines, run.case.body.midline))
+    axes.set(title="Bend angle, from head to tail", xlabel="time", ylabel="degrees")
 
 
 def _energies(axes: Axes, run: Run) -> None:
@@ -240,3 +233,54 @@ def _misfit(axes: Axes, run: Run) -> None:
     log_scale(axes, "x")
     axes.set(title="Path misfit / measured travel", xlabel="drag ratio", ylim=(0, None))
     axes.legend()
+
+
+def _samples(axes: Axes, run: Run) -> None:
+    """Plots the samples of [uncertain] against the key that matters most: their misses of a target, or the headline."""
+    headline, table = run.summary["spread"]["headline"], run.tables["samples"]
+    name, key = "target_miss" if "target_miss" in table else headline["of"], headline["key"]
+    axes.plot(table[key], table[name], "o", label="this run")
+    if (nominal := table.get(f"nominal_{name}")) is not None:
+        axes.plot(table[key], nominal, "s", color=GUESS["color"], label="nominal optimum")
+        legend(axes)
+    axes.set(title="Samples of [uncertain]", xlabel=key, ylabel=name.replace("_", " "))
+    show_units(axes, run.case.length_unit == "m", y="m")
+
+
+def _flow(axes: Axes, run: Run) -> None:
+    table = run.tables["flow"]
+    other = "y" if np.ptp(table["y"]) > np.ptp(table["z"]) else "z"
+    grid = {name: column.reshape(-1, len(np.unique(table["x"]))) for name, column in table.items()}
+    x, y = (np.linspace(grid[name].min(), grid[name].max(), grid[name].shape[n]) for name, n in (("x", 1), (other, 0)))
+    u, v = (np.ma.masked_where(grid["wet"] == 0, grid[f"v{name}"]) for name in ("x", other))
+    speeds = np.ma.hypot(u, v)
+    axes.contourf(x, y, speeds, 12, cmap="Blues")
+    axes.streamplot(x, y, u, v, density=0.8, color="0.35", linewidth=0.6, arrowsize=0.7)
+    midline = run.midlines[-1][:, [0, "xyz".index(other)]]
+    axes.plot(*midline.T, color=COLOURS[1], linewidth=2.5, marker="o", markevery=[0])
+    unit = " m/s" if run.case.units else ""
+    title = f"The flow at the end; darkest at {speeds.max():.2g}{unit}"
+    axes.set(title=title, xlabel="x", ylabel=other, aspect="equal")
+    axes.locator_params(nbins=5)
+    show_units(axes, run.case.length_unit == "m", x="m", y="m")
+
+
+def _tensile_panels(run: Run) -> list[Panel]:
+    """The panels of each tensile test and its fitted law: the whole curve, and the part that the run uses if small."""
+    panels, caption = [], "Force over the area at rest. The shaded strains are those that the run reaches."
+    for key, entry in run.summary.get("tensile_tests", {}).items():
+        near = max(2 * entry["strain"], 0.5)
+        panels.append(Panel(partial(_tensile_curve, key, entry["tested_strain"]), caption=caption))
+        panels.append(Panel(partial(_tensile_curve, key, near), near < entry["tested_strain"] / 2))
+    return panels
+
+
+def _tensile_curve(key: str, greatest: float, axes: Axes, run: Run) -> None:
+    entries, table = run.summary["tensile_tests"], run.tables["tensile"]
+    rows = (table["material"] == list(entries).index(key)) & (table["strain"] <= greatest)
+    axes.axvspan(0, entries[key]["strain"], color="0.9")
+    axes.plot(table["strain"][rows], table["stress"][rows], ".", color=COLOURS[1], markersize=3, label="test")
+    axes.plot(table["strain"][rows], table["law"][rows], color=COLOURS[0], label="law")
+    axes.set(title=f"Tensile test of {key.removeprefix('material.regions.')[:24]}", xlabel="strain", ylabel="stress")
+    legend(axes)
+    show_units(axes, run.case.units, y="Pa")

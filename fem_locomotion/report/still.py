@@ -11,13 +11,13 @@ SIZE = np.array([1400, 600])
 
 
 def paint(scene: Scene) -> bytes:
-    seen = scene.points[scene.liveliest] if scene.roams else scene.points.reshape(-1, 3)
-    draw(scene, scene.liveliest, seen, SIZE).save(data := io.BytesIO(), "PNG", compress_level=2)
+    seen = scene.points[scene.most_active_frame] if scene.travels_far else scene.points.reshape(-1, 3)
+    draw(scene, scene.most_active_frame, seen, SIZE).save(data := io.BytesIO(), "PNG", compress_level=2)
     return data.getvalue()
 
 
 def draw(scene: Scene, frame: int, seen: np.ndarray, size: np.ndarray) -> Image.Image:
-    """In a view that holds the points `seen`."""
+    """Paints one frame of the scene, `size` pixels large, in a view that holds the points `seen`."""
     axes, points, colouring = view_axes(), scene.points[frame], scene.colourings[0]
     seen = seen @ axes[:2].T
     middle, scale = (seen.min(axis=0) + seen.max(axis=0)) / 2, 0.85 * (size / np.ptp(seen, axis=0)).min()

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem_locomotion.inference.animal.certainty import FLAT, doubts, ratio_warnings
-from fem_locomotion.inference.animal.misfits import PathEvidence
-from fem_locomotion.inference.fitting.keys import Key
+from fem_locomotion.inference.animal.certainty import FLAT, ratio_warnings, uncertainties
+from fem_locomotion.inference.animal.misfits import PathDataset
+from fem_locomotion.inference.fitting.keys import FittedKey
 from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.motions import probed
 from fem_locomotion.inference.fitting.ranges import Ranges, Scan
@@ -26,8 +26,8 @@ class Ratio:
     warnings: list[Caution]
 
 
-def best_ratio(path: PathEvidence, key: str, unit: float) -> Ratio:
-    """`unit` is the key's value at a ratio of 1."""
+def best_ratio(path: PathDataset, key: str, unit: float) -> Ratio:
+    """Fits the drag ratio by way of `key`, whose value at a ratio of 1 is `unit`."""
     setting = path.motions.problem.setting
     setting.progress.update("ratio", 0, len(RATIOS))
     rows = probed([(path.motions, path.probes)], [{key: ratio * unit} for ratio in RATIOS])
@@ -36,12 +36,12 @@ def best_ratio(path: PathEvidence, key: str, unit: float) -> Ratio:
     errors = [path.of_probed(motion) for [motion] in rows]
     scan = Scan.through(unit * RATIOS, errors)
     low, high = np.log(unit * RATIOS[[0, -1]] / scan.best)
-    least_squares = LeastSquares([Key(key, "log", scan.best, low=low, high=high)], [path])
+    least_squares = LeastSquares([FittedKey(key, "log", scan.best, low=low, high=high)], [path])
     unknowns, _ = least_squares.solve(np.zeros(1), PRECISION)
     ratio = least_squares.values(unknowns)[key] / unit
-    found = on_root(setting.comm, lambda: doubts(path.shapes, path.times, ratio))
+    found = on_root(setting.comm, lambda: uncertainties(path.shapes, path.times, ratio))
     # The doubts add up, since each tends to cost travel.
-    ranges = Ranges(least_squares, unknowns, doubt=FLAT + sum(each.share for each in found), scan=scan)
+    ranges = Ranges(least_squares, unknowns, uncertainty=FLAT + sum(each.share for each in found), scan=scan)
     span = [float(ranges.fitted()[key][end] / unit) for end in ("low", "high")]
     misfits = np.linalg.norm(np.reshape(errors, (len(errors), -1)), axis=1) / np.sqrt(least_squares.samples)
     tried = dict(sorted([*zip(RATIOS.tolist(), misfits.tolist(), strict=True), (ratio, ranges.misfit)]))

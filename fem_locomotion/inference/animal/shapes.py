@@ -1,4 +1,4 @@
-"""A track made smooth enough to differentiate, and measures of how far a motion is from it.
+"""A track made smooth enough to differentiate, and the means to lay one midline over another.
 
 Points in the plane are complex numbers here, so that a rotation is a product.
 """
@@ -9,7 +9,6 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import CubicSpline, make_interp_spline
 
-from fem_locomotion.inference.animal.alignment import centred, overlap
 from fem_locomotion.inference.animal.curves import FINE, FIRM, FREE, arc_lengths, fit_curves, is_sparse
 from fem_locomotion.inference.animal.timing import COARSEST, Frames, filtered_frames
 from fem_locomotion.io.recordings.track import Track
@@ -82,18 +81,18 @@ class Shapes:
         return np.diff(np.linalg.lstsq(hats, angles.T)[0].T, axis=1)
 
     def lengths(self, times: np.ndarray, segments: int) -> np.ndarray:
-        """Each segment's length over its first."""
+        """Each segment's length at these times, over its length at the start."""
         arcs = np.c_[np.zeros(len(times)), np.cumsum(np.exp(self._links(times).real), axis=1)]
         return np.diff(_along(arcs, segments + 1)) * segments / self.rest_length
 
 
 def _along(values: np.ndarray, stations: int) -> np.ndarray:
-    """At evenly spaced stations, from times × fine points."""
+    """Resamples values, given as times × fine points, at evenly spaced stations."""
     return values @ CubicSpline(np.linspace(0, 1, FINE + 1), np.eye(FINE + 1))(np.linspace(0, 1, stations)).T
 
 
 def _stretches(track: Track, frames: Frames, curves: np.ndarray) -> bool:
-    """Judged on the frames that were seen, and on their own chords too, since filtering a fast turn shortens it."""
+    """Whether the body clearly changes length, both filtered and as seen, since filtering a fast turn shortens it."""
     seen = np.interp(frames.times, track.times - track.times[0], track.bridged) < 0.5
     chords = np.abs(np.diff(track.midlines[~track.bridged] @ [1, 1j]))
     return min(_strain(curves[seen], frames), float(np.std(chords / chords.mean(axis=0)))) > _spurious_strain(frames)
@@ -117,9 +116,8 @@ def _spurious_strain(frames: Frames) -> float:
     """The strain that bends alone may seem to cause, the more so where they are sharp between the points."""
     angles = np.unwrap(np.angle(np.diff(frames.points)), axis=1)
     bending = (angles - angles.mean(axis=1, keepdims=True)).std(axis=0).mean()
-    return float(
-        np.clip(0.1 * bending, 1e-3, CLEAR_STRAIN) + 0.08 * np.mean(np.diff(angles) ** 2) * is_sparse(frames.points)
-    )
+    between_points = 0.08 * np.mean(np.diff(angles) ** 2) * is_sparse(frames.points)
+    return float(np.clip(0.1 * bending, 1e-3, CLEAR_STRAIN) + between_points)
 
 
 def centroids(midlines: np.ndarray) -> np.ndarray:
@@ -130,3 +128,20 @@ def shape_error(simulated: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """At each time, the r.m.s. distance between the midlines, once they are laid over each other."""
     turn = np.exp(1j * np.angle(overlap(simulated, measured)))
     return np.sqrt(np.mean(np.abs(centred(simulated) - turn[:, None] * centred(measured)) ** 2, axis=1))
+
+
+def planar(points: np.ndarray) -> np.ndarray:
+    return points[..., 0] + 1j * points[..., 1]
+
+
+def spatial(points: np.ndarray) -> np.ndarray:
+    return np.stack([points.real, points.imag, np.zeros(points.shape)], axis=-1)
+
+
+def centred(points: np.ndarray) -> np.ndarray:
+    return points - points.mean(axis=-1, keepdims=True)
+
+
+def overlap(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """A complex number for each set of `others`, whose argument is the rotation that best lays it on its `points`."""
+    return np.sum(centred(points) * centred(others).conj(), axis=-1)

@@ -6,7 +6,7 @@ from fem_locomotion.inference.animal.shapes import centroids
 
 
 def slide(midlines: np.ndarray, ratio: float) -> np.ndarray:
-    """The same shapes (times × points, complex), each placed so that the drag on it has no net force or torque."""
+    """Places midlines (times × points, complex) by resistive force theory, so that drag has no net force or torque."""
     halfway = (midlines[1:] + midlines[:-1]) / 2
     moves = np.diff(midlines, axis=0)
     moves, places = (moves[:, 1:] + moves[:, :-1]) / 2, (halfway[:, 1:] + halfway[:, :-1]) / 2

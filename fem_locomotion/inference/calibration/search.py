@@ -10,30 +10,30 @@ from fem_locomotion.body.scales import Scales
 from fem_locomotion.inference.calibration.comparison import Comparison
 from fem_locomotion.inference.calibration.observed import spread
 from fem_locomotion.inference.fitting.corrections import Fit, corrected
-from fem_locomotion.inference.fitting.keys import Key
+from fem_locomotion.inference.fitting.keys import FittedKey
 from fem_locomotion.inference.fitting.least_squares import LeastSquares
 from fem_locomotion.inference.fitting.ranges import UNEXPLAINED
 from fem_locomotion.support.errors import SolveError
 
 POOR, POOR_WAVE = 0.1, 0.01  # the systematic misfit at which other starts are tried
-MOST_STARTS, RESTARTS = 100, 3  # to look at, and to search from
-ROUGHLY = 0.01  # of the cost
+MAX_STARTS, RESTARTS = 100, 3  # to look at, and to search from
+DRAFT_TOLERANCE = 0.01  # of the cost
 BETTER, FAR_BETTER = 0.9, 0.5  # ratios of two misfits
 OTHER_UNIT = 30  # times the model's motion
 FIRST_SWINGS = 1.5  # periods: too few for a wrong frequency to fall out of step
 
 
-def search(keys: list[Key], comparisons: list[Comparison]) -> Fit:
+def search(keys: list[FittedKey], comparisons: list[Comparison]) -> Fit:
     return corrected(LeastSquares(keys, comparisons), _draft_fit(keys, comparisons))
 
 
-def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
+def best_start(keys: list[FittedKey], comparisons: list[Comparison]) -> Comparison:
     """Of one recording's comparisons from a release and from the plain start, the one that the keys fit better.
 
     A body that is only slow to get going looks released to a model that has not been fitted yet.
     """
     release, plain = comparisons[0], comparisons[-1]
-    # After a wait longer than all the motion there is little doubt, and the plain start would be dear to solve.
+    # After a wait longer than all the motion there is little doubt, and the plain start would be costly to solve.
     if release is plain or release.clock.start - plain.clock.start > release.times[-1]:
         return release
     with_release, without = (_least_misfit(keys, each) for each in comparisons)
@@ -50,7 +50,7 @@ def best_start(keys: list[Key], comparisons: list[Comparison]) -> Comparison:
     return plain
 
 
-def _least_misfit(keys: list[Key], comparison: Comparison) -> float:
+def _least_misfit(keys: list[FittedKey], comparison: Comparison) -> float:
     """The misfit after a draft fit, over the recording's spread, which does not depend on any place of rest."""
     least_squares = LeastSquares(keys, [comparison])
     try:
@@ -60,8 +60,8 @@ def _least_misfit(keys: list[Key], comparison: Comparison) -> float:
     return least_squares.misfit(unknowns) * comparison.motion / spread(comparison.measured)
 
 
-def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
-    """A body that rings has a valley of misfit for every swing, so its first swings are fitted first."""
+def _draft_fit(keys: list[FittedKey], comparisons: list[Comparison]) -> np.ndarray:
+    """Fits on the case's own numerics. A ringing body has a local minimum for every swing, so its first come first."""
     ends = [FIRST_SWINGS / _strongest_frequency(each) for each in comparisons]
     rings = all(
         each.problem.case.time.inertia and each.times[-1] > 2 * end for each, end in zip(comparisons, ends, strict=True)
@@ -71,20 +71,16 @@ def _draft_fit(keys: list[Key], comparisons: list[Comparison]) -> np.ndarray:
     if not rings or any(_wave_moves(key, first[0]) for key in keys):
         unknowns = _best_of_starts(least_squares, first)
     else:
-        unknowns = least_squares.solve(least_squares.prior[0], 5 * ROUGHLY)[0]
+        unknowns = least_squares.solve(least_squares.prior[0], 5 * DRAFT_TOLERANCE)[0]
     while rings and first is not comparisons:
         ends = [3 * end for end in ends]
         if all(each.times[-1] < 2 * end for each, end in zip(comparisons, ends, strict=True)):
             first = comparisons
         else:
             first = [each.until(end) for each, end in zip(comparisons, ends, strict=True)]
-        _check_solved(
-            least_squares := LeastSquares(keys, first),
-            first,
-            unknowns,
-            "The first swings are fitted, but later ones fail.",
-        )
-        unknowns = least_squares.solve(unknowns, 5 * ROUGHLY, most=3)[0]
+        least_squares = LeastSquares(keys, first)
+        _check_solved(least_squares, first, unknowns, "The first swings are fitted, but later ones fail.")
+        unknowns = least_squares.solve(unknowns, 5 * DRAFT_TOLERANCE, most=3)[0]
     return unknowns
 
 
@@ -100,12 +96,8 @@ def _check_solved(
 
 
 def _check_start(least_squares: LeastSquares, parts: list[Comparison], wholes: list[Comparison]) -> None:
-    _check_solved(
-        least_squares,
-        parts,
-        start := least_squares.prior[0],
-        "The fit starts from the case's own values, where it fails.",
-    )
+    start = least_squares.prior[0]
+    _check_solved(least_squares, parts, start, "The fit starts from the case's own values, where it fails.")
     for part, whole, at in zip(parts, wholes, least_squares.predicted(start), strict=True):
         speed = Scales.of(part.problem.case, part.problem.body).speed
         if part.observed.assumed and part.motion > max(OTHER_UNIT * spread(at[0]), speed * whole.times[-1]):
@@ -114,7 +106,7 @@ def _check_start(least_squares: LeastSquares, parts: list[Comparison], wholes: l
 
 def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) -> np.ndarray:
     start, keys = least_squares.prior[0], least_squares.keys
-    best = least_squares.solve(start, ROUGHLY)[0]
+    best = least_squares.solve(start, DRAFT_TOLERANCE)[0]
     waves = {k: moves for k, key in enumerate(keys) if (moves := _wave_moves(key, comparisons[0]))}
     if least_squares.systematic(best) < (POOR_WAVE if waves else POOR):
         return best
@@ -122,7 +114,7 @@ def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) 
     if waves:
         waves = dict(list(waves.items())[:4]) | {k: [-1.0] for k, key in enumerate(keys) if key.name == "amplitude"}
         grid = np.array(list(product(*([0, *moves] for moves in waves.values())))[1:])
-        others = list(start + np.random.default_rng(0).permutation(grid)[:MOST_STARTS] @ unit[list(waves)])
+        others = list(start + np.random.default_rng(0).permutation(grid)[:MAX_STARTS] @ unit[list(waves)])
     else:
         others = [start + move * unit[k] for k in range(len(keys)) for move in (-1.5, 1.5)]
     others = [each for each in others if all(key.low < x < key.high for key, x in zip(keys, each, strict=False))]
@@ -131,18 +123,18 @@ def _best_of_starts(least_squares: LeastSquares, comparisons: list[Comparison]) 
     any_size = [copy(each) for each in comparisons]
     for each in any_size:
         each.scaled = True
-    for other in sorted(others, key=replace(least_squares, evidence=any_size).misfit)[:RESTARTS]:
-        found = least_squares.solve(other, ROUGHLY)[0]
+    for other in sorted(others, key=replace(least_squares, datasets=any_size).misfit)[:RESTARTS]:
+        found = least_squares.solve(other, DRAFT_TOLERANCE)[0]
         ratio = least_squares.misfit(found) / least_squares.misfit(best)
         best = found if ratio < BETTER else best
-        # Two starts that end alike have met what the model lacks, and not a false valley.
+        # Two starts that end alike have met what the model lacks, and not a local minimum.
         if least_squares.systematic(best) < POOR_WAVE or (not waves and abs(ratio - 1) < 0.02):
             break
     return best
 
 
-def _wave_moves(key: Key, comparison: Comparison) -> list[float]:
-    """The misfit has many valleys along the keys of a wave. These moves of a key reach the likely ones."""
+def _wave_moves(key: FittedKey, comparison: Comparison) -> list[float]:
+    """The moves of a wave's key that reach the likely local minima of the misfit, of which such keys have many."""
     if key.name == "frequency":
         peak = _strongest_frequency(comparison)
         return [float(np.log(peak / harmonic / abs(key.scale))) for harmonic in (1, 2)]
@@ -152,7 +144,7 @@ def _wave_moves(key: Key, comparison: Comparison) -> list[float]:
 
 
 def _strongest_frequency(comparison: Comparison) -> float:
-    """Of the velocities, since the travel would swamp the positions."""
+    """The strongest frequency in the recorded velocities. In the positions, the travel would swamp it."""
     times = np.linspace(comparison.times[0], comparison.times[-1], len(comparison.times))
     frequencies, power = np.fft.rfftfreq(16 * len(times), times[1] - times[0]), 0.0
     for seen, point in zip(comparison.seen.T, comparison.measured.transpose(1, 2, 0), strict=True):

@@ -1,4 +1,4 @@
-"""From whatever a file holds to one checked mesh, with its regions, surfaces and cell data."""
+"""Turns whatever a file holds into one checked mesh, with its regions, surfaces and cell data."""
 
 import re
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fem_locomotion.io.mesh import REGION, STIFFENING, SURFACE, Mesh
+from fem_locomotion.io.mesh import REGION, STIFFENING, SURFACE, Mesh, row_numbers
 from fem_locomotion.io.meshes.ordering import ORDERS, WIDTHS, complete_hexahedra, in_basix_order, is_straight
 from fem_locomotion.io.meshes.raw import (
     FACE_CORNERS,
@@ -25,8 +25,8 @@ BOOKKEEPING = re.compile(r"vtk|gmsh:(?!physical)|.*(global|original)", re.IGNORE
 LIKELY_TAGS = re.compile(r"physical|region|mat|tag|domain|marker|entity", re.IGNORECASE)
 
 
-def assemble(raw: RawMesh, notes: list[str], mend: Callable[[Mesh], Mesh] | None = None) -> Mesh:
-    """`mend` may move nodes before the cells are checked."""
+def assemble(raw: RawMesh, notes: list[str], repair: Callable[[Mesh], Mesh] | None = None) -> Mesh:
+    """Builds a checked mesh from a file's elements. `repair` may move nodes before the cells are checked."""
     for name, elements, values in raw.arrays:
         if len(values) != len(elements):
             raise truncated(f"its array {name} has {len(values)} values for {len(elements)} cells")
@@ -49,7 +49,7 @@ def assemble(raw: RawMesh, notes: list[str], mend: Callable[[Mesh], Mesh] | None
     if mesh.order == 2 and is_straight(mesh):
         mesh = replace(mesh, cells=mesh.corners, order=1)
     mesh = replace(mesh, regions=named_sets(raw, cell_of))
-    mesh = oriented(mend(mesh) if mend else mesh)
+    mesh = oriented(repair(mesh) if repair else mesh)
     surfaces = {name: mesh.skin[rows] for name, rows in named_sets(raw, skin_rows(raw, mesh)).items()}
     used, renumbered = np.unique(mesh.cells, return_inverse=True)
     mesh = replace(
@@ -64,7 +64,7 @@ def assemble(raw: RawMesh, notes: list[str], mend: Callable[[Mesh], Mesh] | None
 
 
 def with_marked_groups(raw: RawMesh) -> RawMesh:
-    """An array that is named after a region or a surface is that group, and no data."""
+    """Turns each array that is named after a region or a surface into that group."""
     groups, arrays = list(raw.groups), []
     for name, elements, values in raw.arrays:
         if name.startswith((REGION, SURFACE)) and values.size == len(elements):
@@ -100,22 +100,13 @@ def kinds_to_split(raw: RawMesh) -> str:
 
 
 def volume_cells(raw: RawMesh) -> tuple[str, np.ndarray, np.ndarray]:
-    """Their one shape, their nodes and their element numbers, in the file's order."""
+    """The volume cells' one shape, their nodes and their element numbers, in the file's order."""
     blocks = [(shape, nodes) for shape, nodes in raw.blocks if shape not in NOT_VOLUMES]
     is_volume = [shape not in NOT_VOLUMES for shape, _ in raw.blocks]
     elements = np.flatnonzero(np.repeat(is_volume, [len(nodes) for _, nodes in raw.blocks]))
     by_label = raw.labels and all((labels[1:] >= labels[:-1]).all() for labels in raw.labels)
     order = np.argsort(np.concatenate(raw.labels)[elements], kind="stable") if by_label else slice(None)
     return blocks[0][0], np.concatenate([nodes for _, nodes in blocks])[order], elements[order]
-
-
-def row_numbers(rows: np.ndarray) -> np.ndarray:
-    """A number for each row, equal for rows that hold the same nodes in any order."""
-    rows = np.sort(rows, axis=1)
-    order = np.lexsort(rows.T)
-    numbers = np.empty(len(rows), dtype=np.int64)
-    numbers[order] = np.r_[0, np.cumsum(np.diff(rows[order], axis=0).any(axis=1))]
-    return numbers
 
 
 def skin_rows(raw: RawMesh, mesh: Mesh) -> np.ndarray:
@@ -143,11 +134,11 @@ def named_sets(raw: RawMesh, target: np.ndarray) -> dict[str, np.ndarray]:
         if values.dtype.kind not in "iuf" or values.size != len(elements) or BOOKKEEPING.match(name):
             continue
         tags, is_float = np.unique(values.ravel()[target[elements] >= 0]), values.dtype.kind == "f"
-        is_rival = is_float and (is_grouped or main not in (None, name))
-        if is_float and ((tags % 1 != 0).any() or (is_rival and not LIKELY_TAGS.search(name))):
+        is_secondary = is_float and (is_grouped or main not in (None, name))
+        if is_float and ((tags % 1 != 0).any() or (is_secondary and not LIKELY_TAGS.search(name))):
             continue
         if 0 < len(tags) <= MAX_TAG_VALUES:
-            main = main if is_rival else main or name
+            main = main if is_secondary else main or name
             prefix = "" if name == main else f"{name}="
             groups += [(f"{prefix}{int(tag)}", elements[values.ravel() == tag]) for tag in tags]
     members: dict[str, list[np.ndarray]] = {}

@@ -23,11 +23,11 @@ class Fault(Exception):
     """What is wrong and the remedy, worded to follow "The mesh file NAME"."""
 
 
-class Failure(Fault):
+class LibraryFailure(Fault):
     """The library gave up on the file, where another approach may not."""
 
 
-class Crash(Failure):
+class LibraryCrash(LibraryFailure):
     """The library ended its process."""
 
 
@@ -53,16 +53,13 @@ class RawMesh:
     def resolve_nodes(self, labels: np.ndarray) -> None:
         """Turn the blocks' node labels into rows of `points`."""
         wanted = np.concatenate([np.empty(0, dtype=np.int64), *(nodes.ravel() for _, nodes in self.blocks)])
-        found = np.split(
-            find_labels(labels.astype(np.int64), wanted, "node"), np.cumsum([n.size for _, n in self.blocks], dtype=int)
-        )
-        self.blocks = [
-            (shape, rows.reshape(nodes.shape)) for (shape, nodes), rows in zip(self.blocks, found, strict=False)
-        ]
+        rows = find_labels(labels.astype(np.int64), wanted, "node")
+        found = np.split(rows, np.cumsum([nodes.size for _, nodes in self.blocks], dtype=int))
+        self.blocks = [(shape, found[k].reshape(nodes.shape)) for k, (shape, nodes) in enumerate(self.blocks)]
 
 
 def as_fault(error: Exception) -> Fault:
-    """Parsers meet damage as whichever exception the next line happens to raise."""
+    """Words any exception as a fault of the file, since a parser meets damage as whichever its next line raises."""
     if isinstance(error, Fault):
         return error
     if isinstance(error, MemoryError):
@@ -111,7 +108,7 @@ def find_labels(labels: np.ndarray, wanted: np.ndarray, what: str) -> np.ndarray
 
 
 def cartesian(points: np.ndarray, system: str) -> np.ndarray:
-    """From R(ectangular), C(ylindrical) or S(pherical), whose second angle rises from the xy plane. In degrees."""
+    """Converts R(ectangular), C(ylindrical) or S(pherical) coordinates, with degrees from x and from the xy plane."""
     if system == "R":
         return points
     r, turn, z = points.T
@@ -127,7 +124,7 @@ def runs(keys: np.ndarray) -> list[slice]:
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
-    """The content without a byte-order mark, and as UTF-8 if it was UTF-16."""
+    """A file's first `count` bytes without a byte-order mark, and as UTF-8 if they were UTF-16."""
     with path.open("rb") as file:
         content = file.read(count)
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -14,7 +14,7 @@ from fem_locomotion.io.meshes.assembly import assemble
 from fem_locomotion.io.meshes.formats import SHAPES, detect_format
 from fem_locomotion.io.meshes.msh import read_msh
 from fem_locomotion.io.meshes.nastran import read_nastran
-from fem_locomotion.io.meshes.raw import Crash, Fault, as_fault, read_bytes
+from fem_locomotion.io.meshes.raw import Fault, LibraryCrash, as_fault, read_bytes
 from fem_locomotion.io.meshes.tetgen import read_tetgen
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError, Interrupted
@@ -23,7 +23,7 @@ from fem_locomotion.support.progress import Progress
 
 READERS = {"msh": read_msh, "inp": read_abaqus, "nastran": read_nastran, "tetgen": read_tetgen}
 ISOLATED = {"vtk": "vtk:read_vtk", "vtu": "vtk:read_vtk", "exodus": "vtk:read_exodus"}
-ISOLATED |= {"xdmf": "xdmf:read_xdmf", "medit": "msh:read_medit"}
+ISOLATED |= {"xdmf": "vtk:read_xdmf", "medit": "msh:read_medit"}
 REFERENCES = {
     "xdmf": rb"(?i)Format\s*=\s*[\"'](HDF|Binary)",
     "geo": rb"\b(Include|Merge|ShapeFromFile)",
@@ -42,12 +42,8 @@ class Loaded:
     warnings: list[Caution] = field(default_factory=list)
 
 
-def read_mesh(path: Path, size: float | None = None) -> Mesh:
-    return load(path, size, Progress()).mesh
-
-
 def load(path: Path, size: float | None, progress: Progress, as_first_released: bool = False) -> Loaded:
-    """`size` is the cell size for a shape."""
+    """Reads a mesh, or meshes a shape with cells of this `size` in the file's units. Any fault is an InputError."""
     check_file(path, "mesh file")
     if size is not None and not 0 < size < math.inf:
         raise InputError(f"The mesh file {path} cannot be meshed at {size}. Make body.mesh_size positive.")
@@ -68,12 +64,12 @@ def _meshed(path: Path, kind: str, size: float | None, as_first_released: bool, 
     function = "meshing.shapes:" + ("mesh_as_first_released" if as_first_released else "mesh_shape")
     try:
         return isolation.isolated(function, path, kind, size, False, progress=progress)
-    except Crash:
+    except LibraryCrash:
         return isolation.isolated(function, path, kind, size, True, progress=progress)
 
 
 def is_self_contained(path: Path) -> bool:
-    """False where the file may refer to others, so that a copy of it alone may not load."""
+    """Whether the file surely refers to no other, so that a copy of it alone will load."""
     try:
         reference = REFERENCES.get(detect_format(path))
         return reference is None or not re.search(reference, read_bytes(path))

@@ -1,9 +1,14 @@
-"""Legacy VTK, VTU and Exodus, through VTK's own readers: meshio skips the cells it does not know."""
+"""Reads legacy VTK, VTU, Exodus and XDMF through VTK's own readers.
 
+meshio skips the cells that it does not know, and reads one grid only, whereas DOLFINx writes its tags as further grids.
+"""
+
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -15,6 +20,7 @@ from fem_locomotion.io.meshes.raw import (
     check_count,
     no_volume_cells,
     read_bytes,
+    referred_file,
     runs,
     scratch_copy,
     truncated,
@@ -39,7 +45,7 @@ VOXEL = 11
 
 
 def check_headers(content: bytes) -> None:
-    """VTK allocates whatever a header declares, and overlooks some missing ends."""
+    """Refuses an oversized or truncated file, since VTK allocates what a header declares and overlooks missing ends."""
     legacy = content.startswith(b"#")
     kind = re.search(rb"(?im)^\s*DATASET\s+(\w+)\s" if legacy else rb"<VTKFile[^>]*\stype=.(\w+)\W", content)
     if not kind or not (legacy or b"</VTKFile>" in content):
@@ -65,7 +71,7 @@ def check_headers(content: bytes) -> None:
 
 
 def output_of(reader: Any, path: Path) -> Any:
-    """What a reader of VTK's makes of the file. It only prints its errors."""
+    """Runs one of VTK's readers on a file, and raises the errors that it would only print."""
     from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
     vtkOutputWindow.SetInstance(complaints := vtkStringOutputWindow())
@@ -115,7 +121,7 @@ def leaves(data: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def grids_mesh(data: Any, named: bool = False) -> RawMesh:
-    """One grid or several. Where they are `named`, each is a group."""
+    """Joins one VTK grid or several into a raw mesh. Where they are `named`, each is a group."""
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
     raw = RawMesh(np.empty((0, 3)))
@@ -133,13 +139,67 @@ def grids_mesh(data: Any, named: bool = False) -> RawMesh:
             if NODE_COUNTS.get(number, width) != width:
                 raise truncated(f"a cell of VTK type {number} has {width} nodes")
             nodes = connectivity[offsets[run.start] : offsets[run.stop]].reshape(run.stop - run.start, width)
-            raw.add(
-                SHAPES.get(number, f"VTK type {number}"),
-                nodes[:, [0, 1, 3, 2, 4, 5, 7, 6]] if number == VOXEL else nodes,
-            )
+            if number == VOXEL:
+                nodes = nodes[:, [0, 1, 3, 2, 4, 5, 7, 6]]
+            raw.add(SHAPES.get(number, f"VTK type {number}"), nodes)
         if named:
             raw.groups.append((re.sub(r"^Unnamed \w+ ID: (\d+).*", r"\1", name), elements))
         for array in map(grid.GetCellData().GetArray, range(grid.GetCellData().GetNumberOfArrays())):
             if array is not None and array.GetDataTypeAsString() != "bit":
                 raw.arrays.append((array.GetName() or "data", elements, vtk_to_numpy(array).copy()))
     return raw
+
+
+def check_item(item: ElementTree.Element, path: Path) -> None:
+    """Checks an XDMF array's size, since VTK fills in what it lacks, and has it read in double precision."""
+    size = check_count(math.prod(map(int, item.attrib["Dimensions"].split())), "numbers", 3 * NODES_PER_CELL)
+    text, storage = (item.text or "").strip(), item.get("Format", "XML").upper()
+    if storage == "HDF":
+        import h5py
+
+        name, _, key = text.rpartition(":")
+        with h5py.File(referred_file(path, name), "r", locking=False) as file:
+            held, kind = (file[key].size, file[key].dtype.kind) if key in file else (0, "f")
+            item.text = f"{Path(file.filename).absolute()}:{key}"
+        item.attrib |= dict.fromkeys(("DataType", "NumberType"), "Float" if kind == "f" else "Int")
+    elif storage == "XML":
+        held = len([float(word) for word in text.split()])
+    else:
+        raise Fault(f"keeps its data in the {storage} format. Save it with HDF5 or XML data.")
+    if held != size:
+        raise truncated(f"an array holds {held} numbers, not the {size} declared")
+    item.attrib = {key: "Int" if value == "UInt" else value for key, value in item.attrib.items()} | {"Precision": "8"}
+
+
+def complete(element: ElementTree.Element) -> None:
+    """Adds the XDMF attributes without which VTK reads one cell only, and takes vectors as scalars."""
+    item = element.find("DataItem")
+    shape = [] if item is None else item.get("Dimensions", "").split()
+    if element.tag == "Attribute" and len(shape) == 2:
+        element.attrib.pop("Type", None)
+        element.set("AttributeType", {"1": "Scalar", "3": "Vector"}.get(shape[1], "Matrix"))
+    if element.tag == "Topology" and shape and not {"NumberOfElements", "Dimensions"} & set(element.attrib):
+        if len(shape) != 2:
+            raise Fault("does not say how many cells it has. Give its Topology a NumberOfElements.")
+        element.set("NumberOfElements", shape[0])
+
+
+def read_xdmf(path: Path) -> RawMesh:
+    from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+
+    try:
+        root = ElementTree.fromstring(read_bytes(path).lstrip())
+    except ElementTree.ParseError as error:
+        raise truncated(f"its XML is not well formed ({error})") from None
+    for element in root.iter():
+        complete(element)
+        if element.tag == "DataItem" and "Reference" not in element.attrib and not len(element):
+            check_item(element, path)
+    # VTK crashes on DOLFINx's includes, by which a grid of tags or results borrows the mesh.
+    for parent in list(root.iter()):
+        parent[:] = [child for child in parent if not child.tag.endswith("}include")]
+        for tag in ("Topology", "Geometry") if parent.tag == "Grid" and parent.find("Grid") is None else ():
+            if parent.find(tag) is None:
+                parent.append(root.findall(f".//{tag}")[0])
+    with scratch_copy(ElementTree.tostring(root), "body.xdmf") as copy:
+        return grids_mesh(output_of(vtkXdmfReader(), copy))

@@ -12,7 +12,7 @@ from fem_locomotion.driver.options import SIMULATE
 from fem_locomotion.driver.problem import Setting, prepare
 from fem_locomotion.runs.run import Run
 from fem_locomotion.studies.paper import optimal
-from fem_locomotion.studies.paper.study import GAITS, Plan, Runs, Study, Verdict
+from fem_locomotion.studies.paper.study import GAITS, RunPlan, Runs, Verdict
 from fem_locomotion.support.errors import SolveError
 
 LABEL = "with lag"
@@ -23,13 +23,13 @@ QUICK = {"optimizer.max_solves": 3, "time.step": 0.1, "time.duration": 0.5, "bod
 HOLDS = 0.03  # of the starting distance
 
 
-def plan(quick: bool) -> Plan:
+def plan(quick: bool) -> RunPlan:
     own = {gait: LIMITS | INCHING if gait == "inching" else LIMITS for gait in GAITS}
     return {(LABEL, gait): ("optimize", f"{gait}-optimal", own[gait] | (QUICK if quick else {})) for gait in GAITS}
 
 
 def replayed(run: Run) -> np.ndarray:
-    """Where it ends at a quarter of the step, on twice the cells."""
+    """The centroid's last position when the run is replayed at a quarter of the step, on twice the cells."""
     along, *across = run.case.body.cells
     finer = {"accuracy": 0, "time.step": run.case.time.step / 4, "body.cells": [2 * along, *across]}
     case = load_case(run.case, finer | {"output.every": 4 * len(run.control), "solver.tolerance": 1e-5})
@@ -52,6 +52,3 @@ def conclude(runs: Runs, stem: Path) -> list[Verdict]:
         claim = f"{LABEL}: the {gait} optimum, replayed finer, ends within {HOLDS:.0%} of the way from its target"
         verdicts.append(Verdict(claim, measured, bool(finer <= HOLDS * start), "theory"))
     return verdicts + optimal.claims(runs, LABEL)
-
-
-STUDY = Study(plan, conclude)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fem_locomotion.io.recordings.files import deeplabcut, sleap, tierpsy
 from fem_locomotion.io.recordings.files.c3d_file import is_c3d, read_c3d
-from fem_locomotion.io.recordings.files.hdf5 import Node, is_hdf5, read_isolated
+from fem_locomotion.io.recordings.files.hdf5 import H5Object, is_hdf5, read_isolated
 from fem_locomotion.io.recordings.files.headers import one_header
 from fem_locomotion.io.recordings.files.sources import linked_documents, open_sources, refuse_unrelated
 from fem_locomotion.io.recordings.files.tables import read_table
@@ -43,7 +43,7 @@ def parse(path: Path, options: Options, markers: Collection[str] | None) -> Reco
     return read_table(one_header(text, subject, options, markers or ()), subject, options, markers)
 
 
-def _read_hdf5(file: Node, subject: str, options: Options) -> Recording:
+def _read_hdf5(file: H5Object, subject: str, options: Options) -> Recording:
     if "skeleton" in file or "coordinates/skeletons" in file:
         return tierpsy.read_hdf5(file, subject, options)
     if "node_names" in file:

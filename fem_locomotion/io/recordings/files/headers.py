@@ -1,19 +1,18 @@
 """Trackers' headers of several lines, each turned into one line that names every column."""
 
-import csv
 import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from fem_locomotion.io.recordings.files.tables import Layout
+from fem_locomotion.io.recordings.files.tables import TableText
 from fem_locomotion.io.recordings.recording import Options, choose_animal
 from fem_locomotion.io.text.decoding import plain
-from fem_locomotion.io.text.table import DELIMITERS, plain_name, split_line, title_and_unit
+from fem_locomotion.io.text.table import DELIMITERS, plain_name, stripped_cells, title_and_unit
 from fem_locomotion.support.errors import InputError
 
-_MOST_LINES = 200  # above the numbers
+_MAX_HEADER_LINES = 200  # above the numbers
 _BARE_AXIS = re.compile(r"(?<![\w./])[xX](?!\w)")
 _IMAGE = re.compile(r"(?<!\d)(\d+)\.(?:png|jpe?g|tiff?)\b", re.IGNORECASE)
 
@@ -27,16 +26,17 @@ class _Header:
     delimiter: str
 
     def cells(self, row: int) -> list[str]:
-        with suppress(csv.Error, StopIteration):
-            return [cell.strip() for cell in split_line(self.lines[row], self.delimiter)]
-        return []
+        return stripped_cells(self.lines[row], self.delimiter)
+
+    def filled_rows(self, rows: range) -> list[list[str]]:
+        return [cells for cells in map(self.cells, rows) if any(cells)]
 
     @cached_property
     def axes(self) -> list[str]:
         return [title_and_unit(cell)[0].lower() for cell in self.cells(self.row)]
 
     def spread(self, cells: list[str]) -> list[str]:
-        """A merged cell holds its name in the first of its columns only."""
+        """Repeats each name over the empty cells after it, since a merged cell holds it in its first column only."""
         filled, count = [""], len(self.axes)
         for cell in (cells + [""] * count)[:count]:
             filled.append(cell or filled[-1])
@@ -48,13 +48,13 @@ class _Header:
         return "\n".join([""] * self.row + [line, *(self.lines[self.row + 1 :] if body is None else body)])
 
 
-def one_header(text: str, subject: str, options: Options, markers: Collection[str]) -> Layout:
+def one_header(text: str, subject: str, options: Options, markers: Collection[str]) -> TableText:
     lines = plain(text).split("\n")
-    if found := re.search(r'^"?MARKER_NAMES"?([\t,;])', "\n".join(lines[:_MOST_LINES]), re.MULTILINE):
+    if found := re.search(r'^"?MARKER_NAMES"?([\t,;])', "\n".join(lines[:_MAX_HEADER_LINES]), re.MULTILINE):
         return _qualisys(lines, found[1], subject)
     # Vicon's export may hold other sections, before its markers and after them.
     section = next((k for k, line in enumerate(lines) if line.strip(' ,;\t"').lower() == "trajectories"), None)
-    for row in range(section or 0, min(len(lines), (section or 0) + _MOST_LINES)):
+    for row in range(section or 0, min(len(lines), (section or 0) + _MAX_HEADER_LINES)):
         for delimiter in DELIMITERS:
             header = _Header(lines, row, delimiter)
             if not _BARE_AXIS.search(lines[row]) or "x" not in (axes := header.axes):
@@ -69,11 +69,11 @@ def one_header(text: str, subject: str, options: Options, markers: Collection[st
                 named = plain_name("".join(above)) in map(plain_name, markers)
                 if named or (axes.count("x") > 1 and sum(map(bool, above)) >= axes.count("x")):
                     return _named_above(header, above)
-    return Layout(text)
+    return TableText(text)
 
 
 def _marker_titles(header: _Header, names: list[str], clocks: Collection[str]) -> list[str]:
-    """Of the other columns, only the first of each of the `clocks` is kept."""
+    """Titles each coordinate by its marker's name. Of the other columns, only the first of each of `clocks` is kept."""
     titles, left = [], set(clocks)
     for name, axis, cell in zip(names, header.axes, header.cells(header.row), strict=True):
         if axis in ("x", "y", "z"):
@@ -84,29 +84,28 @@ def _marker_titles(header: _Header, names: list[str], clocks: Collection[str]) -
     return titles
 
 
-def _named_above(header: _Header, above: list[str]) -> Layout:
-    """As in Tracker, where each point mass is named over its first column."""
+def _named_above(header: _Header, above: list[str]) -> TableText:
+    """Reads a header like Tracker's, in which each point is named over its first column."""
     names = header.spread(above)
     names = [name or next(filter(None, names), "") for name in names]
-    return Layout(header.titled(_marker_titles(header, names, ("t", "time", "frame"))))
+    return TableText(header.titled(_marker_titles(header, names, ("t", "time", "frame"))))
 
 
-def _vicon(header: _Header, section: int, subject: str) -> Layout:
-    """Under the section's name stand its rate, the markers' names, the axes and the units. A blank line ends it."""
-    rows = [cells for cells in map(header.cells, range(section + 1, header.row)) if any(cells)]
-    if len(rows) < 2:
+def _vicon(header: _Header, section: int, subject: str) -> TableText:
+    """Reads Vicon's section: its rate, the markers' names, the axes, the units, and rows up to a blank line."""
+    if len(rows := header.filled_rows(range(section + 1, header.row))) < 2:
         raise InputError(
             f"{subject} lacks Vicon's frame rate or its markers' names, under Trajectories. Export it again."
         )
     body = header.lines[header.row + 1 :]
     end = next((k for k, line in enumerate(body) if k > 1 and re.match(r'"?[A-Za-z]', line)), len(body))
     titles = _marker_titles(header, header.spread(rows[-1]), ("frame",))
-    return Layout(header.titled(titles, body[:end]), "mm", rate=_rate(rows[0][0], subject))
+    return TableText(header.titled(titles, body[:end]), "mm", rate=_rate(rows[0][0], subject))
 
 
-def _motive(header: _Header, subject: str) -> Layout:
-    """Its first line holds pairs of a key and a value. Rows then give each column's type, name, id and quantity."""
-    rows = [cells for cells in map(header.cells, range(header.row)) if any(cells)]
+def _motive(header: _Header, subject: str) -> TableText:
+    """Reads Motive's header: a line of keys and values, then rows of each column's type, name, id and quantity."""
+    rows = header.filled_rows(range(header.row))
     facts = next((cells for cells in rows if "length units" in map(str.lower, cells[:-1])), [])
     first = header.axes.index("x")
     rows = [cells for cells in rows if cells is not facts and any(cells[first:])]
@@ -121,19 +120,18 @@ def _motive(header: _Header, subject: str) -> Layout:
         for name, kind, quantity in zip(names, kinds, header.spread(rows[-1]), strict=True)
     ]
     unit = facts[[cell.lower() for cell in facts].index("length units") + 1]
-    return Layout(header.titled(_marker_titles(header, names, ("time", "frame"))), unit)
+    return TableText(header.titled(_marker_titles(header, names, ("time", "frame"))), unit)
 
 
-def _qualisys(lines: list[str], delimiter: str, subject: str) -> Layout:
-    """Lines of a key and its values, and then rows in mm. A line of titles, and the frame and time, are optional."""
+def _qualisys(lines: list[str], delimiter: str, subject: str) -> TableText:
+    """Reads Qualisys's lines of a key and its values, then rows in mm. Titles, frames and times are optional."""
     header = _Header(lines, 0, delimiter)
-    facts = {cells[0]: cells[1:] for cells in map(header.cells, range(min(len(lines), _MOST_LINES))) if cells}
+    facts = {cells[0]: cells[1:] for cells in map(header.cells, range(min(len(lines), _MAX_HEADER_LINES))) if cells}
     first = next((k for k, line in enumerate(lines) if re.match(r'"?(-?\d|null|nan)', line, re.IGNORECASE)), 0)
     if not first or "FREQUENCY" not in facts:
         raise InputError(f"{subject} lacks Qualisys's FREQUENCY, or its rows of numbers. Export it again.")
-    titles = next(
-        (cells for cells in map(header.cells, range(first)) if any(c[-2:] in (" X", " x") for c in cells)), None
-    )
+    above = header.filled_rows(range(first))
+    titles = next((cells for cells in above if any(cell[-2:] in (" X", " x") for cell in cells)), None)
     if titles is None:
         titles = [f"{name} {axis}" for name in filter(None, facts.get("MARKER_NAMES", [])) for axis in "XYZ"]
         titles = ["Frame", "Time"][: max(0, len(list(filter(None, header.cells(first)))) - len(titles))] + titles
@@ -143,7 +141,7 @@ def _qualisys(lines: list[str], delimiter: str, subject: str) -> Layout:
     if "frame" not in map(str.lower, titles):
         titles, body = ["Frame", *titles], [line.strip() and f"{k}{delimiter}{line}" for k, line in enumerate(body)]
     text = _Header(lines, first - 1, delimiter).titled(titles, body)
-    return Layout(text, "mm", rate=_rate("".join(facts["FREQUENCY"][:1]), subject), zeros_are_gaps=True)
+    return TableText(text, "mm", rate=_rate("".join(facts["FREQUENCY"][:1]), subject), zeros_are_gaps=True)
 
 
 def _rate(cell: str, subject: str) -> float:
@@ -153,9 +151,9 @@ def _rate(cell: str, subject: str) -> float:
     raise InputError(f"{subject} gives the frame rate as {cell[:40]!r}. Write a number of frames per second there.")
 
 
-def _deeplabcut(header: _Header, subject: str, options: Options) -> Layout:
+def _deeplabcut(header: _Header, subject: str, options: Options) -> TableText:
     axes = header.axes
-    above = [cells for cells in map(header.cells, range(header.row)) if len(cells) > len(axes) / 2 and any(cells)]
+    above = [cells for cells in header.filled_rows(range(header.row)) if len(cells) > len(axes) / 2]
     if "coords" not in axes or not above:
         raise InputError(
             f"{subject} lacks DeepLabCut's header, whose first column names the rows bodyparts and coords, "
@@ -175,9 +173,9 @@ def _deeplabcut(header: _Header, subject: str, options: Options) -> Layout:
             cells[clock : clock + 1] = _IMAGE.findall("".join(cells[clock : clock + 1]))[-1:] or [""]
         body = [header.delimiter.join(cells) for cells in rows]
     titles[clock] = "frame"
-    return Layout(header.titled(titles, body), "px" if "z" not in axes else "", animal)
+    return TableText(header.titled(titles, body), "px" if "z" not in axes else "", animal)
 
 
 def choose_individual(individuals: list[str], subject: str, options: Options) -> str:
-    """In DeepLabCut, "single" holds the landmarks that belong to no animal."""
+    """The DeepLabCut individual to read. The one named "single" holds landmarks that belong to no animal."""
     return choose_animal([each for each in individuals if each != "single"] or ["single"], options.animal, subject)

@@ -8,7 +8,7 @@ import numpy as np
 
 from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, blank, choose_animal, head_flag
 from fem_locomotion.io.recordings.units import is_frames, length_ratio, recorded_unit, seconds
-from fem_locomotion.io.text.table import Table, parse_table, plain_name, title_and_unit
+from fem_locomotion.io.text.table import TextTable, parse_table, plain_name, title_and_unit
 from fem_locomotion.support.errors import InputError
 
 # DeepLabCut's own pcutoff. SLEAP's scores are the heights of peaks, and run lower.
@@ -28,7 +28,7 @@ type _Columns = dict[str, dict[str, tuple[str, str]]]  # by point and axis: the 
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableText:
     """A table with a header of one line, and what the rest of its file said."""
 
     text: str
@@ -41,13 +41,13 @@ class Layout:
 def from_poses(
     frames: np.ndarray, poses: np.ndarray, names: list[str], least: float, subject: str, options: Options
 ) -> Recording:
-    """`poses` is frames × parts × (x, y, likelihood), in pixels."""
+    """Makes a recording of `poses`, which is frames × parts × (x, y, likelihood), in pixels."""
     times, poses = frames * seconds("frames", subject, options.fps), poses.astype(float)
     return Recording(subject, times, poses[..., :-1], names, "px", np.zeros(1), poses[..., -1], least, True)
 
 
 def short_names(names: list[str]) -> list[str]:
-    """Without a subject, as in Vicon's robot:head, or Kinovea's number in head/0, where they stay distinct."""
+    """Strips Vicon's subject, as in robot:head, and Kinovea's number, as in head/0, where the names stay distinct."""
     for pattern in (r"^.*:", r"/0$"):
         short = [re.sub(pattern, "", name).strip() or name for name in names]
         names = short if len(set(short)) == len(set(names)) else names
@@ -65,7 +65,7 @@ def uncorrected(slots: np.ndarray, predicted: np.ndarray, subject: str) -> np.nd
     return kept
 
 
-def read_table(layout: Layout, subject: str, options: Options, markers: Collection[str] | None) -> Recording:
+def read_table(layout: TableText, subject: str, options: Options, markers: Collection[str] | None) -> Recording:
     example = "time,x,y or time,head_x,head_y,… or time,x0,y0,x1,y1,…"
     table, notes = parse_table(layout.text, subject, _is_header, example, (*_IDS, *_POINTS, "head")), list[str]()
     columns = _chosen(table, [*options.parts, *(markers or ())], markers is not None, notes)
@@ -73,7 +73,7 @@ def read_table(layout: Layout, subject: str, options: Options, markers: Collecti
     times, counts_frames = _times(table, options.fps, layout.rate, notes)
     if layout.zeros_are_gaps:
         values[(values[..., :-1] == 0).all(axis=2)] = np.nan
-    names = short_names([_spelt(table, name, axes["x"][0]) for name, axes in columns.items()])
+    names = short_names([_header_spelling(table, name, axes["x"][0]) for name, axes in columns.items()])
     ids = np.array(next((table.labels[name] for name in _IDS if name in table.labels), [layout.animal] * len(times)))
     rows = np.flatnonzero(ids == choose_animal(ids.tolist(), options.animal, subject))
     rows = rows[np.isfinite(times[rows]) | np.isfinite(values[rows]).any(axis=(1, 2))]
@@ -108,9 +108,8 @@ def read_table(layout: Layout, subject: str, options: Options, markers: Collecti
 
 
 def _clock(names: list[str]) -> str | None:
-    return next((name for name in names if _TIME.fullmatch(name)), None) or next(
-        (name for name in _FRAMES if name in names), None
-    )
+    clocks = [*filter(_TIME.fullmatch, names), *(name for name in _FRAMES if name in names)]
+    return clocks[0] if clocks else None
 
 
 def _coordinates(names: list[str]) -> _Columns:
@@ -128,8 +127,8 @@ def _is_header(names: list[str]) -> bool:
     return bool(_clock(names) and (_coordinates(names) or "x" in names))
 
 
-def _chosen(table: Table, wanted: list[str], takes_centroid: bool, notes: list[str]) -> _Columns:
-    """The centroid's columns, under the name CENTROID, or else all the others."""
+def _chosen(table: TextTable, wanted: list[str], takes_centroid: bool, notes: list[str]) -> _Columns:
+    """The columns to read: the centroid's, under the name CENTROID, or else those of all the other points."""
     if not (columns := _coordinates(table.names)):
         raise InputError(f"{table.subject} has no column y. Add one, of zeros if the body moves along a line.")
     centroid, named = [name for name in _CENTROIDS if name in columns], set(map(plain_name, wanted)) & set(columns)
@@ -147,14 +146,14 @@ def _chosen(table: Table, wanted: list[str], takes_centroid: bool, notes: list[s
     return numbered if len(numbered) > 1 and not named else others
 
 
-def _spelt(table: Table, name: str, column: str) -> str:
+def _header_spelling(table: TextTable, name: str, column: str) -> str:
     """A point's name as its header spells it."""
     title = title_and_unit(table.titles[table.names.index(column)])[0]
     return next((title[:end] for end in range(len(title)) if plain_name(title[:end]) == name), name)
 
 
-def _values(table: Table, columns: _Columns, unit: str) -> tuple[np.ndarray, str]:
-    """Row × point × (x, y, perhaps z, and the likelihood), and the unit of length."""
+def _values(table: TextTable, columns: _Columns, unit: str) -> tuple[np.ndarray, str]:
+    """The table's values as row × point × (x, y, perhaps z, and the likelihood), and their unit of length."""
     axes = "xyz" if all("z" in each for each in columns.values()) else "xy"
     chosen = [each[axis] for each in columns.values() for axis in axes]
     in_header = dict(zip(table.names, table.units, strict=True))
@@ -174,8 +173,8 @@ def _values(table: Table, columns: _Columns, unit: str) -> tuple[np.ndarray, str
     return np.dstack([values, scores]), unit
 
 
-def _times(table: Table, fps: float | None, rate: float | None, notes: list[str]) -> tuple[np.ndarray, bool]:
-    """In seconds, and whether they were counted in frames."""
+def _times(table: TextTable, fps: float | None, rate: float | None, notes: list[str]) -> tuple[np.ndarray, bool]:
+    """Each row's time in seconds, and whether the table counted it in frames."""
     clock = str(_clock(table.names))
     times, timed = table.numbers([clock], allow_missing=True)[:, 0], _TIME.fullmatch(clock)
     if rate and not timed:
@@ -191,14 +190,14 @@ def _times(table: Table, fps: float | None, rate: float | None, notes: list[str]
 
 
 def _from_rows(
-    table: Table,
+    table: TextTable,
     rows: np.ndarray,
     times: np.ndarray,
     labels: np.ndarray | None,
     values: np.ndarray,
     markers: Collection[str],
 ) -> tuple[np.ndarray, np.ndarray, list[str]] | None:
-    """Of a long table: each row's frame, the values by frame and point, and the names. None for a centroid's."""
+    """Gathers a long table: each row's frame, the values by frame and point, and the names. None for a centroid's."""
     _, frames, sizes = np.unique(times, return_inverse=True, return_counts=True)
     spelt = {} if labels is None else {plain_name(label): str(label) for label in labels[rows]}
     if all(re.fullmatch(r"\d{1,9}(\.0*)?", name) for name in spelt):
@@ -213,9 +212,8 @@ def _from_rows(
         return None
     gathered = blank(len(sizes), points.max() + 1, values.shape[2], table.subject)
     gathered[frames, points] = values[:, 0]
-    for row in np.flatnonzero((np.abs(gathered[frames, points] - values[:, 0]) > 0).any(axis=1) & np.isfinite(times))[
-        :1
-    ]:
+    if (clashes := (np.abs(gathered[frames, points] - values[:, 0]) > 0).any(axis=1) & np.isfinite(times)).any():
+        row = clashes.argmax()
         twin = np.flatnonzero((frames == frames[row]) & (points == points[row]))[-1]
         raise InputError(
             f"{table.subject} gives point {names[points[row]]} two positions at one time, on lines "

@@ -1,4 +1,4 @@
-"""How a recording lies to the model: which way is up, and the turn and shift that lay one on the other."""
+"""Registers the model on a recording: which way is up, and the rotation and shift that lay one on the other."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from fem_locomotion.case.schema import Case
-from fem_locomotion.io.recordings.recording import level
+from fem_locomotion.io.recordings.recording import basis_with_up
 
 LEVEL, NEARLY = 2, 20  # degrees from up, within which an axis is up, and nearly so
 
 
-def best_turn(moments: np.ndarray) -> np.ndarray:
+def best_rotation(moments: np.ndarray) -> np.ndarray:
     """Kabsch's rotation R, which brings points p nearest to points q, from the sum of q pᵀ about their means."""
     left, _, right = np.linalg.svd(moments)
     left[:, -1] *= np.sign(np.linalg.det(left @ right))
@@ -20,7 +20,7 @@ def best_turn(moments: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Orientation:
-    """One way in which the recording may lie. In these two bases, the first `free` axes may turn into each other."""
+    """A hypothesis of a recording's orientation. In the two bases, the first `free` axes may turn into each other."""
 
     ours: np.ndarray  # the recording's axes × 3
     theirs: np.ndarray
@@ -29,10 +29,10 @@ class Orientation:
     from_side: bool = False
     near_up: str | None = None  # the axis that must come out as up, or nearly
 
-    def frame(
+    def transform(
         self, ours: np.ndarray, theirs: np.ndarray, weights: np.ndarray, moves: np.ndarray, scaled: bool
-    ) -> "Frame":
-        """The one that lays these points of the model best on these of the recording.
+    ) -> "Transform":
+        """The transform that lays the model's points `ours` best on the recording's points `theirs`.
 
         `moves` adds to the mean of q pᵀ, for pairs of displacements, which tell the turn alone.
         """
@@ -40,19 +40,18 @@ class Orientation:
         centre, target = weights @ ours, weights @ theirs
         ours, theirs = (ours - centre) @ self.ours.T, (theirs - target) @ self.theirs.T
         moments, turn = (weights * theirs.T) @ ours, np.eye(len(self.theirs))
-        turn[: self.free, : self.free] = best_turn(
-            (moments + self.theirs @ moves @ self.ours.T)[: self.free, : self.free]
-        )
+        free = np.s_[: self.free, : self.free]
+        turn[free] = best_rotation((moments + self.theirs @ moves @ self.ours.T)[free])
         scale = abs(np.sum(moments * turn) / (weights @ np.sum(ours**2, axis=1) or 1)) or 1.0 if scaled else 1.0
         matrix = scale * self.theirs.T @ turn @ self.ours
-        return Frame(self, matrix, target - matrix @ centre, scale)
+        return Transform(self, matrix, target - matrix @ centre, scale)
 
 
 @dataclass(frozen=True)
-class Frame:
-    """Carries the model's points to the recording's."""
+class Transform:
+    """A similarity transform from the model's points to the recording's."""
 
-    lie: Orientation
+    orientation: Orientation
     matrix: np.ndarray
     shift: np.ndarray
     scale: float
@@ -61,8 +60,8 @@ class Frame:
         return points @ self.matrix.T + self.shift
 
     def up(self, case: Case) -> str:
-        """In the recording's axes."""
-        if len(self.matrix) == 2 and not self.lie.from_side:
+        """The model's upward direction in the recording's axes, in words."""
+        if len(self.matrix) == 2 and not self.orientation.from_side:
             return "z"
         up = self.matrix @ _up(case) / self.scale
         axis = int(np.abs(up).argmax())
@@ -77,8 +76,8 @@ def _up(case: Case) -> np.ndarray:
     return -gravity / np.linalg.norm(gravity) if gravity.any() else np.eye(3)[2]
 
 
-def lies(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Orientation]:
-    """Those that may be tried, the likelier first. `mirrors` are in that order too."""
+def orientations(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Orientation]:
+    """The orientations that a recording may have, the likelier first. `mirrors` are in that order too."""
 
     def flipped(basis: np.ndarray, mirrored: bool) -> np.ndarray:
         return basis * np.c_[[1, -1 if mirrored else 1, 1][: len(basis)]]
@@ -88,16 +87,18 @@ def lies(case: Case, axes: int, up: str | None, mirrors: list[bool]) -> list[Ori
         beside = [Orientation(np.eye(3)[::2], flipped(np.eye(2), each), 2, from_side=True) for each in (False, True)]
         return above + beside if up is None else above if up.endswith("z") else beside
     # A laboratory's axes need not be level. A clamped body shows its tilt, and one on the ground lies flat on it.
-    tilted, clamped = (
-        [Orientation(np.eye(3), flipped(np.eye(3), each), 3, each, near_up=up) for each in mirrors],
-        case.body.clamp != "none",
-    )
+    tilted = [Orientation(np.eye(3), flipped(np.eye(3), each), 3, each, near_up=up) for each in mirrors]
+    clamped = case.body.clamp != "none"
     if up is not None:
         upright = Rotation.align_vectors([0, 0, 1], _up(case))[0].as_matrix()
-        found = [Orientation(upright, flipped(level(up), each), 2, each) for each in mirrors]
+        found = [Orientation(upright, flipped(basis_with_up(up), each), 2, each) for each in mirrors]
     else:
-        found = [Orientation(np.eye(3), flipped(level(axis), each), 2, each) for each in mirrors for axis in "zyx"]
+        found = [
+            Orientation(np.eye(3), flipped(basis_with_up(axis), each), 2, each) for each in mirrors for axis in "zyx"
+        ]
         if len(mirrors) == 1 and not clamped:
             return found  # a body that moves in a plane, turned over, would be its own mirror image
-        found[3:3] = [Orientation(np.eye(3), flipped(level(f"-{axis}"), mirrors[0]), 2, mirrors[0]) for axis in "zyx"]
+        found[3:3] = [
+            Orientation(np.eye(3), flipped(basis_with_up(f"-{axis}"), mirrors[0]), 2, mirrors[0]) for axis in "zyx"
+        ]
     return tilted[:1] + found + tilted[1:] if clamped else found + tilted

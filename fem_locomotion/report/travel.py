@@ -9,8 +9,8 @@ from fem_locomotion.runs.run import Run, Table
 
 
 @dataclass(frozen=True)
-class Journey:
-    """Of a run's history, or of its first guess. A gait with a period is judged on its last cycle."""
+class TravelSummary:
+    """The centroid's path in a run's history or its first guess. A gait with a period is judged on its last cycle."""
 
     run: Run
     table: Table
@@ -20,16 +20,12 @@ class Journey:
         return self.table["time"]
 
     @property
-    def path(self) -> np.ndarray:
+    def centroids(self) -> np.ndarray:
         return np.stack([self.table[axis] for axis in "xyz"], axis=1)
 
     @property
-    def centroids(self) -> np.ndarray:
-        return self.path
-
-    @property
     def start(self) -> int:
-        """The row from which it is judged."""
+        """The row of the table from which the motion is judged."""
         return self._travel.start(self)
 
     @property
@@ -38,12 +34,12 @@ class Journey:
 
     @property
     def _travel(self) -> Travel:
-        """On the table's own steps, since a first guess may have longer ones than the run."""
+        """The measure of travel on the table's own steps, since a first guess may have longer ones than the run."""
         case = self.run.case
         return Travel(case.filled(time=case.time.filled(step=float(self.time[1]))) if len(self.time) > 1 else case)
 
     def distance_from(self, row: int) -> float:
-        return float(np.linalg.norm(self._travel.axes @ (self.path[-1] - self.path[row])))
+        return float(np.linalg.norm(self._travel.axes @ (self.centroids[-1] - self.centroids[row])))
 
     @property
     def distance(self) -> float:
@@ -63,8 +59,8 @@ class Journey:
         return self.energy / self.distance if self.distance and self.energy > 0 else None
 
     def progress(self) -> tuple[str, np.ndarray]:
-        """What the objective counts as getting on, and how much of it there is at each time."""
-        goal, path = self.run.case.objective, self.path
+        """The words for what the objective counts as progress, and the distance gained at each time."""
+        goal, path = self.run.case.objective, self.centroids
         if goal and self.run.summary["command"] == "optimize":
             if goal.direction is not None:
                 return "in the goal's direction", (path - path[0]) @ goal.direction / np.linalg.norm(goal.direction)
@@ -74,11 +70,11 @@ class Journey:
         return "from the start", np.linalg.norm((path - path[0]) @ self._travel.axes.T, axis=1)
 
     def waypoint_miss(self) -> float:
-        """The root mean square."""
+        """The root mean square distance by which the centroid misses the waypoints."""
         waypoints = self.run.case.objective.waypoints if self.run.case.objective else []
-        there = np.array([np.interp([each.time for each in waypoints], self.time, x) for x in self.path.T]).T
+        there = np.array([np.interp([each.time for each in waypoints], self.time, x) for x in self.centroids.T]).T
         return float(np.sqrt(np.mean(np.sum((there - [each.point for each in waypoints]) ** 2, axis=1))))
 
 
-def first_guess(run: Run) -> Journey | None:
-    return Journey(run, run.tables["guess"]) if "guess" in run.tables else None
+def first_guess(run: Run) -> TravelSummary | None:
+    return TravelSummary(run, run.tables["guess"]) if "guess" in run.tables else None
