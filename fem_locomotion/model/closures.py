@@ -54,6 +54,10 @@ class Closure:
         """Returns the power that it dissipates, in the shape of `load`."""
         return 0 * load
 
+    def instant_power(self, given: Given, start: Start, load: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+        """Returns the dissipated power at these velocities of its points, where `power` is a mean over the step."""
+        return self.power(given, start, load)
+
 
 def directional_derivatives(
     function: Callable[[Given], np.ndarray], given: Given, directions: dict[str, np.ndarray]

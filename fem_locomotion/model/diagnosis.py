@@ -45,8 +45,10 @@ def _cause(model: Discretization, failure: NewtonFailure, change: np.ndarray) ->
     if ground.contact == "free" and ground.gravity and ground.gravity[2] > 0 and not case.immersed:
         return "substrate.gravity points upwards, and lifts the body away. Down is -z: change the sign."
     remedies = ["a weaker gait", "a finer mesh"]
-    if np.abs(change).max() > SUDDEN:
+    if np.abs(change).max() > SUDDEN or case.time.inertia:
         remedies.insert(0, "a shorter time.step")
+    if ground.contact == "free" and not (case.time.inertia or case.immersed or len(model.body.clamped)):
+        remedies.insert(0, "time.inertia = true if the body topples")
     if failure is not NewtonFailure.INADMISSIBLE:
         if ground.contact == "free" and case.material.viscosity < 1e3 * unresisted:
             remedies.insert(0, f"a material.viscosity of {1e5 * unresisted:.1g}, to hold the body as it tips or falls")

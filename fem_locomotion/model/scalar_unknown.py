@@ -135,6 +135,9 @@ class ScalarUnknown(Force):
     def power(self) -> float:
         return float(self.law.power(self.given, self.start, np.array(self.load)))
 
+    def instant_power(self, velocity: np.ndarray) -> float:
+        return float(self.law.instant_power(self.given, self.start, np.array(self.load), self.meter.moves(velocity)))
+
     def _nodal(self, by: dict[str, np.ndarray]) -> np.ndarray:
         """Turns rows of derivatives by the measures into rows by this rank's nodes."""
         return by["integrals"] @ self._gradients + self.meter.spread(by["points"])

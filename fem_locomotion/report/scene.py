@@ -9,7 +9,7 @@ from scipy import sparse
 
 from fem_locomotion.case.registry import offered
 from fem_locomotion.case.schema import Case
-from fem_locomotion.report.parts import Part, build_parts
+from fem_locomotion.report.parts import DrawnPart, build_parts
 from fem_locomotion.runs.run import Frame, Run
 from fem_locomotion.runs.skin import skin, spread, triangles
 
@@ -23,6 +23,8 @@ VIEW = np.array([-0.25, -1.0, 0.75])  # towards the eye
 
 @dataclass(frozen=True)
 class Colouring:
+    """One field that can colour the skin, in every frame of a scene."""
+
     label: str
     meaning: str
     unit: str  # in SI
@@ -31,7 +33,7 @@ class Colouring:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """A few extreme cells may lie beyond them, or they would leave all the rest pale."""
+        """The ends of the colour scale. A few extreme cells may lie beyond them, or they would leave the rest pale."""
         sizes = np.abs(self.values[self.values != 0])
         high = float(np.quantile(sizes, 0.99 if self.unit and not self.clear else 1)) if sizes.size else 1.0
         return -high if self.values.min() < -1e-3 * high else 0.0, high
@@ -44,7 +46,7 @@ class Colouring:
 
     @property
     def scaled(self) -> bool:
-        """Whether it needs a colour bar."""
+        """Whether the colouring needs a colour bar."""
         return not self.clear or bool(self.values.any())
 
     def levels(self) -> np.ndarray:
@@ -61,7 +63,7 @@ class Scene:
     obstacles: tuple[np.ndarray, np.ndarray]  # points and triangles
     ground: float | None
     goals: np.ndarray
-    parts: list[Part] = field(default_factory=list)
+    parts: list[DrawnPart] = field(default_factory=list)
 
     @property
     def coats(self) -> np.ndarray:
@@ -90,12 +92,12 @@ class Scene:
         return float(np.ptp(self.points[0], axis=0).max())
 
     @property
-    def roams(self) -> bool:
+    def travels_far(self) -> bool:
         """Whether a camera should follow the body, which would otherwise be a speck."""
         return bool(np.ptp(self.points.mean(axis=1), axis=0).max() > 1.5 * self.size)
 
     @property
-    def liveliest(self) -> int:
+    def most_active_frame(self) -> int:
         """The last frame in which the actuators work nearly their hardest."""
         effort = np.abs(self.colourings[0].values).sum(axis=1)
         if not effort.any():
@@ -114,8 +116,8 @@ class Scene:
         return float(spacing), np.array(lines)
 
 
-def build_scene(run: Run, most_frames: int, most_values: float, most_triangles: float = np.inf) -> Scene:
-    """`most_values` bounds frames × nodes. Stored frames are read one at a time, and the rest of each is let go."""
+def build_scene(run: Run, max_frames: int, max_values: float, max_triangles: float = np.inf) -> Scene:
+    """Builds a run's scene, of at most `max_values` frames × nodes. Stored frames are read one at a time."""
     first, case = run.frames[0], run.case
     polygons, cells = skin(first.cell_type, first.cells)
     nodes, renumbered = np.unique(polygons, return_inverse=True)
@@ -124,9 +126,9 @@ def build_scene(run: Run, most_frames: int, most_values: float, most_triangles: 
     polygons, sheets = renumbered.reshape(polygons.shape), np.zeros(len(nodes), dtype=int)
     for number, wall in enumerate((mark for mark in marks if mark.kind == "wall"), start=1):
         sheets[polygons[wall.polygons]] = number
-    merging, polygons, kept = _thinned(first.points[nodes], polygons, sheets, most_triangles)
+    merging, polygons, kept = _decimated(first.points[nodes], polygons, sheets, max_triangles)
     times, points, fields, places = [], [], [], []
-    for index in spread(len(run.frames), min(most_frames, int(most_values // merging.shape[0]))):
+    for index in spread(len(run.frames), min(max_frames, int(max_values // merging.shape[0]))):
         frame = run.frames[index] if index else first
         times.append(frame.time)
         points.append(merging @ frame.points[nodes])
@@ -137,27 +139,17 @@ def build_scene(run: Run, most_frames: int, most_values: float, most_triangles: 
         Colouring(*key, np.array([each.get(key, np.zeros(len(polygons))) for each in fields])) for key in fields[-1]
     ]
     colourings = [each for each in colourings if each.values.any()] or colourings[:1]
-    parts = []
+    parts, moments, positions = [], np.array(times), np.array(points)
     if marks:
         middles = np.array([each[polygons].mean(axis=1) for each in points])
-        parts = build_parts(run, marks, [*map(np.array, zip(*places, strict=True))], np.array(times), middles, kept)
-        inside = _inside(parts, middles.shape[:2])
+        parts = build_parts(run, marks, [*map(np.array, zip(*places, strict=True))], moments, middles, kept)
         muscles_lead = colourings[0].label == "Activation" and not run.case.actuators and colourings[0].values.any()
-        colourings.insert(int(muscles_lead), inside)
-    grounded = case.substrate.contact != "none" and case.substrate.ground
-    return Scene(
-        np.array(times),
-        np.array(points),
-        polygons,
-        colourings,
-        surroundings(case, np.array(points)),
-        run.summary["ground"] if grounded else None,
-        goals(run),
-        parts,
-    )
+        colourings.insert(int(muscles_lead), _inside(parts, middles.shape[:2]))
+    ground = run.summary["ground"] if case.substrate.contact != "none" and case.substrate.ground else None
+    return Scene(moments, positions, polygons, colourings, surroundings(case, positions), ground, goals(run), parts)
 
 
-def _inside(parts: list[Part], shape: tuple[int, ...]) -> Colouring:
+def _inside(parts: list[DrawnPart], shape: tuple[int, ...]) -> Colouring:
     values, walls = np.zeros(shape), [part for part in parts if part.kind == "wall" and part.loads is not None]
     if not walls:
         return Colouring("Parts", "The skin is clear, to show what is in it and on it", "", values, clear=True)
@@ -178,13 +170,18 @@ def surroundings(case: Case, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def goals(run: Run) -> np.ndarray:
     """The points that an optimiser aimed at."""
-    goal = run.case.objective if run.summary.get("command") == "optimize" else None
+    return goals_of(run.case) if run.summary.get("command") == "optimize" else np.zeros((0, 3))
+
+
+def goals_of(case: Case) -> np.ndarray:
+    """The waypoints and the target of a case's objective, as point × 3."""
+    goal = case.objective
     points = [] if goal is None else [*(each.point for each in goal.waypoints), *filter(None, [goal.target])]
     return np.array(points).reshape(-1, 3)
 
 
 def view_axes() -> np.ndarray:
-    """Right, up and towards the eye."""
+    """The camera's unit vectors, by rows: right, up and towards the eye."""
     view = VIEW / np.linalg.norm(VIEW)
     right = np.cross([0, 0, 1], view) / np.hypot(*view[:2])
     return np.array([right, np.cross(view, right), view])
@@ -215,7 +212,7 @@ def _fields(run: Run, frame: Frame, cells: np.ndarray, marked: bool) -> dict[tup
     return found
 
 
-def _thinned(
+def _decimated(
     points: np.ndarray, polygons: np.ndarray, sheets: np.ndarray, most: float
 ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Merges the nodes in ever larger boxes, but never those of different `sheets`.
@@ -232,8 +229,6 @@ def _thinned(
         boxes = np.c_[np.round((points - points.min(axis=0)) / np.minimum(side, extent / 3)).astype(int), sheets]
         _, box, counts = np.unique(np.ravel_multi_index(boxes.T, boxes.max(axis=0) + 1), False, True, True)
         merged = box[faces]
-        if (
-            len(kept := np.flatnonzero((merged != np.roll(merged, 1, axis=1)).all(axis=1))) <= most
-            or side > extent.max()
-        ):
+        kept = np.flatnonzero((merged != np.roll(merged, 1, axis=1)).all(axis=1))
+        if len(kept) <= most or side > extent.max():
             return sparse.csr_array((1 / counts[box], (box, np.arange(len(box))))), merged[kept], origins[kept]

@@ -245,7 +245,7 @@ class Newton:
         if self._ended:
             return 0.0
         self._update_condensed()
-        if self._line_search:
+        if self._line_search and size > 0:  # no search can follow a correction of zero
             unbalanced = self._age == 1 and self._force() > policy.UNBALANCED * self.equations.scales.force
             if unbalanced or size > (policy.NEAR if self._exact or self._age == 1 else policy.CLOSE):
                 return self._search() * self._z

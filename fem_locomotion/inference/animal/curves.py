@@ -20,14 +20,14 @@ def is_sparse(points: np.ndarray) -> bool:
 
 
 def fit_curves(points: np.ndarray, noise: float, slack: float) -> np.ndarray:
-    """`points` is frames × points, with errors of size `noise` in each coordinate."""
+    """Fits a curve to each row of `points` (frames × points), whose coordinates have errors of size `noise`."""
     if is_sparse(points):
         return _through_few_points(points, noise, slack)
     places = _shares(np.median(np.abs(np.diff(points)), axis=0))
     fine = np.linspace(0, 1, FINE + 1)
 
     def fit(pieces: int) -> tuple[float, np.ndarray]:
-        """Mallows' Cp, by which fewer pieces pass less noise and more cut fewer bends; and the curves' weights."""
+        """Mallows' Cp of a spline of so many pieces, which weighs noise against lost bends, and its weights."""
         knots = np.r_[0, 0, 0, np.quantile(places, np.linspace(0, 1, pieces + 1)), 1, 1, 1]
         spline = make_lsq_spline(places, np.eye(len(places)), knots)
         misses = np.mean(np.abs(points @ spline(places).T - points) ** 2) / 2
@@ -91,34 +91,33 @@ def _through_few_points(points: np.ndarray, noise: float, slack: float) -> np.nd
 
 
 def _prior(ends: np.ndarray, directions: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The covariance of the angles between `ends`, with the reach that makes the chords' directions likeliest.
+    """The covariance of the angles between `ends`, with the length scale that makes the chords' directions likeliest.
 
-    Its least reach is a link, since the points say nothing of shorter bends.
+    Its least length scale is a link, since the points say nothing of shorter bends.
     """
     count, middles = len(errors), (ends[1:] + ends[:-1]) / 2
     seen = directions.T @ directions / len(directions)
 
-    def covariance(reach: float) -> np.ndarray:
-        apart = (middles[:, None] - middles) / reach
+    def covariance(length_scale: float) -> np.ndarray:
+        apart = (middles[:, None] - middles) / length_scale
         return np.exp(-(apart**2) / 2) + 1e-3 * np.exp(-2 * apart**2) + 4
 
-    def surprise(prior: np.ndarray) -> float:
-        expected = (
-            prior.reshape(count, -1, count, len(prior) // count).mean(axis=(1, 3)) + errors + 1e-6 * np.eye(count)
-        )
+    def deviance(prior: np.ndarray) -> float:
+        of_chords = prior.reshape(count, -1, count, len(prior) // count).mean(axis=(1, 3))
+        expected = of_chords + errors + 1e-6 * np.eye(count)
         return float(np.linalg.slogdet(expected)[1] + np.trace(np.linalg.solve(expected, seen)))
 
-    return min(map(covariance, np.geomspace(min(0.2, 1.1 / count), 0.2, 6)), key=surprise)
+    return min(map(covariance, np.geomspace(min(0.2, 1.1 / count), 0.2, 6)), key=deviance)
 
 
 def _gauss_newton(angles: np.ndarray, chords: np.ndarray, prior: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The next angles. A chord's logarithm holds its shortening and its direction."""
+    """The angles after one Gauss-Newton step. A chord's logarithm holds its shortening and its direction."""
     frames, count = chords.shape
     tangents = np.exp(1j * angles).reshape(frames, count, -1)
-    slopes = 1j * tangents / tangents.sum(axis=2, keepdims=True)
-    slopes = (slopes[:, :, None] * np.eye(count)[:, :, None]).reshape(frames, count, -1)
+    derivatives = 1j * tangents / tangents.sum(axis=2, keepdims=True)
+    derivatives = (derivatives[:, :, None] * np.eye(count)[:, :, None]).reshape(frames, count, -1)
     misses = np.log(chords / tangents.mean(axis=2))
-    slopes = np.concatenate([slopes.real, slopes.imag], axis=1)
-    wanted = np.c_[misses.real, misses.imag][..., None] + slopes @ angles[..., None]
-    spread = slopes @ prior
-    return (np.linalg.solve(spread @ slopes.mT + covariance, wanted).mT @ spread)[:, 0]
+    derivatives = np.concatenate([derivatives.real, derivatives.imag], axis=1)
+    wanted = np.c_[misses.real, misses.imag][..., None] + derivatives @ angles[..., None]
+    spread = derivatives @ prior
+    return (np.linalg.solve(spread @ derivatives.mT + covariance, wanted).mT @ spread)[:, 0]

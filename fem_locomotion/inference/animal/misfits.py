@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem_locomotion.body.measures import Derivatives
-from fem_locomotion.inference.animal.alignment import overlap, planar, spatial
-from fem_locomotion.inference.animal.shapes import Shapes
+from fem_locomotion.inference.animal.shapes import Shapes, overlap, planar, spatial
 from fem_locomotion.inference.fitting.least_squares import Errors
 from fem_locomotion.inference.fitting.motions import Motions
 from fem_locomotion.model.observe import Observer
@@ -37,13 +36,13 @@ class PathMisfit:
         return path[self._lag :] - path[: -self._lag]
 
     def of(self, shapes: Shapes) -> "PathMisfit":
-        """The same stretches, on another reading of the track."""
+        """The misfit over the same stretches, for another reading of the track."""
         other = copy.copy(self)
         other.shapes, other._measured = shapes, self._strides(shapes.centroids(self.times))
         return other
 
     def errors(self, path: np.ndarray, midlines: np.ndarray) -> np.ndarray:
-        """Of each stretch, in the track's own frame. Their norm is the misfit."""
+        """The error of each stretch's travel, in the track's own frame. Their norm is the misfit."""
         turn = overlap(midlines[: -self._lag], self.shapes.midlines(self.times[: -self._lag], midlines.shape[1]))
         return (self._strides(path) * np.abs(turn) / turn - self._measured) / np.sqrt(self._scale)
 
@@ -66,8 +65,8 @@ class _Outline:
         return np.hstack([observer.centroids(states)[:, None], observer.midlines(states)])
 
 
-class PathEvidence(PathMisfit):
-    """The path as the fitting stack takes it. Each stretch is a frame of one point."""
+class PathDataset(PathMisfit):
+    """The tracked path as a `Dataset` for least squares. Each stretch is a frame of one point."""
 
     def __init__(self, motions: Motions, shapes: Shapes, times: np.ndarray) -> None:
         super().__init__(shapes, times)
@@ -108,5 +107,5 @@ class ShapeMisfit(Cost):
 
     def derivatives(self, motion: ObservedMotion) -> Derivatives:
         bends, strains, links, scale = self._compare(motion)
-        by_links = 2 / scale * (strains - 1j * np.diff(bends, prepend=0, append=0)) / links.conj()
-        return Derivatives(midlines=spatial(-np.diff(by_links, prepend=0, append=0)))
+        dJ_dlinks = 2 / scale * (strains - 1j * np.diff(bends, prepend=0, append=0)) / links.conj()
+        return Derivatives(midlines=spatial(-np.diff(dJ_dlinks, prepend=0, append=0)))

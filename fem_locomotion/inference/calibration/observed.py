@@ -10,8 +10,8 @@ from fem_locomotion.body import marking
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.markers import Place, anchor
 from fem_locomotion.case.schema import Case
-from fem_locomotion.inference.calibration.frame import best_turn
-from fem_locomotion.io.recordings.parts import line_up
+from fem_locomotion.inference.calibration.registration import best_rotation
+from fem_locomotion.io.recordings.orientation import order_parts
 from fem_locomotion.io.recordings.reading import read_recording
 from fem_locomotion.io.recordings.recording import CENTROID, Options, Recording, listing
 from fem_locomotion.io.recordings.track import as_track
@@ -19,11 +19,11 @@ from fem_locomotion.io.recordings.units import length_ratio
 from fem_locomotion.io.text.table import plain_name
 from fem_locomotion.support.errors import InputError
 
-MOST_POINTS = 13  # of a midline
+MAX_POINTS = 13  # of a midline
 USUAL_UNITS = ("m", "mm", "cm", "um", "in")
 ALIKE = 0.15  # the share by which distances between markers may differ from the case's
 SHAKING = 0.1  # of the body's motion: more than this in the clamp is taken out
-_MOST_MATCHES = 500  # partial ones that are followed
+_MAX_MATCHES = 500  # partial ones that are followed
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ def observe(path: Path, options: Options, case: Case, body: Body) -> Observed:
         _match(recording, markers)
     else:
         if recording.labelled and not options.parts:
-            line_up(recording)
+            order_parts(recording)
         count = recording.positions.shape[1]
-        recording.keep_points(np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(int))
+        recording.keep_points(np.linspace(0, count - 1, min(count, MAX_POINTS)).round().astype(int))
     places = {name: markers[name] for name in recording.names if name in markers}
     scaled, assumed = _convert(recording, case, np.array(list(places.values())))
     return _split_off_clamp(recording, places, body, scaled, assumed)
@@ -109,7 +109,7 @@ def _by_distances(places: np.ndarray, recorded: np.ndarray) -> list[int]:
         orders, costs = np.arange(len(recorded))[:, None], np.zeros(len(recorded))
         for k in range(1, len(places)):
             longer = costs[:, None] + ((theirs[orders] - ours[k, :k, None]) ** 2).sum(axis=1)
-            rows, points = np.unravel_index(np.argsort(longer, axis=None)[:_MOST_MATCHES], longer.shape)
+            rows, points = np.unravel_index(np.argsort(longer, axis=None)[:_MAX_MATCHES], longer.shape)
             orders, costs = np.c_[orders[rows], points], longer[rows, points]
         found += zip(costs[:2], orders[:2].tolist(), strict=True)
     (best, order), (second, _) = sorted(found)[:2]
@@ -118,7 +118,7 @@ def _by_distances(places: np.ndarray, recorded: np.ndarray) -> list[int]:
 
 
 def _convert(recording: Recording, case: Case, places: np.ndarray) -> tuple[bool, bool]:
-    """Into the case's unit. Gives whether the scale must be fitted, and whether metres were assumed."""
+    """Converts the recording to the case's unit. Says whether the scale must be fitted, and if metres were assumed."""
     unit, notes = recording.unit, recording.notes
     if not unit and case.length_unit and (ratio := spacing(places, first_places(recording))):
         sizes = {each: length_ratio(each, case.length_unit, "output.length_unit") for each in USUAL_UNITS}
@@ -158,7 +158,7 @@ def _split_off_clamp(
 
 
 def _hold_still(recording: Recording, fixed: np.ndarray) -> None:
-    """Where the clamp or the camera moves, the body is seen from the clamp."""
+    """Takes the motion relative to the clamp's markers, where the clamp or the camera moves."""
     positions, whole = recording.positions, recording.seen[:, fixed].all(axis=1)
     if not whole.any() or spread(clamp := positions[whole][:, fixed]) <= SHAKING * spread(positions[:, ~fixed]):
         return
@@ -166,7 +166,7 @@ def _hold_still(recording: Recording, fixed: np.ndarray) -> None:
     moved, arms = positions[whole] - centres, clamp - centres
     sizes = np.linalg.svd(arms[0], compute_uv=False)
     if len(arms[0]) >= arms.shape[2] and sizes[arms.shape[2] - 2] > 0.1 * sizes[0]:  # they show its turning too
-        moved = moved @ np.array([best_turn(each.T @ arms[0]) for each in arms])
+        moved = moved @ np.array([best_rotation(each.T @ arms[0]) for each in arms])
     positions[whole], positions[~whole] = moved + centres[0], np.nan
     recording.notes.append("The markers on the clamp move, so the body's motion is taken relative to them.")
 

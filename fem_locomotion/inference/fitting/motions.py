@@ -24,38 +24,36 @@ from fem_locomotion.runs.checkpoints import digest
 from fem_locomotion.support.errors import InputError, SolveError
 from fem_locomotion.support.parallel import share
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-8  # of the solver at most, so that its error is small beside a finite difference
 
-type Values = dict[str, float]
+type KeyValues = dict[str, float]
 
 
 class Probes(Protocol):
-    """A dataclass, whose fields say what is read."""
+    """What is read from a motion. It must be a dataclass, since its fields name the stored trials."""
 
     def steps(self, step: float) -> int:
-        """How many it needs."""
+        """The number of time steps of length `step`, in the case's unit of time, that must be solved."""
 
     def read(self, observer: Observer, states: np.ndarray) -> np.ndarray:
-        """Time × point × 3."""
+        """The positions, as time × point × 3 in the case's unit, of the displacements `states` (time × unknown)."""
 
 
 class Motions:
-    """Of one job, whose model is built once and retuned."""
+    """The motions of one problem at any values of its keys. Its model is built once, and retuned."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.solves = problem, 0
         model = Model(
             problem.case, problem.body, problem.setting.comm if problem.distributed else MPI.COMM_SELF, tunable=True
         )
-        self._observer, self._shaping = (
-            Observer(model),
-            {k for k, p in parameters(problem.case).items() if p.shapes_gait},
-        )
-        self._base: tuple[Values, Trajectory] | None = None
+        self._observer = Observer(model)
+        self._shaping = {key for key, parameter in parameters(problem.case).items() if parameter.shapes_gait}
+        self._base: tuple[KeyValues, Trajectory] | None = None
         self.known: dict[str, np.ndarray] = {}
 
-    def problem_at(self, values: Values) -> Problem:
-        """With the defaults that `simulate` would give it."""
+    def problem_at(self, values: KeyValues) -> Problem:
+        """The problem at these values, with the defaults that `simulate` would give it."""
         problem, reshapes = self.problem, bool(self._shaping & set(values))
         try:
             found = variant_of(
@@ -64,22 +62,18 @@ class Motions:
             check_growth(found.control, found.body.controls, problem.case.time.step, "The gait")
         except InputError as error:
             raise SolveError(str(error)) from None
-        case = (
-            with_scaled_defaults(found.case, found.body) if problem.case.accuracy or problem.case.units else found.case
-        )
+        is_scaled = problem.case.accuracy or problem.case.units
+        case = with_scaled_defaults(found.case, found.body) if is_scaled else found.case
         return replace(problem, case=case, body=found.body, control=found.control)
 
-    def solve(self, values: Values, steps: int, near: Values | None = None) -> np.ndarray:
-        """The states. Only a nudge starts from another solve, so that no result depends on the order of the trials."""
+    def solve(self, values: KeyValues, steps: int, near: KeyValues | None = None) -> np.ndarray:
+        """Solves for the states. Only a finite difference starts `near` another solve, so the trials' order is free."""
         warm = not self.problem.case.time.inertia  # with it, steps are so easy that a stored tangent saves nothing
         near = near if warm else None
         if near and not (self._base and self._base[0] == near and self._base[1].solved >= steps):
             self.solve(near, steps)
-        model, problem, base = (
-            self._observer.model,
-            self.problem_at(values),
-            self._base[1] if near and self._base else None,
-        )
+        model, problem = self._observer.model, self.problem_at(values)
+        base = self._base[1] if near and self._base else None
         self._base = self._base if near else None
         model.retune(problem.case, problem.body)
         trajectory = Trajectory.start(model, problem.control)
@@ -89,7 +83,7 @@ class Motions:
         self._base = self._base or (values, trajectory)
         return trajectory.states[: steps + 1]
 
-    def measure(self, probes: Probes, values: Values, near: Values | None) -> np.ndarray:
+    def measure(self, probes: Probes, values: KeyValues, near: KeyValues | None) -> np.ndarray:
         try:
             return probes.read(self._observer, self.solve(values, probes.steps(self.problem.case.time.step), near))
         except SolveError:
@@ -97,9 +91,9 @@ class Motions:
 
 
 def probed(
-    sources: Sequence[tuple[Motions, Probes]], trials: Sequence[Values], near: Values | None = None
+    sources: Sequence[tuple[Motions, Probes]], trials: Sequence[KeyValues], near: KeyValues | None = None
 ) -> list[list[np.ndarray]]:
-    """By trial and source. One that cannot be solved gives an empty array."""
+    """The probed motions by trial and source. One that cannot be solved gives an empty array."""
     setting = sources[0][0].problem.setting
     comm = MPI.COMM_SELF if any(motions.problem.distributed for motions, _ in sources) else setting.comm
     names = [[digest(vars(probes), values) for _, probes in sources] for values in trials]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.io.meshes.abaqus_cards import Card, read_cards
+from fem_locomotion.io.meshes.ordering import CORNERS
 from fem_locomotion.io.meshes.ordering import FACES as SIDES
 from fem_locomotion.io.meshes.raw import (
     ELEMENTS_PER_CELL,
@@ -15,15 +15,69 @@ from fem_locomotion.io.meshes.raw import (
     RawMesh,
     cartesian,
     check_count,
+    decode,
     find_labels,
+    included_file,
+    read_bytes,
     truncated,
     unfinished_line,
 )
-from fem_locomotion.io.meshes.ties import join_ties
+from fem_locomotion.io.meshes.validity import label_components
 
 SOLIDS = {4: "tetrahedron", 10: "tetrahedron", 8: "hexahedron", 20: "hexahedron", 5: "pyramid", 6: "wedge", 15: "wedge"}
 FACES = {3: "triangle", 6: "triangle", 4: "quadrilateral", 8: "quadrilateral", 9: "quadrilateral"}
+KEYWORDS = ("node", "element", "elset", "surface", "tie")  # those that describe the mesh
 GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system"}
+COINCIDENT = 1e-5  # of the body's size
+
+
+@dataclass
+class Card:
+    keyword: str
+    options: dict[str, str]
+    lines: list[str] = field(default_factory=list)
+    unfinished: bool = False  # the file stops here without a line break
+
+    def rows(self) -> list[list[str]]:
+        return [[word.strip() for word in line.split(",")] for line in self.lines]
+
+
+def parse_keyword_line(line: str) -> Card:
+    keyword, *options = re.findall(r'(?:"[^"]*"|[^,])+', line)
+    pairs = (option.partition("=") for option in options)
+    values = {key.strip().lower(): value.strip().strip('"') for key, _, value in pairs}
+    return Card(" ".join(keyword[1:].lower().split()), values)
+
+
+def expanded_lines(path: Path, included: list[Path]) -> Iterator[str | Card]:
+    """Keyword lines as cards and data lines as text, with those of included files in their place."""
+    lines = [line.strip() for line in decode(read_bytes(path)).splitlines()]
+    lines = [line for line in reversed(lines) if line and not line.startswith("**")]
+    while lines:
+        line = lines.pop()
+        if not line.startswith("*"):
+            yield line
+            continue
+        while line.endswith(",") and lines and re.match(r"[A-Za-z ]+=|(?i:generate|internal)\b", lines[-1]):
+            line += lines.pop()
+        card = parse_keyword_line(line)
+        if card.keyword != "include":
+            yield card
+        if card.keyword in ("include", "node", "element") and "input" in card.options:
+            yield from expanded_lines(included_file(path, card.options["input"], included), included)
+
+
+def read_cards(path: Path) -> list[Card]:
+    cards: list[Card] = []
+    for line in expanded_lines(path, []):
+        if isinstance(line, Card):
+            cards.append(line)
+        elif cards:
+            cards[-1].lines.append(line)
+    if not cards:
+        raise Fault("is in no known format: it has no Abaqus keywords. Export it again.")
+    cards[-1].unfinished = not read_bytes(path).rstrip(b" \t").endswith((b"\n", b"\r"))
+    return cards
 
 
 @dataclass
@@ -37,7 +91,7 @@ class Scope:
 
 
 def element_rows(card: Card) -> tuple[str, np.ndarray]:
-    """The shape, and a row of label and nodes for each element."""
+    """The shape of an *Element card's elements, and a row of label and nodes for each."""
     name = card.options.get("type", "").upper()
     if solid := re.match(r"[ADQ]?C3D(\d+)", name):
         width = int(solid[1])
@@ -56,7 +110,7 @@ def element_rows(card: Card) -> tuple[str, np.ndarray]:
 
 
 def numbers(words: list[str], count: int) -> list[float]:
-    """Abaqus takes Fortran's exponents, and zero for whatever is left out."""
+    """Parses `count` numbers as Abaqus does, with Fortran's exponents and zero for whatever is left out."""
     return [float(word.lower().replace("d", "e") or 0) for word in [*words, *[""] * count][:count]]
 
 
@@ -66,8 +120,8 @@ def node_points(card: Card) -> np.ndarray:
     return cartesian(np.array([numbers(row[1:], 3) for row in card.rows()]).reshape(-1, 3), system)
 
 
-def placed(points: np.ndarray, instance: Card) -> np.ndarray:
-    """An instance is translated by its first line, then turned about the axis on its second."""
+def positioned(points: np.ndarray, instance: Card) -> np.ndarray:
+    """Moves a part's points to its instance: translated by the first line, then turned about the second's axis."""
     rows = instance.rows()
     if rows:
         points = points + numbers(rows[0], 3)
@@ -80,7 +134,7 @@ def placed(points: np.ndarray, instance: Card) -> np.ndarray:
     return points
 
 
-class Model:
+class AbaqusModel:
     def __init__(self) -> None:
         self.raw = RawMesh(np.empty((0, 3)))
         self.instances: dict[str, Scope] = {}
@@ -89,11 +143,11 @@ class Model:
 
     def add_scope(self, cards: list[Card], instance: Card | None = None) -> Scope:
         scope, first_node = Scope(), len(self.raw.points)
-        nodes = [card for card in cards if card.keyword == "node"]
-        node_labels = np.array([int(row[0]) for card in nodes for row in card.rows()], dtype=np.int64)
-        points = np.concatenate([np.empty((0, 3)), *map(node_points, nodes)])
-        self.raw.points = np.concatenate([self.raw.points, placed(points, instance) if instance else points])
-        for card in (card for card in cards if card.keyword == "element"):
+        by_keyword = {keyword: [card for card in cards if card.keyword == keyword] for keyword in KEYWORDS}
+        node_labels = np.array([int(row[0]) for card in by_keyword["node"] for row in card.rows()], dtype=np.int64)
+        points = np.concatenate([np.empty((0, 3)), *map(node_points, by_keyword["node"])])
+        self.raw.points = np.concatenate([self.raw.points, positioned(points, instance) if instance else points])
+        for card in by_keyword["element"]:
             # Connectors in an assembly name their nodes by instance, and are no part of the body.
             if self.instances and not instance and any("." in line for line in card.lines):
                 continue
@@ -103,13 +157,12 @@ class Model:
             scope.labels, scope.elements = np.r_[scope.labels, table[:, 0]], np.r_[scope.elements, elements]
             if "elset" in card.options:
                 self.add_set(scope, card, elements)
-        for card in cards:
-            if card.keyword == "elset":
-                self.add_set(scope, card, self.set_members(scope, card))
-        for card in cards:
-            if card.keyword == "surface" and card.options.get("type", "element").lower() == "element":
+        for card in by_keyword["elset"]:
+            self.add_set(scope, card, self.set_members(scope, card))
+        for card in by_keyword["surface"]:
+            if card.options.get("type", "element").lower() == "element":
                 self.add_surface(scope, card)
-        for card in (card for card in cards if card.keyword == "tie"):
+        for card in by_keyword["tie"]:
             for row in card.rows():
                 first, second = (self.surface_nodes(scope, word.strip('"').lower()) for word in row[:2])
                 self.ties.append((card.options.get("name", ""), first, second))
@@ -166,7 +219,7 @@ class Model:
                 scope.surfaces[name] = np.union1d(scope.surfaces.get(name, faces[0]), faces)
 
     def faces(self, elements: np.ndarray, side: str) -> Iterator[np.ndarray]:
-        """With no side given, every face: only those on the skin are kept later."""
+        """The faces of these elements on one side, or all if none is given. Inner ones are dropped later."""
         start = 0
         for shape, nodes in self.raw.blocks:
             chosen = nodes[elements[(elements >= start) & (elements < start + len(nodes))] - start]
@@ -179,7 +232,7 @@ class Model:
 
 
 def read_abaqus(path: Path) -> RawMesh:
-    cards, model = read_cards(path), Model()
+    cards, model = read_cards(path), AbaqusModel()
     parts: dict[str, list[Card]] = {}
     outside: list[Card] = []
     current = outside
@@ -204,7 +257,7 @@ def read_abaqus(path: Path) -> RawMesh:
         for part in parts.values():
             outside += part
     model.add_scope(outside)
-    if cards and cards[-1].unfinished:
+    if cards[-1].unfinished:
         # Nothing marks the end of the format, but elements that use every node have most likely all come.
         used = {node for _, nodes in model.raw.blocks for node in np.unique(nodes).tolist()}
         last = cards[-1].keyword
@@ -213,3 +266,32 @@ def read_abaqus(path: Path) -> RawMesh:
     if model.ties:
         join_ties(model.raw, model.ties)
     return model.raw
+
+
+def join_ties(raw: RawMesh, ties: list[tuple[str, np.ndarray, np.ndarray]]) -> None:
+    """Merges the coincident nodes of tied surfaces. A tie is its name and the corners of each; a node set has none."""
+    from scipy.spatial import KDTree
+
+    solids = [(len(CORNERS[shape]), nodes) for shape, nodes in raw.blocks if shape in CORNERS]
+    corners = np.unique(np.concatenate([nodes[:, :count].ravel() for count, nodes in solids]))
+    reach, pairs = COINCIDENT * np.ptp(raw.points, axis=0).max(), np.empty((0, 2), dtype=np.int64)
+    for name, *sides in ties:
+        first, second = sorted(sides, key=len, reverse=True)
+        if not len(first) or not np.isin(np.r_[first, second], corners).all():
+            continue  # a tie to a shell or a rigid surface, which is no part of the body
+        others = second if len(second) else np.setdiff1d(corners, first)
+        distances, nearest = KDTree(raw.points[others]).query(raw.points[first])
+        found = np.c_[first, others[nearest]][distances <= reach]
+        # One surface may reach beyond the other, but no node may be left over amid those that match.
+        matched, spare = raw.points[found[:, 0]], raw.points[np.setdiff1d(np.r_[first, second], found)]
+        if len(found) < 3 or ((spare > matched.min(0) - reach) & (spare < matched.max(0) + reach)).all(1).any():
+            raise Fault(
+                f"ties surfaces whose nodes do not coincide (*Tie {name}). "
+                "Merge the parts in Abaqus (Instance, Merge/Cut), and mesh them together."
+            )
+        pairs = np.r_[pairs, found]
+    # The middle nodes of second-order cells follow the corners.
+    near = np.unique(np.concatenate([nodes[np.isin(nodes, pairs).any(1), count:].ravel() for count, nodes in solids]))
+    pairs = np.r_[pairs, near[KDTree(raw.points[near]).query_pairs(reach, output_type="ndarray")]]
+    _, kept, joined = np.unique(label_components(pairs, len(raw.points)), True, True)
+    raw.blocks = [(shape, kept[joined][nodes]) for shape, nodes in raw.blocks]

@@ -1,7 +1,7 @@
-"""Meshes a shape of any kind, and says how far the cells are from it."""
+"""Meshes a shape of any kind, and says how far the cells are from it. An obstacle needs only its closed surfaces."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -9,22 +9,25 @@ import numpy as np
 
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes.assembly import assemble
+from fem_locomotion.io.meshes.gmsh_model import model_mesh
 from fem_locomotion.io.meshes.raw import Fault, read_bytes, scratch_copy, truncated
 from fem_locomotion.io.meshes.reading import Loaded
+from fem_locomotion.io.meshes.splitting import pieces_of
 from fem_locomotion.io.meshing import first_release
-from fem_locomotion.io.meshing.cad import Cad, Survey
+from fem_locomotion.io.meshing.cad import Cad, CadSummary, body_of
 from fem_locomotion.io.meshing.fidelity import Fidelity, measure
-from fem_locomotion.io.meshing.filling import Attempt, attempts, best_of, measured
+from fem_locomotion.io.meshing.filling import Attempt, attempts, best_of, measured, set_options
 from fem_locomotion.io.meshing.geo import whole_script
-from fem_locomotion.io.meshing.sizing import Plan, announced, default_size
-from fem_locomotion.io.meshing.source import Source
-from fem_locomotion.io.meshing.surfaces import read_surface
+from fem_locomotion.io.meshing.sizing import MeshingPlan, default_size, plan_meshing
+from fem_locomotion.io.meshing.source import SourceSurface, facing_out
+from fem_locomotion.io.meshing.surfaces import closed, corners_of, read_surface
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.progress import Progress
 
 SURFACES = ("stl", "obj", "ply")
 CELLS_PER_TURN = (0, 8, 12, 18, 27)  # on each try at a solid that Gmsh meshes itself
 STEP_PREFIXES = {b"MILLI": "MM", b"CENTI": "CM", b"MICRO": "UM", b"KILO": "KM", b"": "M"}
+TURN = 0.1  # rad: twice the most that a curved face bends between triangles
 
 
 def mesh_shape(path: Path, kind: str, size: float | None, cautious: bool, progress: Progress) -> Loaded:
@@ -32,70 +35,72 @@ def mesh_shape(path: Path, kind: str, size: float | None, cautious: bool, progre
     if kind in SURFACES:
         source = source_from(*read_surface(path, kind))
         usual = default_size(np.ptp(source.points, axis=0), source)
-        plan = announced(size or usual, bool(size), source.volume, source.area, cautious, progress)
-        return described(*best_of(attempts(source, plan), plan), size, remedy)
+        plan = plan_meshing(size or usual, bool(size), source.volume, source.area, cautious, progress)
+        return with_fidelity_note(*best_of(attempts(source, plan), plan), size, remedy)
     with prepared(path, kind) as cad:
-        survey = cad.survey()
-        given, notes = size or survey.own_size, list[str]()
-        volume, area = (survey.source.volume, survey.source.area) if survey.source else (survey.extent.prod(), 0)
-        usual = default_size(survey.extent, survey.source)
-        plan = announced(given or usual, bool(given), volume, area, cautious, progress)
+        summary = cad.summarise()
+        given, notes = size or summary.own_size, list[str]()
+        volume, area = (summary.source.volume, summary.source.area) if summary.source else (summary.extent.prod(), 0)
+        usual = default_size(summary.extent, summary.source)
+        plan = plan_meshing(given or usual, bool(given), volume, area, cautious, progress)
         has_own_sizes = bool(given and not size)
-        if survey.source is None:
+        if summary.source is None:
             unmeasured = "The mesh could not be measured against the shape in its file. Check its volume with inspect."
             warning = Caution("shape", "body.mesh", unmeasured)
             return Loaded(cad.meshed(plan, has_own_sizes, 8 * (not given), notes), notes, [warning])
-        mesh, fidelity = best_of(cad_attempts(cad, survey, plan, has_own_sizes, notes), plan)
+        mesh, fidelity = best_of(cad_attempts(cad, summary, plan, has_own_sizes, notes), plan)
     remedy = "Lower the sizes in the script, or set Mesh.ElementOrder = 2 there." if has_own_sizes else remedy
-    return described(mesh, fidelity, size, remedy, list(dict.fromkeys(notes)))
+    return with_fidelity_note(mesh, fidelity, size, remedy, list(dict.fromkeys(notes)))
 
 
-def cad_attempts(cad: Cad, survey: Survey, plan: Plan, has_own_sizes: bool, notes: list[str]) -> Iterator[Attempt]:
-    """Gmsh's own meshes follow the borders between solids. Without such borders, remeshing the skin costs less."""
-    assert survey.source is not None
+def cad_attempts(
+    cad: Cad, summary: CadSummary, plan: MeshingPlan, has_own_sizes: bool, notes: list[str]
+) -> Iterator[Attempt]:
+    """Yields meshes of a CAD shape: Gmsh's, which follow borders between solids, then cheaper ones from its skin."""
+    assert summary.source is not None
     is_meshed = False
-    for cells_per_turn in CELLS_PER_TURN if survey.solids > 1 else CELLS_PER_TURN[: not plan.cautious]:
+    for cells_per_turn in CELLS_PER_TURN if summary.solids > 1 else CELLS_PER_TURN[: not plan.cautious]:
         with suppress(Fault):
-            yield measured(cad.meshed(plan, has_own_sizes, cells_per_turn, notes), survey.source, plan)
+            yield measured(cad.meshed(plan, has_own_sizes, cells_per_turn, notes), summary.source, plan)
             is_meshed = True
         if cells_per_turn > 8 and not is_meshed:
             break
-    if survey.solids > 1:
+    if summary.solids > 1:
         if is_meshed:
             return
         notes.append("Gmsh cannot mesh these solids apart, so each cell takes the region that its centre lies in.")
-    for mesh, fidelity in attempts(survey.source, plan):
-        yield cad.named(mesh, survey), fidelity
+    for mesh, fidelity in attempts(summary.source, plan):
+        yield cad.named(mesh, summary), fidelity
 
 
 def mesh_as_first_released(path: Path, kind: str, size: float | None, cautious: bool, _: Progress) -> Loaded:
-    source: Source | None
+    source: SourceSurface | None
     if kind in SURFACES:
         points, triangles = read_surface(path, kind)
         source, raw = source_from(points, triangles), first_release.surface_cells(points, triangles, size, not cautious)
     else:
         with prepared(path, kind) as cad:
-            survey = cad.survey()
-            source, raw = survey.source, first_release.cad_cells(cad, survey, size)
+            summary = cad.summarise()
+            source, raw = summary.source, first_release.cad_cells(cad, summary, size)
     mesh = assemble(raw, [])
     remedy = "It is the mesh of a run stored by version 0.1. For a better one, start a new run from the original file."
-    return described(mesh, measure(mesh, source), size, remedy) if source else Loaded(mesh)
+    return with_fidelity_note(mesh, measure(mesh, source), size, remedy) if source else Loaded(mesh)
 
 
-def described(
-    mesh: Mesh, fidelity: Fidelity, size: float | None, remedy: str, notes: list[str] | None = None
+def with_fidelity_note(
+    mesh: Mesh, fidelity: Fidelity, size: float | None, remedy: str, notes: Sequence[str] = ()
 ) -> Loaded:
-    cause = f"At body.mesh_size = {size:g}, the mesh" if size else "The mesh"
-    if fidelity.distances.max() < 1e-6 * fidelity.tolerance and fidelity.is_kept:
-        return Loaded(mesh, [*(notes or []), f"The mesh of {len(mesh.cells):,} cells has the file's exact shape."])
+    """The mesh, with a note of how near it is to its source, or a warning where it is too far."""
     if fidelity.is_kept:
-        return Loaded(mesh, [*(notes or []), f"The mesh of {len(mesh.cells):,} cells has {fidelity}."])
+        shape = "the file's exact shape" if fidelity.distances.max() < 1e-6 * fidelity.tolerance else fidelity
+        return Loaded(mesh, [*notes, f"The mesh of {len(mesh.cells):,} cells has {shape}."])
+    cause = f"At body.mesh_size = {size:g}, the mesh" if size else "The mesh"
     warning = Caution("shape", "body.mesh_size", f"{cause} loses shape: it has {fidelity}. {remedy}")
-    return Loaded(mesh, notes or [], [warning])
+    return Loaded(mesh, list(notes), [warning])
 
 
-def source_from(points: np.ndarray, triangles: np.ndarray) -> Source:
-    source = Source(points, triangles)
+def source_from(points: np.ndarray, triangles: np.ndarray) -> SourceSurface:
+    source = SourceSurface(points, triangles)
     if not source.volume > 1e-9 * source.area**1.5:
         raise Fault("is flat, so it has no volume. Export a closed solid.")
     return source
@@ -111,7 +116,7 @@ def prepared(path: Path, kind: str) -> Iterator[Cad]:
     with scratch_copy(content, f"body.{kind}") as copy:
         if kind == "geo":
             # The first line keeps Gmsh from taking the script for another format.
-            copy.write_text("/**/ " + whole_script(path, copy.parent) + "\n", encoding="utf-8")
+            copy.write_text("/**/ " + whole_script(path, copy.parent, []) + "\n", encoding="utf-8")
         yield Cad(copy, step_unit(content) if kind == "step" else "")
 
 
@@ -121,3 +126,26 @@ def step_unit(content: bytes) -> str:
         return "INCH" if named[1].upper() == b"INCH" else "FT"
     metric = re.search(rb"SI_UNIT\s*\(\s*(?:\.(\w+)\.|\$)\s*,\s*\.METRE\.", content)
     return STEP_PREFIXES.get(metric[1] or b"", "MM") if metric else "MM"
+
+
+def read_shells(path: Path, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """The points and triangles of a file's closed surfaces, wound as a surface file has them, and outwards for CAD."""
+    if kind in SURFACES:
+        return closed(corners_of(path, kind))
+    with prepared(path, kind) as cad, cad.opened() as gmsh:
+        model, solids = gmsh.model, body_of(gmsh)
+        if set(solids) <= set(model.occ.getEntities(3)):
+            if len(solids) > 1:  # or faces would lie within the solid
+                solids = model.occ.fuse(solids[:1], solids[1:])[0]
+                model.occ.synchronize()
+            set_options(gmsh, StlAngularDeflection=TURN, StlLinearDeflection=1e-2, StlLinearDeflectionRelative=1)
+            model.mesh.importStl()
+        else:
+            set_options(gmsh, ElementOrder=1, MeshSizeFromCurvature=2 * np.pi / TURN)
+            model.mesh.generate(2)
+        points, triangles = np.zeros((0, 3)), np.zeros((0, 3), dtype=int)
+        for solid in solids:
+            raw = model_mesh(gmsh, model.getBoundary([solid], oriented=False))
+            own = closed(raw.points[np.concatenate([pieces_of(*block)[0] for block in raw.blocks])].reshape(-1, 3))
+            points, triangles = np.r_[points, own[0]], np.r_[triangles, len(points) + facing_out(*own)]
+    return points, triangles

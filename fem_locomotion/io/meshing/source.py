@@ -43,7 +43,7 @@ class Locator:
         return (points - self.origin) / self.length
 
     def nearest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The nearest point to each, and its cell."""
+        """The nearest point on the cells to each of `points`, and the cell that it lies on."""
         found, rows, x = [], [], [0.0] * 3
         row, part, distance = reference(0), reference(0), reference(0.0)
         for point in self.scaled(points).tolist():
@@ -80,7 +80,7 @@ def facing_out(points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     return np.where(((volumes > 0) == outermost)[:, None], triangles, triangles[:, ::-1])
 
 
-class Source:
+class SourceSurface:
     """A closed surface. The borders between unlike `labels` count as creases."""
 
     def __init__(self, points: np.ndarray, triangles: np.ndarray, labels: np.ndarray | None = None) -> None:
@@ -127,9 +127,8 @@ class Source:
         """At each triangle's corners: the mean normal on its own side of any crease, without fine roughness."""
         sides = self.sides[~self.sharp]
         heads = sides - sides % 3 + (sides + 1) % 3
-        fans = label_components(
-            np.r_[np.c_[sides[:, 0], heads[:, 1]], np.c_[sides[:, 1], heads[:, 0]]], self.sides.size
-        )
+        same_fan = np.r_[np.c_[sides[:, 0], heads[:, 1]], np.c_[sides[:, 1], heads[:, 0]]]
+        fans = label_components(same_fan, self.sides.size)
         corners = self.points[self.triangles]
         ahead, behind = (unit(np.roll(corners, shift, axis=1) - corners) for shift in (-1, 1))
         angles = np.arccos((ahead * behind).sum(axis=2).clip(-1, 1))
@@ -145,8 +144,8 @@ class Source:
     @cached_property
     def tips(self) -> np.ndarray:
         """Which points are like a cone's tip, where no one normal is near those of the triangles."""
-        astray = np.abs((self._mean_normals * unit(self.areas)[:, None]).sum(axis=2)) < 0.5
-        return np.bincount(self.triangles.ravel(), astray.ravel()) > 0.7 * np.bincount(self.triangles.ravel())
+        deviates = np.abs((self._mean_normals * unit(self.areas)[:, None]).sum(axis=2)) < 0.5
+        return np.bincount(self.triangles.ravel(), deviates.ravel()) > 0.7 * np.bincount(self.triangles.ravel())
 
     @cached_property
     def corner_normals(self) -> np.ndarray:
@@ -166,6 +165,6 @@ class Source:
         return found, np.stack([self.normals_at(found, side) for side in sides], axis=1)
 
     def clearances(self, points: np.ndarray, normals: np.ndarray, limit: float) -> np.ndarray:
-        """How far it is through the wall or across the gap, up to `limit`."""
+        """The distance from each point through the wall or across the gap, along its normal, up to `limit`."""
         ways = limit * normals, -limit * normals
         return limit * np.minimum(*(self.locator.reach(points + 1e-4 * way, points + way) for way in ways))

@@ -17,7 +17,7 @@ _HEAD_FLAGS = {"l": 1, "left": 1, "first": 1, "r": -1, "right": -1, "last": -1, 
 
 @dataclass(frozen=True)
 class Options:
-    """Each field is the flag of the same name."""
+    """What the user says about how to read a recording. Each field is the flag of the same name."""
 
     animal: str | None = None
     head: Literal["first", "last"] | None = None  # the head's place in every frame, whatever the file says
@@ -51,6 +51,8 @@ class Options:
 
 @dataclass
 class Recording:
+    """The positions of tracked points in time, with what their file says of them."""
+
     subject: str  # opens each message
     times: np.ndarray  # seconds
     positions: np.ndarray  # frame × point × 2 or 3; NaN where a point was not seen, or a frame has fewer
@@ -93,7 +95,7 @@ class Recording:
         self.positions, self.names = self.positions[:, order], [labels[k] for k in order]
 
 
-def level(up: str) -> np.ndarray:
+def basis_with_up(up: str) -> np.ndarray:
     """A right-handed basis, by rows, whose last axis is this one."""
     basis = np.roll(np.eye(3), -1 - "xyz".index(up[-1]), axis=0)
     return basis * np.c_[[1, -1, -1]] if up.startswith("-") else basis

@@ -1,4 +1,4 @@
-"""From a recording to midlines with the same points in every frame, head first and without gaps."""
+"""Turns a recording into midlines with the same points in every frame, head first and without gaps."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +8,9 @@ import numpy as np
 
 from fem_locomotion.io.recordings.gaps import bridge, frame_interval, longest_part
 from fem_locomotion.io.recordings.midlines import same_points, segment_lengths
-from fem_locomotion.io.recordings.orientation import head_first
-from fem_locomotion.io.recordings.parts import line_up
+from fem_locomotion.io.recordings.orientation import head_first, order_parts
 from fem_locomotion.io.recordings.reading import read_recording
-from fem_locomotion.io.recordings.recording import Options, Recording, level, listing
+from fem_locomotion.io.recordings.recording import Options, Recording, basis_with_up, listing
 from fem_locomotion.io.recordings.screening import screen
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
@@ -33,7 +32,7 @@ class Track:
 
 
 def read_track(path: Path, **choices: Any) -> Track:
-    """`choices` are the fields of `Options`."""
+    """Reads a file as whole midlines. `choices` are the fields of `Options`."""
     recording = read_recording(path, options := Options(**choices))
     if recording.unit in ("", "px"):
         recording.notes.append(
@@ -55,9 +54,9 @@ def as_track(recording: Recording, options: Options) -> Track:
         extents = np.ma.masked_invalid(recording.positions).std(axis=(0, 1)).filled(0) * [1, 1, 0.3]
         if (up := options.up or "zyx"[extents[::-1].argmin()]) != "z":
             notes.append(f"Up is along {up} in the recording, so the track is seen from there. --up overrides that.")
-        recording.positions = recording.positions @ level(up)[:2].T
+        recording.positions = recording.positions @ basis_with_up(up)[:2].T
     if recording.labelled and not options.parts:
-        line_up(recording)
+        order_parts(recording)
     screen(recording)
     interval = frame_interval(recording.times)
     recording.keep_frames(longest_part(recording.times, interval, options.max_gap, recording.subject, notes))

@@ -50,7 +50,7 @@ def read_bytes(path: Path, what: str, limit: int = MAX_DATA_BYTES) -> bytes:
 
 
 def decode(raw: bytes, subject: str) -> str:
-    """Like `read_text`, for bytes already in hand. `subject` opens each message."""
+    """Decodes bytes as `read_text` does a file. `subject` opens each message."""
     return _decode(raw, subject)[0]
 
 
@@ -63,7 +63,7 @@ def plain(text: str) -> str:
 
 
 def _decode(raw: bytes, subject: str) -> tuple[str, bool]:
-    """The text, and whether its code page had to be guessed."""
+    """Decodes the bytes, and says whether their code page had to be guessed."""
     for signature, kind in _OTHER_FORMATS.items():
         if raw.startswith(signature):
             raise InputError(f"{subject} is {kind}, not plain text. Save it as plain text (a table as CSV).")
@@ -114,8 +114,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         if is_string and piece.startswith("#"):
             continue
         piece = piece if is_string else plain(piece)
-        if doubt := _doubt(piece, is_string, guessed):
-            offset, cause = doubt
+        if ambiguity := _ambiguity(piece, is_string, guessed):
+            offset, cause = ambiguity
             raise InputError(f"{subject}, line {line + piece.count('\n', 0, offset)}: {cause}")
         pieces.append(piece)
         line += piece.count("\n")
@@ -128,7 +128,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{subject} nests its brackets too deeply. Check them.") from None
 
 
-def _doubt(piece: str, is_string: bool, guessed: bool) -> tuple[int, str] | None:
+def _ambiguity(piece: str, is_string: bool, guessed: bool) -> tuple[int, str] | None:
     """Where and why a piece of TOML would be read as something that its writer did not mean."""
     if not is_string:
         if found := re.search("[“”„‘’‚«»]", piece):

@@ -1,6 +1,5 @@
 """Finds the columns, their units and the specimen's sizes in what a testing machine exports."""
 
-import csv
 import re
 import unicodedata
 from collections import Counter
@@ -14,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fem_locomotion.io.text.decoding import plain
-from fem_locomotion.io.text.table import NumberParser, Table, fit_to_header, split_line, split_rows
+from fem_locomotion.io.text.table import NumberParser, TextTable, fit_to_header, split_rows, stripped_cells
 from fem_locomotion.support.errors import InputError
 
-FEWEST = 5  # rows of a curve
+MIN_ROWS = 5  # rows of a curve
 _LBF, _KGF = 4.4482216, 9.80665
 # In SI, by their spelling in lower case. The unit decides the quantity: Zwick's "force" is often a stress.
 _UNITS: dict[str, dict[str, float]] = {
@@ -122,7 +121,9 @@ def parse_export(text: str, subject: str) -> Export:
         for line, cells in rows
     ]
     parser.check_decimal_marks()
-    table = Table(subject, titles, titles, units, [line for line, _ in rows], np.array(values), {}, parser.first_text)
+    table = TextTable(
+        subject, titles, titles, units, [line for line, _ in rows], np.array(values), {}, parser.first_text
+    )
     clocks = [index for index, title in enumerate(titles) if re.search(r"time|zeit|temps|^t\b", _words(title))]
     return Export(
         *_columns(table),
@@ -147,13 +148,6 @@ def _families(titles: list[str]) -> set[tuple[str, str]]:
     return set(filter(None, map(_family, titles)))
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    try:
-        return [cell.strip() for cell in split_line(line, delimiter)]
-    except csv.Error:
-        return []
-
-
 def _blocks(lines: list[str], families: int) -> Iterator[_Block]:
     """Each header that names so many of the two families of columns, and has numbers under it."""
     for number, line in enumerate(lines, 1):
@@ -161,12 +155,13 @@ def _blocks(lines: list[str], families: int) -> Iterator[_Block]:
         if not words or sum(bool(each.search(words)) for each in _FAMILIES.values()) < families:
             continue
         spaced = re.sub(r" +(?=[(\[])", "", line.strip("# "))  # keep a unit with its name
-        splits = [(delimiter, _cells(line.lstrip("#"), delimiter)) for delimiter in "\t;|,"]
-        for delimiter, titles in [*splits, (" ", re.split(r"  +", spaced)), (" ", _cells(spaced, " "))]:
+        splits = [(delimiter, stripped_cells(line.lstrip("#"), delimiter)) for delimiter in "\t;|,"]
+        for delimiter, titles in [*splits, (" ", re.split(r"  +", spaced)), (" ", stripped_cells(spaced, " "))]:
             while titles and not titles[-1]:
                 titles.pop()
-            block, below = _Block(number, delimiter, titles), lines[number : number + 12]
-            if len(_families(titles)) == families and any(block.holds_data(_cells(each, delimiter)) for each in below):
+            block = _Block(number, delimiter, titles)
+            below = (stripped_cells(each, delimiter) for each in lines[number : number + 12])
+            if len(_families(titles)) == families and any(map(block.holds_data, below)):
                 yield block
                 break
 
@@ -180,7 +175,7 @@ def _rows(lines: list[str], block: _Block, subject: str) -> tuple[list[str], lis
     labelled = [bool(re.match(r"\s*[^\W\d]", cells[0])) for _, cells in rows]
     usual = 2 * sum(labelled) > len(rows)  # a label that other rows lack marks a total or a mean
     data = [own <= usual and block.holds_data(cells) for own, (_, cells) in zip(labelled, rows, strict=True)]
-    last = np.flatnonzero(data)[-FEWEST:][0] if any(data) else 0
+    last = np.flatnonzero(data)[-MIN_ROWS:][0] if any(data) else 0
     end = next((index for index in range(last, len(rows)) if not data[index]), len(rows))
     return [cell.strip(" ()[]") for cell in units + [""] * width][:width], rows[:end]
 
@@ -196,7 +191,7 @@ def _size_of(unit: str) -> tuple[str, float] | None:
 
 
 def _stated_units(title: str, under: str, family: tuple[str, str]) -> list[str]:
-    """A bracket that names a source, as in Tensile strain (Extension), is not one."""
+    """The units that a column's title and the cell under it state. A source, as in Strain (Extension), is no unit."""
     brackets = [each for each in _BRACKET.findall(title) if each.strip() and not each.isdecimal()]
     brackets = [each for each in brackets if _size_of(each) or not (under or _family(each) or _TRUE.search(each))]
     last = re.split(r"[\s_,]", _BRACKET.sub("", title).strip())[-1]  # as in stress_MPa, or Force/N
@@ -205,7 +200,7 @@ def _stated_units(title: str, under: str, family: tuple[str, str]) -> list[str]:
     return [each for each in (under, *(brackets or known[:1])) if each]
 
 
-def _columns(table: Table) -> tuple[dict[str, list[Column]], list[str]]:
+def _columns(table: TextTable) -> tuple[dict[str, list[Column]], list[str]]:
     columns: dict[str, list[Column]] = {}
     unread: dict[str, str] = {}
     counts = Counter(zip(table.titles, table.units, strict=True))
@@ -237,8 +232,9 @@ def _columns(table: Table) -> tuple[dict[str, list[Column]], list[str]]:
 
 
 def _sizes(lines: list[str], delimiter: str) -> dict[str, list[float]]:
-    """From lines such as `Width (mm);6` or `Gauge length,33,mm`, and from tables with a row for each specimen."""
-    rows = [[line] if delimiter == " " else _cells(line, delimiter) for line in (_words(each[:2000]) for each in lines)]
+    """The specimen's sizes in m, from lines such as `Width (mm);6` and from tables with a row for each specimen."""
+    lines = [_words(line[:2000]) for line in lines]
+    rows = [[line] if delimiter == " " else stripped_cells(line, delimiter) for line in lines]
     entries = []
     for number, cells in enumerate(rows):
         entries.append("\t".join(cells).replace('"', ""))

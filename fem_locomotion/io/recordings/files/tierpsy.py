@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem_locomotion.io.recordings.files.hdf5 import Node, as_text, load
+from fem_locomotion.io.recordings.files.hdf5 import H5Object, as_text, load
 from fem_locomotion.io.recordings.recording import Options, Recording, choose_animal
 from fem_locomotion.io.recordings.units import length_symbol, seconds
 from fem_locomotion.support.errors import InputError
@@ -10,7 +10,7 @@ from fem_locomotion.support.errors import InputError
 _TABLES = ("features_timeseries", "trajectories_data", "timeseries_data")
 
 
-def read_hdf5(file: Node, subject: str, options: Options) -> Recording:
+def read_hdf5(file: H5Object, subject: str, options: Options) -> Recording:
     scaled = "coordinates/skeletons" in file
     if not scaled and "stage_movement" in file:
         raise InputError(
@@ -38,23 +38,20 @@ def read_hdf5(file: Node, subject: str, options: Options) -> Recording:
     columns = {name: column[usable] for name, column in columns.items()}
     rows = columns["row"].astype(int)
 
-    def of_worm(dataset: Node) -> np.ndarray:
+    def of_worm(dataset: H5Object) -> np.ndarray:
         return load(dataset, subject, slice(rows.min(), rows.max() + 1))[rows - rows.min()].astype(float)
 
     microns = float(attributes.get("microns_per_pixel", 1))
-    unit = as_text(attributes.get("xy_units", "pixels" if microns == 1 else "um"))
-    unit = length_symbol(unit, subject)
+    unit = length_symbol(as_text(attributes.get("xy_units", "pixels" if microns == 1 else "um")), subject)
     scale = microns if unit and not scaled else 1.0
     profiles = file.get("coordinates/widths" if scaled else "contour_width")
     widths = np.empty(0) if profiles is None else scale * np.fmax.reduce(of_worm(profiles), axis=1)
     times = _times(file, columns, attributes, subject, options)
-    known = widths[np.isfinite(widths)].tolist()
-    return Recording(
-        subject, times, scale * of_worm(skeletons), [], unit or "px", np.ones(1), counts_frames=True, widths=known
-    )
+    positions, known = scale * of_worm(skeletons), widths[np.isfinite(widths)].tolist()
+    return Recording(subject, times, positions, [], unit or "px", np.ones(1), counts_frames=True, widths=known)
 
 
-def _columns(table: Node | None, count: int, subject: str) -> dict[str, np.ndarray]:
+def _columns(table: H5Object | None, count: int, subject: str) -> dict[str, np.ndarray]:
     """The table's columns, and under one name for all its versions: the worm, the frame, and the skeleton's row."""
     if table is None:
         return {"worm": np.ones(count), "frame": np.arange(count), "row": np.arange(count)}
@@ -73,8 +70,10 @@ def _columns(table: Node | None, count: int, subject: str) -> dict[str, np.ndarr
     }
 
 
-def _times(file: Node, columns: dict[str, np.ndarray], attributes: dict, subject: str, options: Options) -> np.ndarray:
-    """By --fps, else by the video's own clock, else by the frame rate that Tierpsy was told."""
+def _times(
+    file: H5Object, columns: dict[str, np.ndarray], attributes: dict, subject: str, options: Options
+) -> np.ndarray:
+    """Each frame's time in seconds: by --fps, else by the video's clock, else by the rate that Tierpsy was told."""
     frames = columns["frame"]
     fps = options.fps
     if fps is None and as_text(attributes.get("time_units", "")) != "frames":
@@ -90,5 +89,5 @@ def _times(file: Node, columns: dict[str, np.ndarray], attributes: dict, subject
 
 
 def _rate(value: float | None) -> float | None:
-    """Tierpsy writes 1 or less where it knows no frame rate."""
+    """A stored frame rate, or None for 1 or less, which Tierpsy writes where it knows none."""
     return float(value) if value is not None and 1 < value < np.inf else None

@@ -1,5 +1,6 @@
-"""Take one animal's frames from WCON, the worm trackers' JSON format (openworm/tracker-commons)."""
+"""Reads and writes one animal's frames as WCON, the worm trackers' JSON format (openworm/tracker-commons)."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ OWN_BLOCK = "@fem-locomotion"
 
 
 def read_wcon(documents: list[tuple[str, dict[str, Any]]], options: Options) -> Recording:
-    """`documents` holds the subject and JSON of each chunk. Lengths take the first one's unit of x."""
+    """Reads one animal from the subject and JSON of each chunk. Lengths take the first chunk's unit of x."""
     entries = [
         (f"{subject}, record {number}", _units(document, subject), fields)
         for subject, document in documents
@@ -139,9 +140,8 @@ class _Record:
             return None
         if len(present) == 1:
             raise InputError(f"{self.where} has only one of {' and '.join(keys)}. Give both, or neither.")
-        return np.column_stack(
-            [self._numbers(self._per_time(self.fields[key], key), key) * self._scale(key) for key in keys]
-        )
+        columns = [self._numbers(self._per_time(self.fields[key], key), key) * self._scale(key) for key in keys]
+        return np.column_stack(columns)
 
     def _scale(self, key: str) -> float:
         unit = self.units.get(key)
@@ -155,23 +155,19 @@ class _Record:
         value = _as_list(self.fields[key])
         if len(self.times) == 1 and not any(isinstance(entry, list) for entry in value):
             value = [value]
-        if len(value) != len(self.times):
-            raise InputError(
-                f"{self.where} has {len(self.times)} times, but {len(value)} entries of {key}. "
-                "Give one array of points for each time."
-            )
+        self._check_length(value, key, "Give one array of points for each time.")
         return [self._numbers(entry, key) for entry in value]
 
     def _per_time(self, value: Any, key: str) -> list[Any]:
         entries = _as_list(value)
         if len(entries) == 1:
             return entries * len(self.times)
-        if len(entries) != len(self.times):
-            raise InputError(
-                f"{self.where} has {len(self.times)} times, but {len(entries)} entries of {key}. "
-                "Give one for all times, or one for each."
-            )
+        self._check_length(entries, key, "Give one for all times, or one for each.")
         return entries
+
+    def _check_length(self, entries: list[Any], key: str, remedy: str) -> None:
+        if len(entries) != len(self.times):
+            raise InputError(f"{self.where} has {len(self.times)} times, but {len(entries)} entries of {key}. {remedy}")
 
     def _numbers(self, value: Any, key: str) -> np.ndarray:
         entries = _as_list(value)
@@ -183,3 +179,41 @@ class _Record:
                 )
         numbers = np.array(entries, dtype=float)
         return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def write_wcon(
+    times: np.ndarray,
+    midlines: np.ndarray,
+    length_unit: str,
+    width: float | None = None,
+    stepping: dict[str, Any] | None = None,
+    grip: dict[str, float] | None = None,
+) -> str:
+    """The JSON text of one animal's track: times in seconds, midlines as times × points × 2, head first.
+
+    A `length_unit` of "" marks lengths without a unit. WCON has no keys for `width`, or for `stepping` and `grip`,
+    the time scheme and one-way friction of a simulated track, so they go in a custom block.
+    """
+    unit = length_symbol(length_unit, "The WCON export") or "1"
+    midlines = np.asarray(midlines, dtype=float)
+    custom = {key: value for key, value in {"width": width, "stepping": stepping, "grip": grip}.items() if value}
+    # A text id, arrayed times and an array of records are the forms that all versions of the format allow.
+    record = {
+        "id": "1",
+        "head": "L",
+        "t": _with_nulls(np.asarray(times, dtype=float)),
+        "x": _with_nulls(midlines[..., 0]),
+        "y": _with_nulls(midlines[..., 1]),
+    } | ({OWN_BLOCK: custom} if custom else {})
+    document = {
+        "units": {"t": "s", "x": unit, "y": unit} | ({"width": unit} if width else {}),
+        "metadata": {"software": {"name": "fem-locomotion"}},
+        "data": [record],
+    }
+    return json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
+
+
+def _with_nulls(values: np.ndarray) -> list:
+    entries = values.astype(object)
+    entries[~np.isfinite(values)] = None
+    return entries.tolist()
