@@ -9,7 +9,7 @@ from fem_locomotion.body.measures import Derivatives
 from fem_locomotion.inference.animal.shapes import Shapes, overlap, planar, spatial
 from fem_locomotion.inference.fitting.least_squares import Errors
 from fem_locomotion.inference.fitting.motions import Motions
-from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.protocol import Outputs
 from fem_locomotion.optimization.objective import Cost, ObservedMotion
 
 STRIDE = 0.5  # body lengths of travel in each stretch of the path
@@ -61,7 +61,7 @@ class _Outline:
     def steps(self, step: float) -> int:
         return round(self.duration / step)
 
-    def read(self, observer: Observer, states: np.ndarray) -> np.ndarray:
+    def read(self, observer: Outputs, states: np.ndarray) -> np.ndarray:
         return np.hstack([observer.centroids(states)[:, None], observer.midlines(states)])
 
 

@@ -24,7 +24,6 @@ from fem_locomotion.inference.animal.medium import immersed, in_medium
 from fem_locomotion.inference.animal.shapes import Shapes
 from fem_locomotion.io.recordings.track import Track
 from fem_locomotion.model.model import Model
-from fem_locomotion.model.observe import Observer
 from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.parallel import on_root
 
@@ -171,7 +170,7 @@ def _bending_response(case: Case) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     }
     short = load_case(piece)
     model = Model(short, build_body(short), MPI.COMM_SELF)
-    midlines = Observer(model).midlines(solve_forward(model, growths[1:, None]).states)
+    midlines = model.outputs().midlines(solve_forward(model, growths[1:, None]).states)
     angles = tangent_angles(midlines)
     middle = angles.shape[1] // 2
     curvatures = (angles[:, middle] - angles[:, middle - 1]) * angles.shape[1] / short.body.size[0]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from fem_locomotion.body.markers import Place
-from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.protocol import Outputs
 from fem_locomotion.runs.run import Run
 
 STATIONS = 33
@@ -30,7 +30,7 @@ class PointProbes:
     def steps(self, step: float) -> int:
         return round(self.times[-1] / step)
 
-    def points(self, observer: Observer, states: np.ndarray) -> np.ndarray:
+    def points(self, observer: Outputs, states: np.ndarray) -> np.ndarray:
         """The probed points in each of these states, as state × point × 3."""
         if self.on_midline:
             return along(observer.midlines(states), np.linspace(0, 1, STATIONS))
@@ -39,7 +39,7 @@ class PointProbes:
             return markers.at(states)[:, [markers.names.index(name) for name in self.markers]]
         return observer.centroids(states)[:, None]
 
-    def read(self, observer: Observer, states: np.ndarray) -> np.ndarray:
+    def read(self, observer: Outputs, states: np.ndarray) -> np.ndarray:
         times = observer.model.case.time.step * np.arange(len(states))
         return sampled(times, self.points(observer, states), self.times)
 

@@ -14,7 +14,6 @@ from fem_locomotion.inference.calibration.observed import Observed, first_places
 from fem_locomotion.inference.calibration.probes import PointProbes
 from fem_locomotion.io.recordings.recording import Recording
 from fem_locomotion.model.model import Model
-from fem_locomotion.model.observe import Observer
 from fem_locomotion.support.errors import SolveError
 
 LATEST = 10  # durations of the case: a recording that begins later has a clock of its own
@@ -90,7 +89,7 @@ def _onset(recording: Recording, far: float) -> tuple[float, float] | None:
 def _model_onset(observed: Observed, problem: Problem, distance: float, longest: float) -> tuple[float, float] | None:
     """When the model begins to move, and when it has gone that distance, or else a tenth of its furthest."""
     model, step = Model(problem.case, problem.body, MPI.COMM_SELF, tunable=True), problem.case.time.step
-    trajectory, observer = Trajectory.start(model, problem.control), Observer(model)
+    trajectory, observer = Trajectory.start(model, problem.control), model.outputs()
     probes = PointProbes(np.zeros(0), observed.places, observed.on_midline)
     rest, moves = probes.points(observer, trajectory.states[:1]), [0.0]
     try:

@@ -15,7 +15,7 @@ from fem_locomotion.inference.fitting.least_squares import KEY_SPREAD, Correctio
 from fem_locomotion.inference.fitting.motions import KeyValues, Probes
 from fem_locomotion.inference.fitting.noise import weight_of
 from fem_locomotion.inference.fitting.ranges import POOR
-from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.protocol import Outputs
 
 ROUGH = 0.1  # an accuracy at which refinement sequences stop once they show the size of an error
 GUESSED = 0.1  # the most by which the extrapolated part of a correction may move a key that is better known
@@ -95,7 +95,7 @@ def _changes(
 ) -> tuple[_Changes, list[str]]:
     """The change in the probes from refining each source of error, and the reasons why any could not be measured."""
 
-    def measure(observer: Observer, states: np.ndarray) -> np.ndarray:
+    def measure(observer: Outputs, states: np.ndarray) -> np.ndarray:
         return (probes.read(observer, states) - rest).ravel()
 
     case, trials = problem.case, Trials(Levels(problem), measure)

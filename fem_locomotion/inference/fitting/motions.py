@@ -18,7 +18,7 @@ from fem_locomotion.dynamics.forward import sweep_forward
 from fem_locomotion.dynamics.gaits import check_growth
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.model.model import Model
-from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.protocol import Outputs
 from fem_locomotion.optimization.parameters import variant_of
 from fem_locomotion.runs.checkpoints import digest
 from fem_locomotion.support.errors import InputError, SolveError
@@ -35,7 +35,7 @@ class Probes(Protocol):
     def steps(self, step: float) -> int:
         """The number of time steps of length `step`, in the case's unit of time, that must be solved."""
 
-    def read(self, observer: Observer, states: np.ndarray) -> np.ndarray:
+    def read(self, observer: Outputs, states: np.ndarray) -> np.ndarray:
         """The positions, as time × point × 3 in the case's unit, of the displacements `states` (time × unknown)."""
 
 
@@ -47,7 +47,7 @@ class Motions:
         model = Model(
             problem.case, problem.body, problem.setting.comm if problem.distributed else MPI.COMM_SELF, tunable=True
         )
-        self._observer = Observer(model)
+        self._observer = model.outputs()
         self._shaping = {key for key, parameter in parameters(problem.case).items() if parameter.shapes_gait}
         self._base: tuple[KeyValues, Trajectory] | None = None
         self.known: dict[str, np.ndarray] = {}
