@@ -49,6 +49,7 @@ RITZ_RESIDUAL = 0.05  # of its eigenvalue: the residual within which a mode coun
 SKEW = 0.5  # the most that an eigenvalue's imaginary part may be of its real one
 PUSHED = 30  # tolerances. A smaller move along an unstable mode cannot be told from the solver's error
 JUMP = 0.5  # from the guess. A solution that a climb led to is checked by load stepping, if it lies further
+FOLLOWING_ALLOWANCE = 500  # tangents, for a body that leaves an unstable balance. Falling columns take under 200
 PERTURBATION = 0.02  # to which a smaller move is magnified, to spare the many relaxations in which it would only grow
 
 # Transposed solves on an old tangent

@@ -161,13 +161,19 @@ class StepSolver:
         newton, was_stable = self.newton, self.stability < Stability.SYMMETRIC
         jumped = newton.went_uphill and self._size(solution - step.guess) > policy.JUMP
         unstable = self._is_unstable(step, solution)
+        if unstable and self.stability is Stability.LOST:  # another long search would end as the last one did
+            return solution
         offset = self._offset(step, step.previous, solution) if unstable else None
         self.stability = Stability.SYMMETRIC if unstable else Stability.STABLE
         if offset is not None or (jumped and not unstable):
             if offset is not None and was_stable and self._began_unstable(step):
                 # Past the critical load the balance lies against the push, so the body belongs on the other side.
                 step.previous = self._towards(step.previous, step.previous - 2 * offset)
-            if (followed := self.load_stepping(step, stably=True)) is None:
+            unspent = max(0, newton.allowance - policy.FOLLOWING_ALLOWANCE)
+            newton.allowance -= unspent
+            followed = self.load_stepping(step, stably=True)
+            newton.allowance += unspent
+            if followed is None:
                 self.stability = Stability.LOST if unstable else Stability.STABLE
             else:
                 self.stability = Stability.SNAPPED if self._size(followed - solution) > policy.FAR else Stability.STABLE
