@@ -1,7 +1,7 @@
 """Sphinx's settings, for `make docs`."""
 
 project = html_title = "fem-locomotion"
-extensions = ["myst_parser", "sphinx.ext.autodoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
 myst_enable_extensions = ["dollarmath"]
