@@ -52,7 +52,7 @@ def main(name: str, *words: str) -> None:
     start = solve_clock()
     trajectory = solve_forward(model, problem.control, keep="--forward" not in words)
     forward, forward_counts = solve_clock() - start, pool.counts.copy()
-    checks = getattr(system.violated, "calls", 0)  # they go uncounted where a watcher joins in
+    checks = getattr(system.violated, "calls", 0)  # they go uncounted where a callback joins in
     forward_counts.update({"residuals": system.residual.calls, "inversion checks": checks})
     result = {"forward": forward, "factorisations": forward_counts["factorisations"], "method": pool.method}
     result |= {"unknowns": model.space.unknowns, "duration": problem.case.time.duration, "start_mib": at_start}

@@ -1,4 +1,4 @@
-"""The closed form of a lumped load, and its derivatives by the complex step.
+"""The closed form of a scalar unknown, and its derivatives by the complex step.
 
 A closure's functions take arrays with or without a leading axis, of real or complex numbers. They must be analytic,
 so they choose branches by real parts, and use no `abs` or `norm`.
