@@ -37,12 +37,13 @@ class Start(NamedTuple):
 
 
 class Hint(NamedTuple):
-    """Advice that may make a step quicker. None of it changes the equations, so a model may ignore it."""
+    """Advice on how to solve a step. None of it changes the equations, so a model may ignore it."""
 
     like: np.ndarray | None = None  # (time, size), the solutions of a like motion, up to this step
     start_key: int | None = None  # the key of a stored tangent to start on
     key: int | None = None  # the key under which to store new tangents
     trial: bool = False  # whether it is a search's, whose stability is judged on the tangents that it needs anyway
+    was_symmetric: bool = False  # whether an earlier step was unstable, and held only by a symmetry
 
 
 class Solution(NamedTuple):

@@ -42,6 +42,7 @@ class MotionSolver:
             factor=newton.pool.find(hint.start_key) or self._factor,
             update_tangent=None if hint.trial else partial(self._update_tangent, n, before, previous),
             scheduled=not hint.trial and (n == 1 or is_last or n % policy.TEST_INTERVAL == 0),
+            was_symmetric=hint.was_symmetric,
             is_spurious=partial(is_spurious, model, system),
             runs_away=self._runs_away if model.callbacks else None,
         )

@@ -23,6 +23,7 @@ class StepProblem:
     # Renews Newton's last tangent at a solution, where it is too old to show that solution's stability.
     update_tangent: Callable[[np.ndarray], None] | None
     scheduled: bool  # whether its stability is to be tested even by a solver that shows no pivots, where that is costly
+    was_symmetric: bool  # whether a symmetry has held the body on an unstable path, which amplifies its rounding
     # Whether a solution's unstable mode is an artefact of the mesh.
     is_spurious: Callable[[np.ndarray, np.ndarray], bool]
     # Whether a solution lies beyond a limit of the load, given any state that it crept from under the same load.
@@ -57,6 +58,10 @@ class StepSolver:
     @property
     def _rough(self) -> bool:
         return self._problem_scales.rough or self.newton.equations.has_barrier
+
+    @property
+    def _least_push(self) -> float:
+        return max(policy.PUSHED * self.newton.tolerance, policy.LEAST_PUSH)
 
     def _size(self, move: np.ndarray) -> float:
         """Returns a move's largest entry, as a share of the length scale."""
@@ -164,6 +169,8 @@ class StepSolver:
         if unstable and self.stability is Stability.LOST:  # another long search would end as the last one did
             return solution
         offset = self._offset(step, step.previous, solution) if unstable else None
+        if offset is not None and (step.was_symmetric or not was_stable) and self._size(offset) < policy.AMPLIFIED:
+            offset = None
         self.stability = Stability.SYMMETRIC if unstable else Stability.STABLE
         if offset is not None or (jumped and not unstable):
             if offset is not None and was_stable and self._began_unstable(step):
@@ -184,7 +191,8 @@ class StepSolver:
 
     def _is_unstable(self, step: StepProblem, solution: np.ndarray) -> bool:
         """Whether the solution that was last found has an unstable mode."""
-        is_doubted = self.newton.went_uphill or self.stability >= Stability.SYMMETRIC
+        struggled = self.newton.went_uphill or (self.newton.refreshes > 1 and not self._rough)
+        is_doubted = struggled or step.was_symmetric or self.stability >= Stability.SYMMETRIC
         if self.newton.factor.negative_pivots() is None and not (step.scheduled or is_doubted):
             return False
         if step.update_tangent:
@@ -201,14 +209,14 @@ class StepSolver:
         step.stage(0.0)
         origin = self._line_searched(step, step.previous, downhill=True)
         # The state at rest is no balance under the steady loads, which the first step brings at once.
-        is_balance = origin is not None and self._size(origin - step.previous) <= policy.PUSHED * self.newton.tolerance
+        is_balance = origin is not None and self._size(origin - step.previous) <= self._least_push
         return is_balance and bool(self._unstable_modes(step, step.previous))
 
     def _unstable_modes(self, step: StepProblem, solution: np.ndarray, vector: np.ndarray | None = None) -> list[Mode]:
         """Returns the last solution's unstable modes. The exact equations must confirm what the tangent shows."""
         modes = unstable_modes(self._pool, self.newton.factor, vector)
         if vector is not None:  # the parts that are only rounding need no test
-            modes = [mode for mode in modes if self._size(mode.shape) > policy.PUSHED * self.newton.tolerance]
+            modes = [mode for mode in modes if self._size(mode.shape) > self._least_push]
         modes = [mode for mode in modes if not step.is_spurious(solution, mode.shape)]
         return [mode for mode in modes if self.newton.stiffness_along(solution, mode.shape) < 0]
 

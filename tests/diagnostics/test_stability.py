@@ -110,3 +110,11 @@ def test_accuracy_finds_the_buckling_that_locked_cells_hide():
     linear = {"body.degree": None, "body.cells": [4, 1, 1]}
     assert not unstable(fl.simulate(column(1.5, 0, linear)))
     assert unstable(fl.simulate(column(1.5, 0, linear | {"accuracy": 0.02}))) == ["substrate.gravity"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-10])
+def test_rounding_does_not_push_the_papers_arch_off_its_path(tolerance):
+    changes = {"solver.distribute": "always", "solver.linear": "mumps", "solver.tolerance": tolerance}
+    run = run_cli("simulate", "inching", changes, ranks=2)
+    assert run.displacement == pytest.approx([-3.41667, 0, 1.20008], abs=1e-4) and unstable(run)

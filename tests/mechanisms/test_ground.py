@@ -74,7 +74,7 @@ def test_sinking_is_warned_of_and_the_barrier_prevents_it():
         fl.simulate(small("inching", sagging | {"substrate.barrier": flag})).summary for flag in (False, True)
     )
     assert free["min_gap"] < -0.1 and "substrate.barrier" in free["warnings"][0]
-    assert barred["min_gap"] > -0.01 and not barred["warnings"]
+    assert barred["min_gap"] > -0.01 and "sinking" not in [each.kind for each in barred["warnings"]]
 
 
 def test_free_ground_on_two_ranks():
