@@ -79,6 +79,7 @@ def test_any_error_on_one_rank_is_raised_on_both(on_two_ranks):
     assert done.stdout.count("passed") == 2, done.stderr
 
 
+@pytest.mark.slow
 def test_a_script_ends_when_the_others_wait_for_a_failed_rank(on_two_ranks):
     done = on_two_ranks(STRANDED)
     assert done.returncode != 0 and "[rank 1]" in done.stderr and "ZeroDivisionError" in done.stderr

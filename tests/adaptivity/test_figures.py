@@ -27,6 +27,7 @@ TAIL = {
 COARSE = {"body.cells": [6, 2, 1], "time.duration": 1, "time.step": 0.1, "gait.amplitude": 0.15}
 
 
+@pytest.mark.slow
 def test_a_clamped_tail_is_judged_by_its_swing():
     run = fl.simulate(TAIL)
     assert run.summary["error_of"] == run.summary["figure"] == "swing" and run.summary["error_estimate"] <= 0.02
@@ -58,6 +59,7 @@ def test_verify_keeps_the_runs_own_model_whatever_the_accuracy():
     assert asked["error_parts"] == plain["error_parts"] and asked["error_parts"]["viscosity"] < 0.01
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_each_points_error_and_gathers_the_warnings():
     case = fl.load_case(TAIL, {"accuracy_budget": 1e-6})
     sweep(case, {"accuracy_budget": [1e-6, 2e-6, 300]}, Setting(MPI.COMM_SELF, Destination(Path("out"))))

@@ -44,6 +44,7 @@ def test_split_cells_keep_the_shape_the_names_and_the_commands():
         assert set(finer.mesh.ancestors[facets[:, 0]]) == set(mesh.surfaces[name][:, 0])
 
 
+@pytest.mark.slow
 def test_cells_are_split_where_the_error_arises_and_the_stated_error_holds(monkeypatch):
     monkeypatch.setattr(sources, "LARGE", 0)
     run = fl.simulate(cantilever({"accuracy": 0.02}), out="run")

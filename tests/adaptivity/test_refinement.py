@@ -66,6 +66,7 @@ def test_the_adjoint_foresees_finer_cells_of_a_rubber_that_bends(monkeypatch):
     assert abs(change[0]) > 0.003 * here[0] and foreseen - here == pytest.approx(change, rel=SLACK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [0.05, 0.4])
 def test_the_budget_holds_however_hard_the_finer_runs_prove(monkeypatch, budget):
     monkeypatch.setattr(
@@ -119,6 +120,7 @@ def test_a_stop_ends_with_the_best_run_and_its_error_and_a_resume_goes_on(monkey
     assert written and written == {path: path.stat().st_mtime_ns for path in written}
 
 
+@pytest.mark.slow
 def test_a_source_that_a_mechanism_adds_is_refined_by_whole_runs(monkeypatch):
     """It gives no power, so the adjoint knows nothing of it."""
     from fem_locomotion.case.sources import Source
@@ -168,6 +170,7 @@ def test_a_resumed_calibration_stores_the_motion_of_its_own_fit():
     assert fits[0] != pytest.approx(fits[1], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_case_with_a_design_is_simulated_as_it_stands():
     design = {"design.a": {"profile": "width", "stations": 2, "bounds": [0.5, 2]}, "accuracy": 0.5}
     design |= {"design.b": {"key": "material.young", "bounds": [100, 400]}}

@@ -73,6 +73,7 @@ def test_a_run_of_the_first_release_keeps_its_straight_cells():
     assert build_body(rod()).volume == pytest.approx(3 * np.pi, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "number"), [(1, signal.SIGTERM), pytest.param(2, signal.SIGINT, marks=pytest.mark.slow)]
 )

@@ -50,6 +50,7 @@ def test_a_terminal_gets_a_progress_bar():
     assert "━" in os.read(ours, 4096).decode(errors="ignore")
 
 
+@pytest.mark.slow
 def test_a_fault_on_one_rank_ends_them_all():
     Path("faulty.py").write_text(
         "from mpi4py import MPI\n"

@@ -34,6 +34,7 @@ def saved(times, midlines, unit="mm", name="track.wcon", width=None):
     return name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratio", "travel"), [(10, 5.4369), pytest.param(40, 7.1070, marks=pytest.mark.slow)])
 def test_replay_follows_the_shapes_and_agrees_with_resistive_force_theory(ratio, travel):
     times, midlines = rod(1)

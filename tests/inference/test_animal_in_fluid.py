@@ -51,6 +51,7 @@ def test_a_fit_finds_the_fluids_ratio():
     assert fl.simulate("run/case.toml").centroid == pytest.approx(run.centroid, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_viscosity_with_a_unit_needs_a_track_with_one():
     done = cli("replay", swimming(2, "")[0], "--set", "fluid.viscosity=1 mPa s", status=2)
     assert "--pixel-size" in done.stderr

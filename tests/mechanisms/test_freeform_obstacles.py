@@ -92,6 +92,7 @@ def test_solids_that_overlap_are_one_obstacle_and_a_hollow_is_free():
 WAVY = FREE | {"substrate.law": "coulomb", "gait.amplitude": 0.2, "time.duration": 0.15, "substrate.lateral": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["path", pytest.param("post", marks=pytest.mark.slow)])
 def test_the_adjoint_goes_through_it(kind):
     post = rod(0.5, -2, 2)[:, :, [1, 2, 0]] + [2.5, -1.02, 0]

@@ -77,6 +77,7 @@ def test_sinking_is_warned_of_and_the_barrier_prevents_it():
     assert barred["min_gap"] > -0.01 and "sinking" not in [each.kind for each in barred["warnings"]]
 
 
+@pytest.mark.slow
 def test_free_ground_on_two_ranks():
     changes = SMALL | {"muscles.segments": 8, "solver.distribute": "always"}
     one, two = (

@@ -116,6 +116,7 @@ def test_the_walls_of_a_cavity_hold_each_other():
     assert not intersects(model, solve_forward(model, np.ones((1, 1))).states)
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_pairs_and_collisions_that_a_test_of_every_pair_does():
     model = model_of(vice())
     surface, random = surface_of(model), np.random.default_rng(0)

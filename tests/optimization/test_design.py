@@ -158,6 +158,7 @@ JOINT = (
 )
 
 
+@pytest.mark.slow
 def test_a_design_is_written_as_a_surface_a_mesh_and_a_case_that_repeats_it():
     run = fl.optimize(small(changes=JOINT), out="out", report=True)
     assert "From above, to scale" in Path("out/report.html").read_text()

@@ -158,6 +158,7 @@ def test_readers_in_their_own_process_are_silent(tmp_path, capfd, format):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @seeded
 @given(st.sampled_from(["msh22", "msh22-binary", "msh41", "msh41-binary", "xdmf", "inp"]), st.data())
 def test_damage_gives_a_valid_mesh_or_a_message(folder, format, data):
