@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -121,7 +122,9 @@ def test_two_ranks_give_the_same_answer():
     Path("split.py").write_text(
         EXAMPLE.read_text().replace('"accuracy": 0,', '"accuracy": 0, "solver.distribute": "always",')
     )
-    assert set(script("split.py", ranks=2).splitlines()) == set(script(EXAMPLE).splitlines())
+    # The lines of two ranks may run together.
+    one, two = (set(re.findall(r"\d+\.\d+(?:e-\d+)?", text)) for text in (script(EXAMPLE), script("split.py", ranks=2)))
+    assert one == two and len(one) >= 3
 
 
 @pytest.mark.slow
