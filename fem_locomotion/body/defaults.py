@@ -2,13 +2,11 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.scales import Scales, rhythm_of
-from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.fields import Section
 from fem_locomotion.case.schema import Case
 
@@ -52,11 +50,11 @@ def viscosity(case: Case, body: Body) -> float:
     return VISCOUS_SHARE * min(coefficients) * drag / body.volume or unopposed
 
 
-def with_rhythm(case: Case, body: Body, commands: np.ndarray, resumed: Path | None) -> Body:
+def with_rhythm(case: Case, body: Body, commands: np.ndarray) -> Body:
     """A body whose scales follow a table's commands, unless it resumes a run whose defaults did not."""
     rhythm = rhythm_of(case, body, commands)
     timed = replace(body, rhythm=rhythm, unshaped=body.unshaped and replace(body.unshaped, rhythm=rhythm))
-    stored = stored_inputs(resumed) if resumed else {}
+    stored = body.resumed
 
     def agreement(body: Body) -> int:
         defaults = {"substrate.smoothing": smoothing(case, body), "material.viscosity": viscosity(case, body)}
@@ -70,10 +68,7 @@ def with_scaled_defaults(case: Case, body: Body) -> Case:
         absent = {key: value for key, value in values.items() if key not in section.model_fields_set}
         return section.filled(**{key: float(f"{value:.12g}") for key, value in absent.items()})
 
-    # Earlier versions gave more viscosity to a body that touches nothing, and their runs keep it.
-    drag = viscosity(case, body)
-    drag = drag if body.surfaces else body.resumed.get("material.viscosity", drag)
-    sections: dict[str, Section] = {"material": unless_given(case.material, viscosity=drag)}
+    sections: dict[str, Section] = {"material": unless_given(case.material, viscosity=viscosity(case, body))}
     if body.surfaces:  # even where it does nothing yet, since friction may be varied
         sections["substrate"] = unless_given(case.substrate, smoothing=smoothing(case, body))
     if (goal := case.objective) is not None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
+from fem_locomotion.case.earlier import mark_absent
 from fem_locomotion.case.feedback import with_weights_read
 from fem_locomotion.case.fields import InputFile, Section
 from fem_locomotion.case.messages import describe, plain_tables, suggestion
@@ -69,6 +70,7 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     for key, value in changes.items():
         _assign(data, key, value)
     _anchor_files(data, Path.cwd())
+    mark_absent(data)
     try:
         schema = schema_for(data)
         if to_si(data) or any({"name", "tensile_test"} & set(solid) for solid in _solids(data).values()):

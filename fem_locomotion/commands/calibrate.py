@@ -47,6 +47,7 @@ def calibrate(
     if data is None:  # so that the calibrated case keeps --start and --end
         case = case.model_copy(update={"recordings": entries})
     whole = prepare(CALIBRATE, case, setting)
+    setting = whole.setting
     # Every run of the fit takes one step, whatever its values.
     timed = on_resolving_step(whole).case
     case = case.model_copy(update={"time": timed.time, "output": timed.output})

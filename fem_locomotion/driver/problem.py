@@ -18,9 +18,9 @@ from fem_locomotion.body.body import Approximating, Body, Defaulting
 from fem_locomotion.body.build import build_body, check_bounds
 from fem_locomotion.body.defaults import with_rhythm, with_scaled_defaults
 from fem_locomotion.body.profiles import check_stations
-from fem_locomotion.body.stored import stored_inputs
+from fem_locomotion.body.stored import changed_defaults, with_kept
 from fem_locomotion.case.design import design_objections, frees_commands, with_starts
-from fem_locomotion.case.rules import goal_objections, objections, on_whole_steps
+from fem_locomotion.case.rules import goal_objections, on_whole_steps
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import changed
 from fem_locomotion.case.uncertainty import in_effect
@@ -60,6 +60,8 @@ class Setting:
     comm: MPI.Comm = field(default_factory=lambda: MPI.COMM_WORLD)
     destination: Destination | None = None
     progress: Progress = field(default_factory=Progress)
+    # The defaults that a resumed run keeps from an earlier version. Its first problem finds them, for all the others.
+    kept: dict[str, Any] | None = None
 
     @property
     def folder(self) -> Path | None:
@@ -181,8 +183,8 @@ def side_by_side[T](tasks: Mapping[str, tuple[Problem, Callable[[Problem], T]]])
 
 def prepare(options: ProblemOptions, case: Case, setting: Setting, control: np.ndarray | None = None) -> Problem:
     """Check all input and build the body, before anything is written. `control` replaces the case's gait."""
-    case, body, gait, pulse = on_root(setting.comm, lambda: _build_on_suitable_step(options, case, setting, control))
-    problem = Problem(options, case, body, gait, setting, pulse)
+    (case, body, gait, pulse), kept = on_root(setting.comm, lambda: _build_as_begun(options, case, setting, control))
+    problem = Problem(options, case, body, gait, replace(setting, kept=kept), pulse)
     # The ranks that hold the states: a part each of a split mesh, a copy each in an optimisation, or rank 0 alone.
     part = 1 / setting.comm.size if problem.distributed else float(options.optimizes or setting.comm.rank == 0)
     size = body.unknowns + sum(each.state_size(case, body) for each in body.having(Approximating))
@@ -190,19 +192,31 @@ def prepare(options: ProblemOptions, case: Case, setting: Setting, control: np.n
     return problem
 
 
+def _build_as_begun(
+    options: ProblemOptions, case: Case, setting: Setting, control: np.ndarray | None
+) -> tuple[_Built, dict[str, Any]]:
+    """Build with today's defaults, and again with a resumed run's own where they differ. Return those too."""
+    if case.controller and case.muscles.interval is None:  # finer steps must not make the controller quicker
+        case = case.filled(muscles=case.muscles.filled(interval=on_whole_steps(case).time.step))
+    kept = setting.kept or {}
+    while True:  # one default may follow from another
+        given = with_kept(case, kept)
+        full, body, _, _ = built = _build_on_suitable_step(options, given, setting, control)
+        changes = changed_defaults(given, full, body.resumed) if setting.kept is None else {}
+        if changes.keys() <= kept.keys():
+            return built, kept
+        kept = kept | changes
+
+
 def _build_on_suitable_step(
     options: ProblemOptions, given: Case, setting: Setting, control: np.ndarray | None
 ) -> _Built:
-    """Build on the step that is given or stored, or else on one that resolves the quickest motion."""
+    """Build on the step that is given, or else on one that resolves the quickest motion."""
     case = on_whole_steps(given)
     case = changed(case, "time", step=case.time.step)  # so that preparing the problem's case again keeps it
-    if case.controller and case.muscles.interval is None:  # finer steps must not make the controller quicker
-        case = case.filled(muscles=case.muscles.filled(interval=case.time.step))
     # Whoever gives the commands step by step counts on the step's length.
     if given.time.gives_step or options.keeps_step or _has_rows(control, case.time.steps):
         return _build(options, case, setting, control)
-    if stored := _on_stored_step(case, setting.resumed):
-        return _build(options, stored, setting, control)
     full, body, _, pulse = built = _build(options, case, setting, None)
     scales = gait_scales(full, body.controls, pulse)
     if full.time.inertia:
@@ -233,7 +247,7 @@ def _build(options: ProblemOptions, case: Case, setting: Setting, control: np.nd
     full = _filled_in(with_goal(case, body) if options.needs_objective or case.objective else case, body)
     if case.accuracy or case.units:
         if control is None and case.gait.kind == "table":
-            body = with_rhythm(full, body, prescribed_control(case, body.controls), setting.resumed)
+            body = with_rhythm(full, body, prescribed_control(case, body.controls))
         full = with_scaled_defaults(full, body)
     if case.accuracy and not options.honours_accuracy:
         body.notes.append(f"{options.command} takes the defaults of `accuracy`, but keeps the step and cells as given.")
@@ -281,18 +295,6 @@ def _has_rows(control: np.ndarray | None, rows: int) -> bool:
     with suppress(TypeError):  # not an array at all
         return control is not None and len(control) == rows
     return False
-
-
-def _on_stored_step(case: Case, resumed: Path | None) -> Case | None:
-    """The case on the step that its run began with, which an earlier version may have chosen otherwise."""
-    stored = stored_inputs(resumed) if resumed else {}
-    step, every = stored.get("time.step"), stored.get("output.every")
-    if not (isinstance(step, float) and step > 0 and isinstance(every, int) and every > 0):
-        return None
-    case = changed(case, "time", step=step)
-    if "every" not in case.output.model_fields_set:
-        case = case.filled(output=case.output.filled(every=every))
-    return None if any(objections(case)) else case
 
 
 def _checked(control: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

@@ -1,8 +1,13 @@
 """The default viscosity never decides an answer in silence."""
 
+from pathlib import Path
+
 import pytest
 
 import fem_locomotion as fl
+from fem_locomotion.driver.options import SIMULATE
+from fem_locomotion.driver.problem import Setting, prepare
+from fem_locomotion.runs.folder import Destination
 
 # P L³/3EI is 4 mm.
 CANTILEVER = {
@@ -74,6 +79,14 @@ def test_one_that_is_held_is_not(changes, travel):
 def test_a_stored_run_resumes_with_the_viscosity_that_it_had():
     simulate(IN_SI | {"material.viscosity": 250}, out="run")
     assert simulate(IN_SI, out="run", resume=True).case.material.viscosity == 250
+
+
+def test_a_problem_derived_from_a_resumed_run_has_the_defaults_that_it_has_in_an_unbroken_one():
+    case = fl.load_case({}, IN_SI | {"body.clamp": "none", "loads.tip": None})
+    first, stiffer = fl.simulate(case, out="run"), fl.load_case(case, {"material.young": 2e6})
+    resumed = prepare(SIMULATE, case, Setting(destination=Destination(Path("run"), resume=True)))
+    derived, unbroken = (prepare(SIMULATE, stiffer, each).case for each in (resumed.setting, Setting()))
+    assert derived.material.viscosity == unbroken.material.viscosity != first.case.material.viscosity
 
 
 def test_it_does_not_hold_back_a_free_body_that_is_wider_than_it_is_long():

@@ -63,11 +63,6 @@ def build(case: Case, body: Body) -> "Tendons | None":
     return Tendons([_tendon(case, body, name) for name in case.tendons]) if case.tendons else None
 
 
-def _predates(body: Body, table: str, name: str) -> bool:
-    """Whether the body goes on from a stored run that has this tendon's table, but not this key of it."""
-    return f"{table}.path" in body.resumed and f"{table}.{name}" not in body.resumed
-
-
 def _tendon(case: Case, body: Body, name: str) -> Tendon:
     spec, key, mesh = case.tendons[name], f"tendons.{name}", body.mesh
     route, radius = Route(mesh, path := np.array(spec.path), key), spec.radius or body.thickness / 4
@@ -75,7 +70,7 @@ def _tendon(case: Case, body: Body, name: str) -> Tendon:
         text = f"{key}.path turns at [{', '.join(f'{each:.4g}' for each in x)}], where no solid holds it."
         body.warnings.append(Caution("model", f"{key}.path", f"{text} It runs straight across that gap."))
     guide: Bundle | Eyelets
-    sampling = Symmetric() if spec.strands == "symmetric" and not _predates(body, key, "strands") else Spiral()
+    sampling = Symmetric() if spec.strands == "symmetric" else Spiral()
     if len(route.runs) > 1 or spec.anchor or spec.friction is not None:
         guide = Eyelets.along(mesh, route, radius, spec.anchor, sampling)
     else:
@@ -115,14 +110,13 @@ class Tendons(Mechanism, Actuating, Geometric, Defaulting, Approximating, Descri
                 raise InputError(f"{each.channel.key}.anchor cannot grow past {reach:.3g}. Start from a larger one.")
 
     def filled(self, case: Case, body: Body) -> Case:
-        """State each cable's stiffness from the stiffest part, unless a resumed run took it from the base material."""
+        """State each cable's stiffness from the stiffest part, unless it is given, or kept as None by a resumed run."""
         tendons, modulus = dict(case.tendons), greatest_modulus(case, body)
         for each in self.tendons if modulus != case.material.shear_modulus else []:
-            spec, key = tendons[each.channel.name], each.channel.key
-            if spec.pull and not (spec.stiffness or _predates(body, key, "stiffness")):
+            spec = tendons[each.channel.name]
+            if spec.pull and not (spec.stiffness or "stiffness" in spec.model_fields_set):
                 tendons[each.channel.name] = spec.filled(stiffness=float(f"{each.inextensible(modulus):.3g}"))
-        older = [name for name in tendons if _predates(body, f"tendons.{name}", "strands")]
-        return case.filled(tendons=tendons | {name: tendons[name].filled(strands=None) for name in older})
+        return case.filled(tendons=tendons)
 
     def bind(self, case: Case, bind: Binder) -> Iterator[Bound]:
         for each in self.tendons:

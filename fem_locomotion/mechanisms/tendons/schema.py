@@ -1,6 +1,6 @@
 """The keys of [tendons]."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -61,12 +61,3 @@ class TendonKeys(ActuatorKeys):
 
 class CaseKeys(Traits):
     tendons: Annotated[dict[str, TendonKeys], PLAIN_NAMES] = Field(default_factory=dict)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _stored_strands(cls, data: Any) -> Any:
-        """Every stored case states its format, and those of this version state their strands too."""
-        if not (isinstance(data, dict) and "format" in data and isinstance(tendons := data.get("tendons"), dict)):
-            return data
-        tables = {name: {"strands": None} | each if isinstance(each, dict) else each for name, each in tendons.items()}
-        return data | {"tendons": tables}
