@@ -1,6 +1,6 @@
 """What every term is bound with: measures, and a case's numbers as inputs, so that a new value compiles nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -12,6 +12,7 @@ from ufl.core.expr import Expr
 
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.controls import Channel
+from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.balance import Term
 from fem_locomotion.forms.generic import Potential, Resistance
 from fem_locomotion.forms.kinematics import NO_GROWTH, deformation_gradient, position
@@ -22,6 +23,7 @@ from fem_locomotion.model.forces import IterateCallback
 from fem_locomotion.model.gauges import Gauge, Integral
 from fem_locomotion.model.space import Space
 from fem_locomotion.solver.kernels import Assembler, ScalarKernel
+from fem_locomotion.support.errors import InputError
 
 type Bound = Term | IterateCallback | Gauge
 
@@ -29,7 +31,8 @@ type Bound = Term | IterateCallback | Gauge
 class Binder:
     """`inputs` are all the constants and fields that the case decides, and `values` are theirs, over the whole body.
 
-    Bind another case with a `Rebinder` to learn its values for the same inputs.
+    Each input belongs to the mechanism that asked for it. Bind another case with a `Rebinder` to learn its values for
+    the same inputs.
     """
 
     def __init__(self, space: Space, assembler: Assembler, fields: Fields, body: Body, tunable: bool) -> None:
@@ -40,9 +43,20 @@ class Binder:
         self.kept: dict[str, Any] = {}
         self.inputs: list[fem.Constant | fem.Function] = []
         self.values: list[np.ndarray] = []
+        # By a mechanism's name: its places in those lists, and the signatures of the terms that it gave by a density.
+        self.owned: dict[str, tuple[range, list[str]]] = {}
         self._shared: dict[str, Any] = {}
         # DOLFINx wants one list of subdomains for all the integrals of a kind in a form.
         self._subdomains: dict[str, list[tuple[int, np.ndarray]]] = {"dx": [], "ds": []}
+
+    def terms(self, owner: str, bind: Callable[[Case, "Binder"], Iterable[Bound]], case: Case) -> list[Bound]:
+        """Call one mechanism's `bind`, and note under its name what it asked for."""
+        start, bound = len(self.values), list(bind(case, self))
+        motion = self.fields.motion(self.fields.state)
+        forms = [each.work(motion, motion.d) for each in bound if isinstance(each, Potential | Resistance)]
+        signatures = [ufl.Form([i.reconstruct(subdomain_id=0) for i in form.integrals()]).signature() for form in forms]
+        self.owned[owner] = range(start, len(self.values)), signatures
+        return bound
 
     def dx(self, cells: np.ndarray, rule: dict) -> ufl.Measure:
         return self._measure("dx", self.space.local_cells(cells), rule)
@@ -143,12 +157,30 @@ class Binder:
 
 
 class Rebinder(Binder):
-    """Hands out the first binder's inputs again, unchanged, and only notes the values that they are asked to hold."""
+    """Hands each mechanism its inputs again, unchanged, and only notes the values that they are asked to hold.
+
+    It checks that a mechanism asks for inputs of the same number and shapes, and that its densities are the same forms.
+    """
 
     def __init__(self, first: Binder, body: Body) -> None:
         super().__init__(first.space, first.assembler, first.fields, body, first.tunable)
-        self.inputs, self.kept = first.inputs, first.kept
+        self.inputs, self.kept, self._first = first.inputs, first.kept, first
+
+    def terms(self, owner: str, bind: Callable[[Case, Binder], Iterable[Bound]], case: Case) -> list[Bound]:
+        self._owner = owner
+        bound = super().terms(owner, bind, case)
+        self._require(self.owned[owner] == self._first.owned[owner])
+        return bound
 
     def _input(self, values: np.ndarray, degree: int | None) -> Any:
+        index, first = len(self.values), self._first
+        self._require(index in first.owned[self._owner][0] and values.shape == first.values[index].shape)
         self.values.append(values)
-        return self.inputs[len(self.values) - 1]
+        return self.inputs[index]
+
+    def _require(self, is_same: bool) -> None:
+        if not is_same:
+            raise InputError(
+                f"The `bind` of {self._owner} gives other terms when a number changes, so it cannot be varied. "
+                "Pass each number of the case or the body through bind.constant, and make the same calls for any value."
+            )

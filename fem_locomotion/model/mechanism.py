@@ -28,7 +28,7 @@ class Mechanism:
         Args:
             case: The case, whose numbers are in SI if it has units.
             bind: Makes the measures, constants and terms. Every number that can vary must enter a form through it.
-                The same calls must come in the same order for any values of the keys.
+                The same calls must come in the same order for any values of the keys, which is checked.
         """
         raise NotImplementedError
 

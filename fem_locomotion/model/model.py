@@ -57,13 +57,13 @@ class Model(Discretization):
 
     def _bind(self, case: Case, bind: Binder) -> list[Bound]:
         """The tissue comes last, to take the growth, and its terms stand first."""
-        own = [each for mechanism in bind.body.having(Mechanism) for each in mechanism.bind(case, bind)]
-        return [*bind_tissues(case, bind), *bind_inertia(case, bind), *own]
+        mechanisms = bind.body.having(Mechanism)
+        own = [term for each in mechanisms for term in bind.terms(_name(each), each.bind, case)]
+        return [*bind.terms("[material]", bind_tissues, case), *bind.terms("[time]", bind_inertia, case), *own]
 
     def values_for(self, case: Case, body: Body) -> list[np.ndarray]:
         """Returns the values of the binder's inputs, for a case that differs in its tunable numbers and profiles."""
         self._bind(case, again := Rebinder(self.binder, body))
-        assert len(again.values) == len(again.inputs), "the terms changed with a number"
         return again.values
 
     def retune(self, case: Case, body: Body) -> None:
@@ -139,6 +139,11 @@ class Model(Discretization):
 
     def outputs(self) -> Observer:
         return Observer(self)
+
+
+def _name(mechanism: Mechanism) -> str:
+    """A registered mechanism goes by its table, since two of their classes may share a name."""
+    return f"[{mechanism.table}]" if hasattr(mechanism, "table") else type(mechanism).__name__
 
 
 def section(body: Body) -> float:

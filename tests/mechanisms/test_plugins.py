@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 from runpy import run_path
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 import tomli_w
@@ -15,7 +17,9 @@ from recording_samples import write_recording
 from support import ENVIRONMENT, ROOT, cli, small, taylor_order
 
 import fem_locomotion as fl
+from fem_locomotion.body.build import build_body
 from fem_locomotion.case import plugins
+from fem_locomotion.model.model import Model
 
 EXAMPLE = ROOT / "examples/adhesion.py"
 
@@ -71,6 +75,33 @@ def test_a_resistance_carries_a_body_along_and_has_a_gradient():
     assert fl.simulate(adrift).displacement[0] == pytest.approx(0.4 * 2 * 0.5 / 0.625, rel=1e-5)
     assert taylor_order(small(changes={"wind.velocity": [2, 1, 0]})) > 1.9
     assert pickle.loads(pickle.dumps(adrift)) == adrift
+
+
+def _literal(self, case, bind):
+    yield bind.resistance(lambda x, F, v: -case.wind.drag * v, bind.region())
+
+
+def _one_more(self, case, bind):
+    drag = sum(bind.constant(case.wind.drag) for _ in range(1 + (case.wind.drag != 0.5)))
+    yield bind.resistance(lambda x, F, v: -drag * v, bind.region())
+
+
+def _swapped(self, case, bind):
+    drag, spring = [bind.constant(case.wind.drag), bind.constant(1)][:: 1 if case.wind.drag == 0.5 else -1]
+    yield bind.resistance(lambda x, F, v: -drag * v - spring * x, bind.region())
+
+
+@pytest.mark.parametrize("bind", [_literal, _one_more, _swapped])
+def test_terms_that_change_with_a_key_are_refused_a_derivative_by_it(bind):
+    fl.register(type("Gust", (Wind,), {"bind": bind}))
+    case = small(changes={"wind.velocity": [0, 0, 0]})
+    model, varied = (
+        Model(case, build_body(case), MPI.COMM_SELF, tunable=True),
+        fl.load_case(case, {"wind.drag": 0.5 + 1e-8}),
+    )
+    assert len(model.values_for(case, model.body)) == len(model.binder.inputs)
+    with pytest.raises(fl.InputError, match=r"`bind` of \[wind\] .* through bind\.constant"):
+        model.values_for(varied, model.body)
 
 
 @pytest.mark.parametrize(
