@@ -148,7 +148,7 @@ class Height(Measure):
 
     @property
     def _up(self) -> np.ndarray:
-        return -_unit(np.array(self.case.substrate.gravity or (0, 0, 0), dtype=float))
+        return -_unit(self.case.gravity_vector)
 
     def _ends(self, motion: CentroidPath) -> tuple[int, int]:
         heights = motion.centroids @ self._up

@@ -30,7 +30,7 @@ def scale_warnings(case: Case, mesh: Mesh) -> Iterator[str]:
             yield f'{key} has a shear modulus of {shown}. {bare} Give its moduli a unit, as "70 kPa".'
         if solid.density and not DENSITIES[0] <= solid.density <= DENSITIES[1]:
             yield f'{key}.density is {solid.density:g} kg/m³. {bare} Give it a unit, as "1.07 g/cm^3".'
-    if (gravity := max(map(abs, case.substrate.gravity or [0]))) > 300:
+    if (gravity := abs(case.gravity_vector).max()) > 300:
         yield f'substrate.gravity reaches {gravity:g} m/s². {bare} Give it a unit, as "-9810 mm/s^2".'
     if case.muscles.response_time > case.time.duration:
         yield f'muscles.response_time is {case.muscles.response_time:g} s, longer than the run. {bare} Write "100 ms".'

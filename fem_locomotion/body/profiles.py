@@ -35,7 +35,7 @@ class Shaper:
         for axis in (1, 2):
             if np.abs(self._centres[:, axis] - middle[axis]).max() < STRAIGHT * coarse.thickness:
                 self._centres[:, axis] = middle[axis]
-        if case.substrate.ground and case.substrate.contact != "none":
+        if case.has_floor:
             self._centres[:, 2] = mesh.points[:, 2].min()
 
     def stretches(self, profiles: Profiles, x: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from fem_locomotion.support import limits
 
 def objections(case: Case) -> Iterator[str]:
     case = on_whole_steps(case)
-    for rule in (_body, _time, _gait, _commands, _substrate, _inertia, feedback_objections):
+    for rule in (_body, _time, _gait, _commands, _inertia, feedback_objections):
         yield from rule(case)
     yield from case.objections()
 
@@ -106,35 +106,6 @@ def _commands(case: Case) -> Iterator[str]:
         yield from _whole_steps("muscles.interval", muscles.interval, case.time.step)
         if (case.cycle_steps or 0) % case.hold_steps:
             yield f"gait.period = {period:g} is not a whole number of muscles.interval. Change one of them."
-
-
-def _substrate(case: Case) -> Iterator[str]:
-    ground, material = case.substrate, case.material
-    if case.solids and ground.contact != "free":
-        yield f'{next(iter(case.solids))} needs substrate.contact = "free". Set that.'
-    if not ground.ground and (ground.contact not in ("free", "none") or ground.barrier):
-        yield 'substrate.ground = false leaves nothing to lie on. Set substrate.contact = "free", with no barrier.'
-    alone = ground.ground and not (case.solids or case.immersed or case.time.inertia)
-    if ground.contact == "free" and alone and (ground.gravity is None or ground.gravity[2] >= 0):
-        yield (
-            'substrate.contact = "free" needs substrate.gravity with a downward part, to hold the body on the '
-            "ground. Add gravity = [0, 0, -9.81], in your units."
-        )
-    if ground.gravity is not None and any(ground.gravity) and material.density is None:
-        yield "substrate.gravity needs material.density. Add the body's mass per volume."
-    if ground.law == "coulomb" and ground.contact != "free":
-        yield (
-            'substrate.law = "coulomb" needs the contact pressure, which only substrate.contact = "free" gives. '
-            "Set that, with gravity, or choose another law."
-        )
-    if ground.contact == "surfaces" and not ground.surfaces:
-        yield 'substrate.contact = "surfaces" needs a surface. Add a [substrate.surfaces.NAME] table.'
-    slips = ground.contact in ("none", "free") or not (ground.lateral and (ground.forward or ground.backward))
-    if material.viscosity == 0 and case.body.clamp == "none" and slips and not (case.immersed or case.time.inertia):
-        yield (
-            "material.viscosity = 0 leaves this body free to move with no resistance, so its position is "
-            'undefined. Give a small viscosity, or set body.clamp = "head".'
-        )
 
 
 def _inertia(case: Case) -> Iterator[str]:

@@ -26,9 +26,9 @@ def crossing_warning(case: Case, body: Body, time: float, point: np.ndarray) -> 
 def _grip(case: Case) -> float:
     """The acceleration that dry friction can hold without slipping, and so without any loss, as a body rolls."""
     ground = case.substrate
-    if ground.law != "coulomb" or ground.gravity is None:
+    if ground.law != "coulomb":
         return 0.0
-    return min(ground.forward, ground.backward, ground.lateral) * abs(ground.gravity[2])
+    return min(ground.forward, ground.backward, ground.lateral) * abs(case.gravity_vector[2])
 
 
 def inertia_warnings(case: Case, body: Body, run: Run) -> list[Caution]:

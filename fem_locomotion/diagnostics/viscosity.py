@@ -20,7 +20,7 @@ def check_held(case: Case, body: Body) -> None:
     if plugins_of(case):  # which may hold it
         return
     ground = case.substrate
-    weight = body.mass * np.array(ground.gravity or (0, 0, 0))
+    weight = body.mass * case.gravity_vector
     forces = np.array([weight, *(force for each in body.having(Loading) for force in each.forces)])
     net, least = forces.sum(axis=0), BALANCED * np.linalg.norm(forces, axis=1).sum()
     tables = [ground, *ground.surfaces.values(), *ground.patches.values()]

@@ -235,7 +235,7 @@ def _cycle(problem: Problem, run: Run) -> dict[str, Any]:
     cycle = {"body_lengths_per_cycle": distance / problem.body.length}
     if distance:
         cycle["cost_of_transport"] = energy / distance
-        if weight := problem.body.mass * float(np.linalg.norm(problem.case.substrate.gravity or 0)):
+        if weight := problem.body.mass * float(np.linalg.norm(problem.case.gravity_vector)):
             cycle["cost_of_transport_per_weight"] = energy / distance / weight
     if problem.body.towing and energy > 0:
         period = steps * problem.case.time.step

@@ -97,7 +97,7 @@ def reading_scales(case: Case, body: Body) -> np.ndarray:
         elif sensor.kind == "curvature":
             scale = 2 * np.pi / body.length
         elif sensor.kind == "contact":
-            weight = body.mass * float(np.linalg.norm(case.substrate.gravity or 0))
+            weight = body.mass * float(np.linalg.norm(case.gravity_vector))
             scale = (weight or 0.01 * case.material.shear_modulus * body.thickness**2) / sensor.segments
         scales += [scale] * len(parts)
     return np.array(scales)

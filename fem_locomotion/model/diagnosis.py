@@ -42,7 +42,7 @@ def _cause(model: Discretization, failure: NewtonFailure, change: np.ndarray) ->
             f"only material.viscosity = {case.material.viscosity:g} resists the body's motion as a whole, and that is "
             f"lost in rounding beside its stiffness. Raise it to {1e5 * unresisted:.1g}, or set substrate.contact."
         )
-    if ground.contact == "free" and ground.gravity and ground.gravity[2] > 0 and not case.immersed:
+    if ground.contact == "free" and case.gravity_vector[2] > 0 and not case.immersed:
         return "substrate.gravity points upwards, and lifts the body away. Down is -z: change the sign."
     remedies = ["a weaker gait", "a finer mesh"]
     if np.abs(change).max() > SUDDEN or case.time.inertia:

@@ -145,7 +145,7 @@ def build_scene(run: Run, max_frames: int, max_values: float, max_triangles: flo
         parts = build_parts(run, marks, [*map(np.array, zip(*places, strict=True))], moments, middles, kept)
         muscles_lead = colourings[0].label == "Activation" and not run.case.actuators and colourings[0].values.any()
         colourings.insert(int(muscles_lead), _inside(parts, middles.shape[:2]))
-    ground = run.summary["ground"] if case.substrate.contact != "none" and case.substrate.ground else None
+    ground = run.summary["ground"] if case.has_floor else None
     return Scene(moments, positions, polygons, colourings, surroundings(case, positions), ground, goals(run), parts)
 
 

@@ -123,7 +123,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
 
 def _caption(run: Run, scene: Scene, spacing: float) -> str:
     text = f"The grid's squares are {measure(run.case, spacing, 'm')} wide."
-    if any((gravity := run.case.substrate.gravity or (0, 0, 0))[:2]):
+    if any((gravity := run.case.gravity_vector)[:2]):
         tilt = np.degrees(np.arctan2(np.hypot(*gravity[:2]), -gravity[2]))
         text += f" Gravity is tilted {tilt:.0f}° from this view's vertical."
     if len(scene.times) < len(run.time):

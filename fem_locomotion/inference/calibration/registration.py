@@ -72,7 +72,7 @@ class Transform:
 
 
 def _up(case: Case) -> np.ndarray:
-    gravity = np.array(case.substrate.gravity or (0, 0, 0), dtype=float)
+    gravity = case.gravity_vector
     return -gravity / np.linalg.norm(gravity) if gravity.any() else np.eye(3)[2]
 
 

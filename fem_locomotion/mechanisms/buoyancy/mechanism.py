@@ -70,9 +70,7 @@ class Buoyancy(Mechanism, Loading, Geometric):
 def _pressure(case: Case, body: Body, wall: np.ndarray) -> np.ndarray:
     """The gradient of the pressure in a hollow, and the point at which it is zero."""
     middle = marking.middle(body.plain.mesh, wall)[None]
-    return np.vstack(
-        [-case.medium_density * np.array(case.substrate.gravity), middle + first_state(case, body, middle)]
-    )
+    return np.vstack([-case.medium_density * case.gravity_vector, middle + first_state(case, body, middle)])
 
 
 class _OnLids(LiddedClosure):

@@ -21,7 +21,7 @@ def build(case: Case, body: Body) -> Mechanism | None:
     else:
         fluid = Drag.on(case, body, section_sizes(body.mesh))
         body.warnings.extend(fluid.resistance.warnings)
-    if case.fluid.density is None and any(case.substrate.gravity or ()):
+    if case.fluid.density is None and case.gravity_vector.any():
         text = "The fluid has no density, so nothing buoys the body up. Give fluid.density."
         body.warnings.append(Caution("model", "fluid.density", text))
     return fluid

@@ -64,10 +64,6 @@ class CaseKeys(Traits):
         yield from super().objections()
 
     @property
-    def has_floor(self) -> bool:
-        return self.substrate.ground and self.substrate.contact != "none"
-
-    @property
     def immersed(self) -> bool:
         return self.fluid is not None or super().immersed
 

@@ -37,7 +37,7 @@ def _radius(load: LoadKeys, body: Body) -> float:
 def _force(load: LoadKeys, case: Case) -> np.ndarray:
     if load.mass is None:
         return np.array(load.force)
-    return load.mass * np.array(case.substrate.gravity or (0.0, 0.0, 0.0))
+    return load.mass * case.gravity_vector
 
 
 def _amount(load: LoadKeys, case: Case) -> str:
