@@ -6,12 +6,11 @@ from functools import partial
 
 from fem_locomotion.adaptivity.estimate import Estimate, initial_estimate
 from fem_locomotion.adaptivity.levels import Levels
-from fem_locomotion.adaptivity.refinement import Refinement
+from fem_locomotion.adaptivity.refinement import refine
 from fem_locomotion.adaptivity.sources import LOCAL, shorter_step
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.design import with_design_of
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sources import changed
 from fem_locomotion.driver.problem import Problem, ending
 from fem_locomotion.report.rounding import measure, percent
 from fem_locomotion.runs.identity import dotted_keys
@@ -34,16 +33,7 @@ def simulate_accurately(problem: Problem) -> Run:
     try:
         if failure := _solve_draft(best, trials):
             return best.run(ending(failure))  # with the steps that can be solved, and why no more can
-        refinement = partial(Refinement, trials, given_keys(problem.case), best.offer)
-        best.offer(refinement().run(best.case, {}))
-        # Cells that lock can stay straight, with the same figure as finer ones that would buckle.
-        if trials.figure is None and best.case.body.degree == 1 and problem.control.any():
-            with suppress(OverBudget, SolveError):
-                trials.outline(changed(best.case, "body", degree=2))
-        if finer := [
-            each for each in trials.unstable if best.case not in trials.unstable and each.body != best.case.body
-        ]:
-            best.offer(refinement().run(finer[0], {}))
+        refine(trials, given_keys(problem.case), best.offer, best.case)
     except Interrupted as stop:
         stop.run = best.run(ending(stop))
         raise

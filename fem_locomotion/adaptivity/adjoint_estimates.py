@@ -96,5 +96,5 @@ def _swept(trials: Trials, kind: str, cases: list[Case], sweep: Sweep, *inputs: 
     return result if np.isfinite(result).all() else None
 
 
-def _listener(trials: Trials, label: str, case: Case) -> dual_weighted.Listener:
+def _listener(trials: Trials, label: str, case: Case) -> dual_weighted.StepListener:
     return lambda n: trials.problem.setting.progress.update(label, case.time.steps + 1 - n, case.time.steps)

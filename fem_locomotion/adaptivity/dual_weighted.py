@@ -25,11 +25,11 @@ from fem_locomotion.support.parallel import total
 TOLERANCE = 1e-2  # of the adjoint's solves
 NEGLIGIBLE = 1e-3  # of the figure: a reading that is less is nil by symmetry, and gets no seed
 
-type Listener = Callable[[int], None]  # of each step, before its tangent is made
+type StepListener = Callable[[int], None]  # of each step, before its tangent is made
 
 
 def errors_by_derivative(
-    model: Model, trajectory: Trajectory, measure: Measure, sources: Sequence[Source], listen: Listener
+    model: Model, trajectory: Trajectory, measure: Measure, sources: Sequence[Source], listen: StepListener
 ) -> np.ndarray:
     """Returns what the readings would gain without each source. An error e = c kᵖ of a key k is (k/p) de/dk."""
     neighbours, powers = [], np.array([source.power for source in sources])
@@ -49,7 +49,7 @@ class _InProportion(InputSensitivity):
         return np.sign(super()._rates(values, here)) * np.abs(here)
 
 
-def shares_of_cells(model: Model, trajectory: Trajectory, measure: Measure, listen: Listener) -> np.ndarray:
+def shares_of_cells(model: Model, trajectory: Trajectory, measure: Measure, listen: StepListener) -> np.ndarray:
     """Returns each cell's share in the error that the cells cause, up to one factor."""
     transposed = model.adjoint(by_commands=False)
     indicator = ErrorIndicator(model, transposed.multiplier)
@@ -58,7 +58,7 @@ def shares_of_cells(model: Model, trajectory: Trajectory, measure: Measure, list
 
 
 def readings_on(
-    fine: Model, control: np.ndarray, coarse: Model, solved: Trajectory, measure: Measure, listen: Listener
+    fine: Model, control: np.ndarray, coarse: Model, solved: Trajectory, measure: Measure, listen: StepListener
 ) -> np.ndarray:
     """Returns the readings on finer cells, for one tangent a step. The finer model must have no force but its forms."""
     transposed, trajectory = fine.adjoint(by_commands=False), transferred(coarse, solved, fine, control)
@@ -92,7 +92,7 @@ def _integrals(
     trajectory: Trajectory,
     measure: Measure,
     integrand: StepIntegrand,
-    listen: Listener,
+    listen: StepListener,
 ) -> np.ndarray:
     """Returns the integrand's sums over the steps, as readings × count. The readings share each step's tangent."""
     motion = (outputs := model.outputs()).outline(trajectory.states)

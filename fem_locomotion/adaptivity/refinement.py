@@ -24,7 +24,7 @@ from fem_locomotion.adaptivity.sequence import (
 from fem_locomotion.adaptivity.sources import LOCAL, longer_steps
 from fem_locomotion.adaptivity.trials import Trials
 from fem_locomotion.case.schema import Case
-from fem_locomotion.case.sources import Source
+from fem_locomotion.case.sources import Source, changed
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import OverBudget, SolveError
 
@@ -32,6 +32,19 @@ MOST_ROUNDS = 12  # of measuring and refining
 WEIGHTS = {"time": 2, "space": 1}  # how many times an error counts in choosing what to refine
 CHEAP_WEIGHT = 4  # likewise, for one that costs nothing to refine
 SLACK = 0.35  # the share by which a change that the adjoint predicted may be off
+
+
+def refine(trials: Trials, given: Collection[str], offer: Callable[[Estimate], None], start: Case) -> None:
+    """Refine a simulation, and do so again from any finer cells that buckle where those of the result do not."""
+    offer(found := Refinement(trials, given, offer).run(start, {}))
+    case = found.case
+    # Cells that lock can stay straight, with the same figure as finer ones that would buckle.
+    if trials.figure is None and case.body.degree == 1 and trials.problem.control.any():
+        with suppress(OverBudget, SolveError):
+            trials.outline(changed(case, "body", degree=2))
+    buckled = [each for each in trials.unstable if each.body != case.body]
+    if buckled and case not in trials.unstable:
+        offer(Refinement(trials, given, offer).run(buckled[0], {}))
 
 
 class Refinement:

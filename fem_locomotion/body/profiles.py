@@ -7,12 +7,10 @@ from fem_locomotion.body import frame
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.body import Profiles
 from fem_locomotion.io.mesh import Mesh
-from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
 SLABS = 10  # by which a curved body's centre line is found
 STRAIGHT = 0.1  # of the thickness: centres that stray less are those of a straight body
-UNRESOLVED = 0.005  # the share of the volume that the cells may miss, with no warning
 LEAST_QUALITY = 0.05  # of each cell's quality before shaping: one with less counts as flattened
 
 
@@ -87,22 +85,6 @@ def check_stations(case: Case, mesh: Mesh) -> None:
                 f"design.{name}.stations = {entry.stations} is more than the body's cells can follow. "
                 "Use fewer, or more cells along the body."
             )
-
-
-def resolution_warnings(case: Case, plain: Mesh, shaped: Mesh) -> list[Caution]:
-    """Warn where the cells' edges cut so many corners of a profile that the volume changes."""
-    if (profiles := case.body.profiles) is None:
-        return []
-    points, weights = basix.make_quadrature(plain.element.cell_type, 8)
-    x = plain.points[plain.cells, 0] @ plain.element.tabulate(0, points)[0, :, :, 0].T
-    swelling = np.prod([factors(each, x, plain.extent[0]) for each in (profiles.width, profiles.height)], axis=0)
-    if abs(error := shaped.volumes.sum() / (plain.volumes @ swelling @ weights / weights.sum()) - 1) <= UNRESOLVED:
-        return []
-    text = (
-        f"The cells cut the corners of body.profiles, which changes the volume by about {error:+.1%}. "
-        "Use more cells along the body, or a number that puts a layer's end at each station."
-    )
-    return [Caution("coarse", "body.profiles", text)]
 
 
 def widest(case: Case) -> Profiles:

@@ -1,8 +1,11 @@
-"""Tests a finished motion against what the model leaves out: inertia and self-contact."""
+"""Tests a gait and its motion against what the model assumes: bounded commands, no inertia and no self-contact."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from fem_locomotion.body.body import Body
+from fem_locomotion.body.controls import Controls
 from fem_locomotion.body.midline import settled, sizes_along
 from fem_locomotion.case.schema import Case
 from fem_locomotion.io.text.quantities import place_in_words
@@ -54,3 +57,18 @@ def inertia_warnings(case: Case, body: Body, run: Run) -> list[Caution]:
         return []
     text = f"Inertial forces would be {ratio:.2g} times {others}, and are left out. Set time.inertia = true."
     return [Caution("model", "time.inertia", text)]
+
+
+def bound_warnings(case: Case, controls: Controls, control: np.ndarray) -> Iterator[Caution]:
+    """Warns of commands beyond an actuator's bounds. A formula is cut off there, and a table is not."""
+    for channel, columns in controls.items():
+        if not channel.saturates:
+            continue
+        (low, high), commands = channel.bounds, control[:, columns]
+        if case.gait.kind == "table":
+            if np.abs(commands - commands.clip(low, high)).max() > 1e-6:
+                text = f"Commands from {commands.min():g} to {commands.max():g} go beyond {channel.key}.bounds."
+                yield Caution("bounds", f"{channel.key}.bounds", text)
+        elif (peak := channel.offset + abs(case.gait.amplitude * channel.gain)) > high + 1e-9:
+            text = f"The gait asks {channel.key} for {peak:g}, and is cut off at {high:g}. Widen {channel.key}.bounds."
+            yield Caution("bounds", f"{channel.key}.bounds", text)

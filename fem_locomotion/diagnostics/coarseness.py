@@ -4,20 +4,24 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
+import basix
 import numpy as np
 
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.defaults import has_smoothing
 from fem_locomotion.body.midline import curvature
+from fem_locomotion.body.profiles import factors
 from fem_locomotion.case.load import load_case
 from fem_locomotion.case.schema import Case
 from fem_locomotion.diagnostics.time_scales import TimeScale, fair_steps
 from fem_locomotion.diagnostics.vibration import FAIR_STEPS
+from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.support.cautions import Caution
 
 SMOOTHING = 0.08  # of the sliding speed
 LOCKING = 0.03  # the stiffening in bending
+UNRESOLVED = 0.005  # the share of the volume that the cells may miss, with no warning
 PAPERS = ("undulatory", "crawling", "inching", "undulatory-optimal", "crawling-optimal", "inching-optimal", "beam")
 # Keys that do not change the problem, or that a run fills in from the mesh.
 IGNORED = ("output.", "solver.", "optimizer.", "accuracy", "muscles.segments", "substrate.pad_length")
@@ -132,3 +136,19 @@ def _problem(case: Case) -> dict[str, Any]:
 @cache
 def _papers() -> list[dict[str, Any]]:
     return [_problem(load_case(name)) for name in PAPERS]
+
+
+def profile_warnings(case: Case, plain: Mesh, shaped: Mesh) -> list[Caution]:
+    """Warn where the cells' edges cut so many corners of a profile that the volume changes."""
+    if (profiles := case.body.profiles) is None:
+        return []
+    points, weights = basix.make_quadrature(plain.element.cell_type, 8)
+    x = plain.points[plain.cells, 0] @ plain.element.tabulate(0, points)[0, :, :, 0].T
+    swelling = np.prod([factors(each, x, plain.extent[0]) for each in (profiles.width, profiles.height)], axis=0)
+    if abs(error := shaped.volumes.sum() / (plain.volumes @ swelling @ weights / weights.sum()) - 1) <= UNRESOLVED:
+        return []
+    text = (
+        f"The cells cut the corners of body.profiles, which changes the volume by about {error:+.1%}. "
+        "Use more cells along the body, or a number that puts a layer's end at each station."
+    )
+    return [Caution("coarse", "body.profiles", text)]

@@ -3,9 +3,8 @@
 import numpy as np
 
 from fem_locomotion.body.body import Body
-from fem_locomotion.body.profiles import resolution_warnings
 from fem_locomotion.diagnostics.assumptions import crossing_warning, inertia_warnings
-from fem_locomotion.diagnostics.coarseness import coarseness, with_papers_note
+from fem_locomotion.diagnostics.coarseness import coarseness, profile_warnings, with_papers_note
 from fem_locomotion.diagnostics.energy import EnergyBalance
 from fem_locomotion.diagnostics.stability import stability_findings
 from fem_locomotion.diagnostics.time_scales import Pulse, TimeScale, gait_scales
@@ -37,7 +36,7 @@ def review(
     each actuator in each step. `pulse` is that of the prescribed gait, or None where an optimiser chose the commands.
     """
     case, summary, pool = run.case, run.summary, model.step_solver.newton.pool
-    summary["warnings"] += resolution_warnings(case, body.plain.mesh, body.mesh)
+    summary["warnings"] += profile_warnings(case, body.plain.mesh, body.mesh)
     if len(crossing):
         summary["self_contact_time"] = time = float(run.time[int(crossing[0])])
         summary["warnings"].append(crossing_warning(case, body, time, crossing[1:]))

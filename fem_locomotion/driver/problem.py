@@ -24,6 +24,7 @@ from fem_locomotion.case.rules import goal_objections, on_whole_steps
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sources import changed
 from fem_locomotion.case.uncertainty import in_effect
+from fem_locomotion.diagnostics.assumptions import bound_warnings
 from fem_locomotion.diagnostics.memory import check_memory
 from fem_locomotion.diagnostics.time_scales import (
     Pulse,
@@ -36,7 +37,7 @@ from fem_locomotion.diagnostics.vibration import vibration_scales
 from fem_locomotion.diagnostics.viscosity import check_held
 from fem_locomotion.driver.options import ProblemOptions
 from fem_locomotion.dynamics.controller import check_controller
-from fem_locomotion.dynamics.gaits import bound_warnings, check_growth, held, prescribed_control
+from fem_locomotion.dynamics.gaits import check_growth, held, prescribed_control
 from fem_locomotion.model.model import Model, splits_well
 from fem_locomotion.optimization.objective import with_goal
 from fem_locomotion.runs import files, store

@@ -9,7 +9,6 @@ from fem_locomotion.dynamics.step import TimeStepper
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.model.protocol import DiscreteModel, Hint
 from fem_locomotion.solver import policy
-from fem_locomotion.solver.status import Stability
 
 LONGEST_PERIOD = 400  # steps
 
@@ -26,10 +25,9 @@ def sweep_forward(
     `near` is a solved trajectory of a similar control, whose states and stored tangents give a warm start.
     `keep` stores the tangents, for an adjoint sweep to follow. A step is given up after `allowance` tangents.
     """
-    stepper = TimeStepper(model, allowance)
+    stepper = TimeStepper(model, allowance, list(trajectory.stability))
     period = None if near or trajectory.solved else repeat_length(trajectory.control)
     state = trajectory.state(trajectory.solved)
-    was_symmetric = Stability.SYMMETRIC in trajectory.stability
     for n in range(trajectory.solved + 1, len(trajectory.states)):
         key = tangent_key(n, period)
         hint = Hint(
@@ -37,10 +35,8 @@ def sweep_forward(
             start_key=key if near or (period and n > period) else None,
             key=key if (keep or period) and not near else None,
             trial=near is not None,
-            was_symmetric=was_symmetric,
         )
         trajectory.record(model, state := stepper.step(state, trajectory.commands[n - 1], hint))
-        was_symmetric |= state.stability == Stability.SYMMETRIC
         trajectory.effort = max(trajectory.effort, stepper.effort)
         yield n
 

@@ -1,6 +1,5 @@
 """A case's prescribed gait, as one row of controls per step."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ from fem_locomotion.case.gait_table import read_gait_table
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.gait import Gait
 from fem_locomotion.dynamics.schemes import Scheme
-from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
 
@@ -44,21 +42,6 @@ def check_growth(control: np.ndarray, controls: Controls, dt: float, key: str) -
                 f"{key} gives a growth of {least:g} at t = {n * dt:g}, counting opposite sides and partners. "
                 "Growth ≤ -1 leaves no volume: use smaller values."
             )
-
-
-def bound_warnings(case: Case, controls: Controls, control: np.ndarray) -> Iterator[Caution]:
-    """Warns of commands beyond an actuator's bounds. A formula is cut off there, and a table is not."""
-    for channel, columns in controls.items():
-        if not channel.saturates:
-            continue
-        (low, high), commands = channel.bounds, control[:, columns]
-        if case.gait.kind == "table":
-            if np.abs(commands - commands.clip(low, high)).max() > 1e-6:
-                text = f"Commands from {commands.min():g} to {commands.max():g} go beyond {channel.key}.bounds."
-                yield Caution("bounds", f"{channel.key}.bounds", text)
-        elif (peak := channel.offset + abs(case.gait.amplitude * channel.gain)) > high + 1e-9:
-            text = f"The gait asks {channel.key} for {peak:g}, and is cut off at {high:g}. Widen {channel.key}.bounds."
-            yield Caution("bounds", f"{channel.key}.bounds", text)
 
 
 def _command(gait: Gait, channel: Channel, t: np.ndarray) -> np.ndarray:

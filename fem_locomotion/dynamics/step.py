@@ -1,5 +1,7 @@
 """One step forward. Every motion is a loop over it, and `adjoint.py` holds its transpose."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fem_locomotion.dynamics.lag import Lag
@@ -15,11 +17,11 @@ NO_HINT = Hint()
 
 
 class TimeStepper:
-    """Steps one motion. It remembers only what makes the next step quicker, so a new one starts every motion alike."""
+    """Steps one motion. A new one owes nothing to any other motion."""
 
-    def __init__(self, model: DiscreteModel, allowance: int = policy.STEP_ALLOWANCE) -> None:
-        """`allowance` is the number of tangents after which a step is given up."""
-        self.model, self.scheme, self._solver = model, Scheme.of(model.case), model.solver(allowance)
+    def __init__(self, model: DiscreteModel, allowance: int = policy.STEP_ALLOWANCE, past: Sequence[int] = ()) -> None:
+        """`allowance` is the number of tangents after which a step is given up, and `past` is as in `model.solver`."""
+        self.model, self.scheme, self._solver = model, Scheme.of(model.case), model.solver(allowance, past)
         self._lag = Lag(model.body.controls.response_times, self.scheme)
         self.effort = 0  # the tangents that the last step took
 

@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from collections.abc import Sequence
 from functools import cached_property
 
 from mpi4py import MPI
@@ -22,7 +23,7 @@ from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.model.sensors import Sensors
 from fem_locomotion.model.slipping import SlipSteering
-from fem_locomotion.model.stepping import MotionSolver
+from fem_locomotion.model.stepping import NewtonMotionSolver
 from fem_locomotion.model.system import System, TwoFieldSystem
 from fem_locomotion.model.tissues import bind_inertia, bind_tissues, penalties
 from fem_locomotion.solver import policy
@@ -125,8 +126,8 @@ class Model(Discretization):
                 return StepSolver(Newton(self.factors))
             return StepSolver(Newton(FactorPool(self.system.equations, self.case.solver.linear, 0)))
 
-    def solver(self, allowance: int) -> MotionSolver:
-        return MotionSolver(self, self.system, self.step_solver, allowance)
+    def solver(self, allowance: int, past: Sequence[int]) -> NewtonMotionSolver:
+        return NewtonMotionSolver(self, self.system, self.step_solver, allowance, past)
 
     def store_tangent(self, key: int) -> bool:
         if (factor := self.factors.slot(key)) is self.factors.scratch:

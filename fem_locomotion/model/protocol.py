@@ -43,7 +43,6 @@ class Hint(NamedTuple):
     start_key: int | None = None  # the key of a stored tangent to start on
     key: int | None = None  # the key under which to store new tangents
     trial: bool = False  # whether it is a search's, whose stability is judged on the tangents that it needs anyway
-    was_symmetric: bool = False  # whether an earlier step was unstable, and held only by a symmetry
 
 
 class Solution(NamedTuple):
@@ -52,7 +51,7 @@ class Solution(NamedTuple):
     effort: int  # the tangents that it took
 
 
-class Solver(Protocol):
+class MotionSolver(Protocol):
     """Solves the steps of one motion, in order."""
 
     def solve(self, n: int, guess: np.ndarray, before: np.ndarray, hint: Hint) -> Solution | str:
@@ -186,8 +185,11 @@ class DiscreteModel(Protocol):
     def store_tangent(self, key: int) -> bool:
         """Factorises the step's tangent, and keeps it under the key. Returns False where there is no room."""
 
-    def solver(self, allowance: int) -> Solver:
-        """Starts a motion, whose steps are each given up after `allowance` tangents."""
+    def solver(self, allowance: int, past: Sequence[int]) -> MotionSolver:
+        """Starts a motion, whose steps are each given up after `allowance` tangents.
+
+        `past` is the `Stability` of each step that is solved already, where the motion is resumed.
+        """
 
     def adjoint(self, by_commands: bool) -> StepAdjoint:
         """Returns the step's transpose. Without `by_commands`, it may leave out the derivatives by the activation."""

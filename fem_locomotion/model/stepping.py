@@ -1,5 +1,6 @@
 """Solves the finite-element model's steps, and decides which tangent each starts on and is judged by."""
 
+from collections.abc import Sequence
 from functools import partial
 from weakref import WeakKeyDictionary
 
@@ -21,14 +22,17 @@ AT_REST = 1e-4  # of the thickness, in one step
 GROWTH = 5  # the logarithm of the growth over a whole run, from which a disturbance counts as unstable
 
 
-class MotionSolver:
-    """Implements `protocol.Solver`. It remembers only what makes the next step quicker."""
+class NewtonMotionSolver:
+    """Implements `protocol.MotionSolver`. It remembers what makes the next step quicker, and any symmetric path."""
 
-    def __init__(self, model: Discretization, system: System, step_solver: StepSolver, allowance: int) -> None:
+    def __init__(
+        self, model: Discretization, system: System, step_solver: StepSolver, allowance: int, past: Sequence[int]
+    ) -> None:
         self._model, self._system, self._step_solver, self._allowance = model, system, step_solver, allowance
         self._factor: Factor | None = None
         self._loads: WeakKeyDictionary[Factor, np.ndarray] = WeakKeyDictionary()  # the activation of each tangent
         self._peak = 0.0  # of the activation so far
+        self._was_symmetric = Stability.SYMMETRIC in past
         step_solver.start(model.tolerance)
 
     def solve(self, n: int, guess: np.ndarray, before: np.ndarray, hint: Hint) -> Solution | str:
@@ -42,7 +46,7 @@ class MotionSolver:
             factor=newton.pool.find(hint.start_key) or self._factor,
             update_tangent=None if hint.trial else partial(self._update_tangent, n, before, previous),
             scheduled=not hint.trial and (n == 1 or is_last or n % policy.TEST_INTERVAL == 0),
-            was_symmetric=hint.was_symmetric,
+            was_symmetric=self._was_symmetric,
             is_spurious=partial(is_spurious, model, system),
             runs_away=self._runs_away if model.callbacks else None,
         )
@@ -52,6 +56,7 @@ class MotionSolver:
         stability = self._step_solver.stability
         if is_last and not (stability or hint.trial) and self._drifts_off(solution, previous):
             stability = Stability.SYMMETRIC
+        self._was_symmetric |= stability == Stability.SYMMETRIC
         state = system.contract(solution)
         if model.forces:
             model.move_to(state)

@@ -41,8 +41,7 @@ def plot_body(body: Body, path: Path, case: Case) -> None:
         axes.set_title(muscled if body.controls.growth.nnz else f"The body from {title}")
     above.legend(handles=[*hidden, *legend][:12], loc="upper left", bbox_to_anchor=(1, 1))
     solids = [Patch(color=OBSTACLE, label="obstacles")] if case.solids else []
-    grounded = case.has_floor
-    ground = [beside.axhline(body.ground, color="#8a7f63", linewidth=2, label="ground")] if grounded else []
+    ground = [beside.axhline(body.ground, color="#8a7f63", linewidth=2, label="ground")] if case.has_floor else []
     beside.legend(handles=[*ground, *solids], loc="upper left", bbox_to_anchor=(1, 1))
 
     colours, legend = np.tile(PLAIN, (len(mesh.skin), 1)), []

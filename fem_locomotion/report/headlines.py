@@ -34,6 +34,7 @@ HEADLINES = {
     "mean_power": ("Mean power", "W"),
     "dissipated_energy": ("Dissipated energy", "J"),
     "elastic_energy": ("Final elastic energy", "J"),
+    "energy_error": ("Error of the energy balance", None),
     "min_gap": ("Lowest gap", "m"),
     "self_contact_time": ("Passes through itself at", "s"),
     "gradient_norm": ("Gradient norm", None),
@@ -74,6 +75,8 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
         shown["solve_seconds"] = f"{summary['solve_seconds']:.2f}"
     if summary.get("cost") is not None:
         shown["cost"] = in_words(summary["cost"])  # runs are told apart by its later digits
+    if summary.get("energy_error") is not None:
+        shown["energy_error"] = percent(summary["energy_error"])
     if summary.get("error_of", "") is None:  # nothing moves
         shown["error_parts"] = None
     elif parts := summary.get("error_parts"):

@@ -1,15 +1,17 @@
 """The points at which a disc across a tendon is sampled."""
 
+from typing import Protocol
+
 import numpy as np
 
 GOLDEN = (np.sqrt(5) - 1) / 2
 DENSITY, MOST_POINTS = 24, 200  # in a disc whose radius is a cell's side, and in any disc
 
 
-class Symmetric:
-    """Points that are symmetric about the upright plane through the path, so that a mirrored tendon is mirrored."""
+class Sampling(Protocol):
+    """A pattern of points in a disc."""
 
-    copies = 4  # the points at each radius
+    copies: int  # the points at each radius
 
     def count(self, radius: float, fewest: int) -> int:
         """The number of radii for a disc of this radius, in cells."""
@@ -17,22 +19,34 @@ class Symmetric:
 
     def points(self, radii: np.ndarray) -> np.ndarray:
         """Points in the plane that fill a disc evenly. The second half is opposite the first."""
+
+    def axes(self, direction: np.ndarray) -> np.ndarray:
+        """Two unit vectors across a direction."""
+
+    def stagger(self, count: int) -> np.ndarray:
+        """Each point's shift along the path, in samples, so that strands cross a cell's face one by one."""
+
+
+class Symmetric(Sampling):
+    """Points that are symmetric about the upright plane through the path, so that a mirrored tendon is mirrored."""
+
+    copies = 4
+
+    def points(self, radii: np.ndarray) -> np.ndarray:
         spiral = radii * np.exp(0.5j * np.pi * (GOLDEN * (np.arange(len(radii)) + 0.5) % 1))
         return np.r_[spiral, spiral.conj(), -spiral, -spiral.conj()].view(float).reshape(-1, 2)
 
     def axes(self, direction: np.ndarray) -> np.ndarray:
-        """Two unit vectors across a direction, of which the first is level."""
         direction = direction / np.linalg.norm(direction)
         level = np.cross([0, 0, 1], direction) if np.hypot(*direction[:2]) > 1e-9 else np.eye(3)[1]
         return np.array([level, np.cross(direction, level)]) / np.linalg.norm(level)
 
     def stagger(self, count: int) -> np.ndarray:
-        """Each point's shift along the path, in samples, so that strands cross a cell's face one by one."""
         shifts = np.tile((np.arange(count) * np.sqrt(2) % 1).argsort().argsort() / count, 4)
         return shifts - shifts.mean()
 
 
-class Spiral(Symmetric):
+class Spiral(Sampling):
     """One spiral and its opposite, which have a handedness. The runs of earlier versions keep it."""
 
     copies = 2
