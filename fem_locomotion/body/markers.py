@@ -12,7 +12,7 @@ TALLEST = 1.0  # of the thickness: how far a marker may stand off the skin
 RIG = 2.0  # of the length: how far from the body a marker on the clamp may be
 _NEAREST_CELLS, _LATTICE = 8, 12
 
-type Point = tuple[float, float, float]
+type MarkerPlace = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Anchor:
     on_clamp: bool = False  # and so it stays where it is
 
 
-def anchor(body: Body, marker: Point) -> Anchor | None:
+def anchor(body: Body, marker: MarkerPlace) -> Anchor | None:
     """Where a marker is fixed, or None if it is too far from the body."""
     mesh, point = body.mesh, np.array(marker)
     [cell], [place], [outside] = locate(mesh, point[None])

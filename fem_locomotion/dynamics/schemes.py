@@ -10,7 +10,7 @@ import numpy as np
 
 from fem_locomotion.case.schema import Case
 
-type Coefficients = tuple[float, ...]  # of x_{n-1}, x_{n-2} and so on
+type PastWeights = tuple[float, ...]  # of x_{n-1}, x_{n-2} and so on
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Scheme:
     def rate(self, n: int) -> float:
         return (1.5 if self._looks_back(n) else 1 / (1 - self.tau)) / self.dt
 
-    def pasts(self, n: int) -> dict[str, Coefficients]:
+    def pasts(self, n: int) -> dict[str, PastWeights]:
         """Returns step n's weights on the earlier states, for each of the model's past fields."""
         weights = self._weights(n)
         if not self.inertia:
@@ -54,7 +54,7 @@ class Scheme:
                 velocity[back : back + len(own)] += weight * own
         return {"position": weights, "velocity": tuple(velocity.tolist())}
 
-    def _weights(self, n: int) -> Coefficients:
+    def _weights(self, n: int) -> PastWeights:
         return (4 / 3, -1 / 3) if self._looks_back(n) else (1.0,)
 
     def _looks_back(self, n: int) -> bool:
@@ -81,7 +81,7 @@ class Scheme:
         return self.rate(n) * (self.solved_state(states, n) - combine(self.pasts(n)["position"], states, n))
 
 
-def combine(weights: Coefficients, states: np.ndarray, n: int) -> np.ndarray:
+def combine(weights: PastWeights, states: np.ndarray, n: int) -> np.ndarray:
     """Returns the weighted sum of the states before step n. Before the start, the body was at rest."""
     if weights == (1.0,):
         return states[max(n - 1, 0)]

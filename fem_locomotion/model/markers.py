@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from fem_locomotion.body.markers import Point, anchor
+from fem_locomotion.body.markers import MarkerPlace, anchor
 from fem_locomotion.io.mesh import lagrange_element
 from fem_locomotion.model.space import Space
 from fem_locomotion.support.parallel import total
 
 
 class Markers:
-    def __init__(self, space: Space, places: Mapping[str, Point]) -> None:
+    def __init__(self, space: Space, places: Mapping[str, MarkerPlace]) -> None:
         """Markers that are too far from the body are left out of `names`."""
         anchors = {name: found for name, place in places.items() if (found := anchor(space.body, place))}
         self.names, self._comm = list(anchors), space.comm

@@ -8,7 +8,7 @@ from numpy.linalg import norm
 
 from fem_locomotion.body import marking
 from fem_locomotion.body.body import Body
-from fem_locomotion.body.markers import Point, anchor
+from fem_locomotion.body.markers import MarkerPlace, anchor
 from fem_locomotion.case.schema import Case
 from fem_locomotion.inference.calibration.registration import best_rotation
 from fem_locomotion.io.recordings.orientation import order_parts
@@ -29,7 +29,7 @@ _MAX_MATCHES = 500  # partial ones that are followed
 @dataclass(frozen=True)
 class Observed:
     recording: Recording  # of the points that move with the body
-    places: dict[str, Point]  # of those, in order; none for the centroid, or for points along the midline
+    places: dict[str, MarkerPlace]  # of those, in order; none for the centroid, or for points along the midline
     clamp: tuple[np.ndarray, np.ndarray]  # the places of the markers on the clamp, in the model and as recorded
     scaled: bool  # whether the unit of length is unknown, and so fitted
     assumed: bool  # whether it was only assumed to be the metre
@@ -79,7 +79,7 @@ def spacing(places: np.ndarray, recorded: np.ndarray) -> float | None:
     return max(norm(places[:, None, axes] - places[:, axes], axis=2).sum() for axes in views) / theirs or None
 
 
-def _match(recording: Recording, markers: dict[str, Point]) -> None:
+def _match(recording: Recording, markers: dict[str, MarkerPlace]) -> None:
     """Keeps the points that the case places, under its names. They go by name, or else by how far apart they lie."""
     own = {plain_name(name): k for k, name in enumerate(recording.labels)}
     pairs = {name: own[plain_name(name)] for name in markers if plain_name(name) in own}
@@ -139,7 +139,7 @@ def _convert(recording: Recording, case: Case, places: np.ndarray) -> tuple[bool
 
 
 def _split_off_clamp(
-    recording: Recording, places: dict[str, Point], body: Body, scaled: bool, assumed: bool
+    recording: Recording, places: dict[str, MarkerPlace], body: Body, scaled: bool, assumed: bool
 ) -> Observed:
     fixed = np.zeros(len(recording.names), dtype=bool)
     for k, (name, place) in enumerate(places.items()):

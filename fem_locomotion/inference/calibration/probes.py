@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from fem_locomotion.body.markers import Point
+from fem_locomotion.body.markers import MarkerPlace
 from fem_locomotion.model.protocol import Outputs
 from fem_locomotion.runs.run import Run
 
@@ -18,11 +18,11 @@ class PointProbes:
     """The `Probes` of a recording, which give the same points at the same times whatever a run's step and cells."""
 
     times: np.ndarray
-    markers: dict[str, Point]
+    markers: dict[str, MarkerPlace]
     on_midline: bool
 
     @classmethod
-    def until(cls, end: float, step: float, markers: dict[str, Point], on_midline: bool) -> Self:
+    def until(cls, end: float, step: float, markers: dict[str, MarkerPlace], on_midline: bool) -> Self:
         """Probes up to `end` at half steps, so that a run with a shorter step shows what lies between this one's."""
         steps = max(2, int(np.ceil(end / step - 1e-6)))
         return cls(np.r_[0, np.arange(2, 2 * steps + 1)] * step / 2, markers, on_midline)

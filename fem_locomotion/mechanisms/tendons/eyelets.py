@@ -13,7 +13,7 @@ from scipy import sparse
 from fem_locomotion.body.locate import locate
 from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.mechanisms.tendons.route import Route
-from fem_locomotion.mechanisms.tendons.sampling import Sampling
+from fem_locomotion.mechanisms.tendons.sampling import DiscPattern
 from fem_locomotion.mechanisms.tendons.strands import cell_size
 
 FEWEST_RADII, PLATE_POINTS = 16, 800
@@ -53,7 +53,7 @@ class DiscLayout(NamedTuple):
     radii: np.ndarray  # of its samples
 
 
-def _sampled(mesh: Mesh, plans: list[DiscLayout], sampling: Sampling) -> Iterator[Disc]:
+def _sampled(mesh: Mesh, plans: list[DiscLayout], sampling: DiscPattern) -> Iterator[Disc]:
     """Yield the discs, with each sample at the first depth that is in the solid. One search serves them all."""
     parts = []
     for centre, along, inward, radii in plans:
@@ -85,7 +85,7 @@ class Eyelets:
     anchors: list[tuple[int, float]]  # of each end: its cell, and the area over which it pulls
 
     @classmethod
-    def along(cls, mesh: Mesh, route: Route, radius: float, plate: float | None, sampling: Sampling) -> "Eyelets":
+    def along(cls, mesh: Mesh, route: Route, radius: float, plate: float | None, sampling: DiscPattern) -> "Eyelets":
         widest, nudge = float(np.linalg.norm(mesh.extent)), 1e-3 * mesh.thickness
         count, rings = sampling.count(radius / cell_size(mesh), FEWEST_RADII), PLATE_POINTS // sampling.copies
         usual = (1 + RIM) * min(radius, widest) * np.sqrt((np.arange(count) + 0.5) / count)

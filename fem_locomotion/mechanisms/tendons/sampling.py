@@ -8,7 +8,7 @@ GOLDEN = (np.sqrt(5) - 1) / 2
 DENSITY, MOST_POINTS = 24, 200  # in a disc whose radius is a cell's side, and in any disc
 
 
-class Sampling(Protocol):
+class DiscPattern(Protocol):
     """A pattern of points in a disc."""
 
     copies: int  # the points at each radius
@@ -27,7 +27,7 @@ class Sampling(Protocol):
         """Each point's shift along the path, in samples, so that strands cross a cell's face one by one."""
 
 
-class Symmetric(Sampling):
+class Symmetric(DiscPattern):
     """Points that are symmetric about the upright plane through the path, so that a mirrored tendon is mirrored."""
 
     copies = 4
@@ -46,7 +46,7 @@ class Symmetric(Sampling):
         return shifts - shifts.mean()
 
 
-class Spiral(Sampling):
+class Spiral(DiscPattern):
     """One spiral and its opposite, which have a handedness. The runs of earlier versions keep it."""
 
     copies = 2

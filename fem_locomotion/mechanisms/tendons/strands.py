@@ -10,7 +10,7 @@ import numpy as np
 
 from fem_locomotion.body.locate import locate
 from fem_locomotion.io.mesh import Mesh, lagrange_element
-from fem_locomotion.mechanisms.tendons.sampling import Sampling
+from fem_locomotion.mechanisms.tendons.sampling import DiscPattern
 
 SAMPLES_ALONG = 12  # to a cell
 FEWEST_RADII = 12
@@ -28,7 +28,7 @@ class Bundle:
     anchors: list[tuple[int, float]]  # of each end: its cell, and the area over which the strands pull there
 
     @classmethod
-    def round(cls, mesh: Mesh, path: np.ndarray, radius: float, sampling: Sampling) -> "Bundle":
+    def round(cls, mesh: Mesh, path: np.ndarray, radius: float, sampling: DiscPattern) -> "Bundle":
         cells, places, lengths, tangents, spreads = _strands(mesh, path, radius, sampling)
         anchors = [(int(cells[end]), float(np.pi * radius**2 * spreads[end])) for end in (0, -1)]
         cells, owner = np.unique(cells, return_inverse=True)
@@ -48,7 +48,7 @@ class Bundle:
         return Bundle(self.cells, self.density * thinning[:, None], alignment / square[:, None, None], self.anchors)
 
 
-def _strands(mesh: Mesh, path: np.ndarray, radius: float, sampling: Sampling) -> list[np.ndarray]:
+def _strands(mesh: Mesh, path: np.ndarray, radius: float, sampling: DiscPattern) -> list[np.ndarray]:
     """Short pieces of strand: the cell of each, its place there, its share of the length, and its direction.
 
     Last comes the share of the bundle's section that lies within the body, at each station along the path.
