@@ -21,7 +21,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.material import ELASTIC_KEYS, KEY_SETS
 from fem_locomotion.case.sections.recording import RecordingKeys
 from fem_locomotion.case.spelling import NUMBER
-from fem_locomotion.case.units import to_si
+from fem_locomotion.case.units import check_declared, to_si
 from fem_locomotion.io.text.decoding import read_toml
 from fem_locomotion.support.errors import InputError
 
@@ -72,7 +72,7 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     _anchor_files(data, Path.cwd())
     mark_absent(data)
     try:
-        schema = schema_for(data)
+        check_declared(schema := schema_for(data))
         if to_si(data) or any({"name", "tensile_test"} & set(solid) for solid in _solids(data).values()):
             data["units"] = "SI"
         case = with_weights_read(schema.model_validate(data))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import create_model
+from pydantic import Field, create_model
 
 from fem_locomotion.case.dimensions import Dimension
 from fem_locomotion.case.fields import TUNABLE, Name, NonNegative, Number, Positive, Section, Vector
@@ -27,7 +27,7 @@ class Key:
     Args:
         kind: What it holds: a number, a vector of three, or the name of a surface or a region of the body.
         unit: Its unit in SI, such as "Pa" or "N s/m". It is empty for a pure number or a name.
-        default: Its value where a case leaves it out. With none, a case must give it.
+        default: Its value where a case leaves it out, as a bare number in SI. With none, a case must give it.
     """
 
     kind: Literal["number", "non-negative", "positive", "vector", "surface", "region"]
@@ -96,9 +96,12 @@ def _table_class(mechanism: Any) -> type[Section]:
         if key.kind in PARTS:
             return Name | None if key.default is None else Name
         dimension = Dimension(f"quantity in {key.unit}" if key.unit else "pure number", key.unit)
-        return Annotated[NUMBERS[key.kind], dimension, TUNABLE]
+        kind: Any = NUMBERS[key.kind]
+        return Annotated[kind | None if key.default is None else kind, dimension, TUNABLE]
 
-    fields: dict[str, Any] = {name: (annotation(key), key.default) for name, key in mechanism.keys.items()}
+    fields: dict[str, Any] = {
+        name: (annotation(key), Field(key.default, validate_default=True)) for name, key in mechanism.keys.items()
+    }
     return _picklable(create_model(mechanism.__name__, __base__=Section, **fields), _new_table, mechanism.table)
 
 

@@ -9,7 +9,9 @@ from functools import cache
 from typing import Any
 
 from fem_locomotion.case.dimensions import LENGTH, OF_KEY, OF_NAME, OF_READING, READING_UNITS, Dimension, dimension_of
+from fem_locomotion.case.fields import Section
 from fem_locomotion.case.messages import plain_tables, section_at
+from fem_locomotion.case.schema import Case
 from fem_locomotion.case.spelling import NUMBER, ambiguity, readings, split
 from fem_locomotion.support.errors import InputError
 
@@ -52,6 +54,16 @@ def to_si(data: dict[str, Any]) -> bool:
             elif dimension:
                 table[key] = convert(value, dimension, prefix + key)
     return bool(found)
+
+
+def check_declared(schema: type[Case]) -> None:
+    """Refuse a registered mechanism's key whose unit is not one of SI, since its numbers would be in another."""
+    for table in schema.model_fields.keys() - Case.model_fields.keys():
+        for name, field in (section_at([table]) or Section).model_fields.items():
+            if unit := getattr(dimension_of(field), "unit", None):
+                one = _in_base_units(1.0, unit)
+                if one is None or not math.isclose(one.magnitude, 1):
+                    raise InputError(f'The fl.Key of {table}.{name} has the unit "{unit}". Give one of SI, as "N/m".')
 
 
 def _dimension_at(key: str, prefix: str) -> Dimension:

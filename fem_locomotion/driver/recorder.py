@@ -22,11 +22,13 @@ from fem_locomotion.driver.marks import tied_marks
 from fem_locomotion.driver.problem import Problem
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.model.energy import Energies, EnergyMeter
+from fem_locomotion.model.gauges import Integral
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.optimization.objective import Record, build_cost, goal_entries
 from fem_locomotion.report.scene import surroundings
 from fem_locomotion.runs import paraview, store
 from fem_locomotion.runs.run import FORMAT, Frame, Run, Table
+from fem_locomotion.support.errors import InputError
 from fem_locomotion.support.parallel import on_root
 
 COLUMNS = ("x", "y", "z", "elastic_energy", "power", "gap", "contact_force", "kinetic_energy", "contact_energy")
@@ -47,6 +49,11 @@ class Recorder:
         self.crossings = Crossings(problem.body.mesh.cell_type, problem.body.degree, space.cell_nodes, space.nodes)
         self._folder = problem.setting.folder
         self._gauges, self._energy_meter = Gauges(observer), EnergyMeter(observer)
+        taken = {*COLUMNS, "time", "dissipated_energy", "integrated_elastic_energy", "deformation"}
+        for name in (gauge.name for gauge in self.model.gauges if isinstance(gauge, Integral)):
+            if name in taken:
+                raise InputError(f'The history has a column "{name}" already. Give bind.record another name.')
+            taken.add(name)
         self._framing = keep_frames or self._folder is not None
         shows_activity = self._framing and problem.case.actuators
         self._activity = activity_matrix(problem.case, problem.body) if shows_activity else None

@@ -12,6 +12,7 @@ from ufl.core.expr import Expr
 
 from fem_locomotion.body.body import Body
 from fem_locomotion.body.controls import Channel
+from fem_locomotion.body.frame import lookup
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.balance import Term
 from fem_locomotion.forms.generic import Potential, Resistance
@@ -114,26 +115,35 @@ class Binder:
     def surface(self, name: str | None = None) -> ufl.Measure:
         """The measure of area at rest over a named surface, or over the whole skin."""
         mesh = self.body.mesh
-        return self.ds(mesh.skin if name is None else mesh.surfaces[name], quadrature.exact_rule(self.body))
+        facets = mesh.skin if name is None else lookup(mesh.surfaces, name, "bind.surface", "surface")
+        return self.ds(facets, quadrature.exact_rule(self.body))
 
     def region(self, name: str | None = None) -> ufl.Measure:
         """The measure of volume at rest over a named region, or over the whole body."""
         mesh = self.body.mesh
-        cells = np.arange(len(mesh.cells)) if name is None else mesh.regions[name]
+        cells = np.arange(len(mesh.cells)) if name is None else lookup(mesh.regions, name, "bind.region", "region")
         return self.dx(cells, quadrature.exact_rule(self.body))
 
     def potential(self, energy: Callable[[Expr, Expr], Expr], measure: ufl.Measure) -> Term:
         """A conservative force, from its `energy(x, F)` per unit of the measure."""
+        self._evaluated("potential", lambda x, F, _: energy(x, F), ())
         return Potential(measure, energy)
 
     def resistance(self, force: Callable[[Expr, Expr, Expr], Expr], measure: ufl.Measure) -> Term:
         """A force whose work is lost, from the vector `force(x, F, v)` per unit of the measure."""
+        self._evaluated("resistance", force, (3,))
         return Resistance(measure, force)
 
     def record(self, name: str, density: Callable[[Expr, Expr, Expr], Expr], measure: ufl.Measure) -> Gauge:
         """A column of the history: the integral of the scalar `density(x, F, v)` at each time."""
+        return Integral(name, self.scalar(self._evaluated("record", density, ()) * measure))
+
+    def _evaluated(self, call: str, density: Callable[[Expr, Expr, Expr], Expr], shape: tuple[int, ...]) -> Expr:
         d, v = self.fields.motion(self.fields.state)
-        return Integral(name, self.scalar(density(position(d), deformation_gradient(d), v) * measure))
+        if (value := ufl.as_ufl(density(position(d), deformation_gradient(d), v))).ufl_shape != shape:
+            wanted = "a vector of three" if shape else "a scalar"
+            raise InputError(f"The function given to bind.{call} has the shape {value.ufl_shape}. Return {wanted}.")
+        return value
 
     def scalar(self, form: ufl.Form) -> Callable[[], float]:
         """Gives the form's value, and compiles it only if that is ever asked for."""

@@ -47,7 +47,8 @@ def _cause(model: Discretization, failure: NewtonFailure, change: np.ndarray) ->
     remedies = ["a weaker gait", "a finer mesh"]
     if np.abs(change).max() > SUDDEN or case.time.inertia:
         remedies.insert(0, "a shorter time.step")
-    if ground.contact == "free" and not (case.time.inertia or case.immersed or len(model.body.clamped)):
+    may_fall = ground.contact == "free" or (ground.contact == "none" and case.gravity_vector.any())
+    if may_fall and not (case.time.inertia or case.immersed or len(model.body.clamped)):
         remedies.insert(0, "time.inertia = true if the body topples")
     if failure is not NewtonFailure.INADMISSIBLE:
         if ground.contact == "free" and case.material.viscosity < 1e3 * unresisted:

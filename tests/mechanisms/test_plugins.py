@@ -134,6 +134,29 @@ def test_a_bad_class_is_refused(attributes):
         fl.register(type("Gust", (Wind,), attributes))
 
 
+def _yielding(make):
+    return {"bind": lambda self, case, bind: [make(bind)]}
+
+
+@pytest.mark.parametrize(
+    ("attributes", "message"),
+    [
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "Pa s/m²", -1)}}, "wind.drag = -1 is not allowed"),
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "Pa", "1 kPa")}}, "wind.drag = '1 kPa' is not allowed"),
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "mm", 1)}}, 'wind.drag has the unit "mm"'),
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "metrs", 1)}}, 'wind.drag has the unit "metrs"'),
+        (_yielding(lambda bind: bind.potential(lambda x, F: x, bind.region())), "bind.potential .* a scalar"),
+        (_yielding(lambda bind: bind.resistance(lambda x, F, v: v[0], bind.region())), "bind.resistance .* a vector"),
+        (_yielding(lambda bind: bind.record("time", lambda x, F, v: 1, bind.region())), '"time" already'),
+        (_yielding(lambda bind: bind.surface("sole")), 'bind.surface: the mesh has no surface "sole"'),
+    ],
+)
+def test_a_slip_in_the_class_is_named(attributes, message):
+    fl.register(type("Gust", (Wind,), attributes))
+    with pytest.raises(fl.InputError, match=message):
+        fl.simulate(small(changes={"wind.velocity": [0, 0, 0]}))
+
+
 @pytest.mark.slow
 def test_its_keys_can_be_calibrated_and_its_error_estimated(block):
     seen = fl.load_case(block, {"markers.toe": ["10 mm", 0, "-5 mm"], "markers.top": [0, 0, "5 mm"], "objective": None})
