@@ -14,7 +14,7 @@ from fem_locomotion.support.errors import SolveError
 # Seconds for each unknown: of a tangent, of its factors at a section of 250 unknowns, and of one iteration on them.
 ASSEMBLING, SECTION, ITERATING = 3.2e-6, 250, 0.45e-6
 FACTORISING = {"hexahedron": 0.8e-6, "tetrahedron": 0.35e-6}
-OVERHEAD = 2e-4  # seconds of any iteration
+OVERHEAD = 2e-4  # seconds of any iteration, whatever the body's size
 EXPENSIVE = 3.0  # seconds of a run, above which a less certain estimate is taken in its place
 
 

@@ -22,7 +22,7 @@ from fem_locomotion.model.protocol import StepIntegrand
 from fem_locomotion.model.sensitivity import InputSensitivity
 from fem_locomotion.support.parallel import total
 
-TOLERANCE = 1e-2  # of the adjoint's solves
+TOLERANCE = 1e-2  # of the adjoint's solves, which can be loose since they only weigh an estimate
 NEGLIGIBLE = 1e-3  # of the figure: a reading that is less is nil by symmetry, and gets no seed
 
 type StepListener = Callable[[int], None]  # of each step, before its tangent is made

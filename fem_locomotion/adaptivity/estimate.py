@@ -22,7 +22,7 @@ from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import OverBudget, SolveError
 
-USUAL_ACCURACY = 0.02
+USUAL_ACCURACY = 0.02  # for a case that asks for none: the default of one with units
 CANCELLING = 0.6  # how far errors of one part are trusted to offset each other, where their signs differ
 ERROR, UNKNOWN_ERROR = "error", "unknown-error"  # the kinds of its warnings
 

@@ -26,7 +26,7 @@ from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.clock import solve_clock
 from fem_locomotion.support.errors import SolveError
 
-MOST_CORRECTIONS = 2
+MOST_CORRECTIONS = 2  # each costs a search and a new estimate on finer numerics
 FEWEST_SOLVES, MOST_SOLVES = 4, 12  # the fewest that are worth a correction, and the most that it gets
 ITERATION_EFFORT = 2  # the cost of a search's iteration, in forward runs
 

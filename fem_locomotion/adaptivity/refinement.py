@@ -28,7 +28,7 @@ from fem_locomotion.case.sources import Source, changed
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import OverBudget, SolveError
 
-MOST_ROUNDS = 12  # of measuring and refining
+MOST_ROUNDS = 12  # of measuring and refining, so that it ends even where the budget does not
 WEIGHTS = {"time": 2, "space": 1}  # how many times an error counts in choosing what to refine
 CHEAP_WEIGHT = 4  # likewise, for one that costs nothing to refine
 SLACK = 0.35  # the share by which a change that the adjoint predicted may be off

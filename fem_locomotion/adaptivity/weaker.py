@@ -4,7 +4,7 @@ from fem_locomotion.case.parameters import with_values
 from fem_locomotion.case.schema import Case
 from fem_locomotion.support.cautions import Caution
 
-WEAKER = 2 / 3
+WEAKER = 2 / 3  # of the bounds. Only one weaker gait is tried, since each costs a whole search
 WARNING = Caution(
     "weakened",
     "objective.bounds",

@@ -10,7 +10,7 @@ from fem_locomotion.body.locate import locate
 
 TALLEST = 1.0  # of the thickness: how far a marker may stand off the skin
 RIG = 2.0  # of the length: how far from the body a marker on the clamp may be
-_NEAREST_CELLS, _LATTICE = 8, 12
+_NEAREST_CELLS, _LATTICE = 8, 12  # the cells, and the points along each side, among which the nearest skin is sought
 
 type MarkerPlace = tuple[float, float, float]
 

@@ -260,7 +260,7 @@ class Deformation(Measure):
 
 
 MEASURES = {kind.name: kind for kind in (Travel, Miss, Height, Bend, Swing, Deformation)}
-_DIRECTIONS = np.indices((5, 5, 5)).reshape(3, -1).T - 2
+_DIRECTIONS = np.indices((5, 5, 5)).reshape(3, -1).T - 2  # along which a path's extremes are sought
 
 
 def is_clamped(case: Case) -> bool:

@@ -3,7 +3,7 @@
 import re
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-LONGEST = 200  # characters
+LONGEST = 200  # characters, so that a long value cannot keep the patterns below busy
 SIGNS = str.maketrans("−–‐‑⋅∙•º˚{}", "----···°°()")
 SUPERSCRIPTS = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 LETTER = r"[A-Za-zµμ]"

@@ -11,7 +11,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
-FRESH = 8  # samples, at least
+FRESH = 8  # samples at least, so that a case with few ranges still shows a spread. Each costs a run
 FAR = 0.25  # the share of a key's value by which its range may miss it
 TARGET = tuple(f"objective.target.{axis}" for axis in range(3))
 

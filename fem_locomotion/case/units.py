@@ -18,7 +18,7 @@ from fem_locomotion.support.errors import InputError
 _POWER = rf" ?\*\* ?(?:{NUMBER}|\({NUMBER}\))"
 # Names, each with at most one power. Pint would work out any arithmetic, however long it took.
 _UNIT = re.compile(rf"(?:1 ?/)?(?:(?:[^\W\d]\w*+|[%)])(?:{_POWER})?|[ (/]|\*(?!\*))++")
-LONGEST_UNIT, GREATEST_POWER = 80, 100
+LONGEST_UNIT, GREATEST_POWER = 80, 100  # far beyond any real unit, and a bound on Pint's arithmetic
 
 
 def to_si(data: dict[str, Any]) -> bool:

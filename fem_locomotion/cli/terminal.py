@@ -10,7 +10,7 @@ from typing import Any
 
 from fem_locomotion.support.progress import Progress
 
-LOG_INTERVAL = 2.0  # seconds between lines
+LOG_INTERVAL = 2.0  # seconds between lines, so that a log stays short
 
 
 def launched_rank() -> int:

@@ -13,7 +13,7 @@ from fem_locomotion.report.page import picture, write_page
 from fem_locomotion.runs import files
 from fem_locomotion.support.parallel import on_root
 
-POOR_QUALITY = 0.05
+POOR_QUALITY = 0.05  # below which a cell is a sliver, and gets a warning that it may invert
 
 
 def inspect(problem: Problem) -> dict[str, str]:

@@ -23,7 +23,7 @@ from fem_locomotion.support.parallel import on_root
 
 RESULTS = ("cost", "arrival_time", "elastic_energy", "dissipated_energy", "min_gap", "body_lengths_per_cycle")
 LATER_RESULTS = ("figure", "figure_value", "error_estimate", "target_miss")  # after the columns of the first release
-ROWS_ON_PAGE, MOST_NAMED = 500, 10
+ROWS_ON_PAGE, MOST_NAMED = 500, 10  # so that the page and a warning stay readable. sweep.csv has every point
 
 type Row = dict[str, Any]
 

@@ -19,8 +19,8 @@ from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.runs.identity import dotted_keys
 from fem_locomotion.support.cautions import Caution
 
-SMOOTHING = 0.08  # of the sliding speed
-LOCKING = 0.03  # the stiffening in bending
+SMOOTHING = 0.08  # of the sliding speed. The error is in proportion to it, and this is 8 times the default
+LOCKING = 0.03  # the stiffening in bending that gets a warning: a little over the default accuracy
 UNRESOLVED = 0.005  # the share of the volume that the cells may miss, with no warning
 PAPERS = ("undulatory", "crawling", "inching", "undulatory-optimal", "crawling-optimal", "inching-optimal", "beam")
 # Keys that do not change the problem, or that a run fills in from the mesh.

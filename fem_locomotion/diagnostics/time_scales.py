@@ -18,7 +18,7 @@ from fem_locomotion.support.cautions import Caution
 # Steps in a period: from which halving them shows their error, at which the default stays, and that it takes otherwise.
 RESOLVING, ENOUGH, AMPLE = 8, 20, 40
 FIRST_ORDER_STEPS, SECOND_ORDER_STEPS = 30, 15  # in a period, below which a draft warns
-FEWEST_INTERVALS = 2.5  # in a period
+FEWEST_INTERVALS = 2.5  # in a period: a little over the two below which samples show another frequency
 PROMINENCE = 0.1  # of a command's range: a lower pulse is a ripple
 FRAMES = 400  # at least, where the default step is shortened
 

@@ -21,7 +21,7 @@ from fem_locomotion.support import limits
 from fem_locomotion.support.parallel import largest, total
 
 PATTERNS, VECTORS = 3, 3  # of the activation that are taken as loads, and for each load
-SAMPLES = 2048  # of the gait, at least
+SAMPLES = 2048  # of the gait over the run, so that pulses between the steps excite the modes too
 SHIFT = 20  # over the duration: the angular frequency whose inertia keeps a free body's tangent regular
 SMALL = 1e-6  # of a quantity, within which the forces are linear in it
 # The shares of the motion from which a vibration matters: in a draft, and to the travel of a body that is free to go.

@@ -17,8 +17,8 @@ from fem_locomotion.runs.paraview import vtk_cells
 from fem_locomotion.runs.skin import skin
 
 SAMPLES, STRIDE = 240, 8  # along a line; and of those, the share that is kept away from gaps and corners
-MOST_ARROWS = 24
-ARROW = 1 / 18  # of the body's length
+MOST_ARROWS = 24  # so that they do not hide the body
+ARROW = 1 / 18  # of the body's length: an arrow's size, and so the least spacing at which none overlap
 
 type Tie = dict[str, Any]  # a mark's nodes and weights
 

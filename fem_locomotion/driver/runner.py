@@ -22,7 +22,7 @@ from fem_locomotion.support.clock import off_clock, solve_clock
 from fem_locomotion.support.errors import Interrupted, OverBudget, SolveError
 from fem_locomotion.support.parallel import on_root
 
-SAVE_INTERVAL = 1.0  # seconds between checkpoints, at least
+SAVE_INTERVAL = 1.0  # seconds between checkpoints at least, so that quick steps are not each saved
 SAVE_SHARE = 0.05  # of the time, the most that saving may take
 
 

@@ -24,7 +24,7 @@ from fem_locomotion.support import stopping
 from fem_locomotion.support.clock import off_clock
 from fem_locomotion.support.parallel import on_root
 
-MOST_FRAMES = 61
+MOST_FRAMES = 61  # of a search's best gait so far, which is written again and again
 MOST_VALUES = 10**6  # frames × nodes of the skin
 
 

@@ -16,7 +16,7 @@ from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import SolveError
 from fem_locomotion.support.parallel import total
 
-NEGLIGIBLE = 1e-3  # of the largest singular value
+NEGLIGIBLE = 1e-3  # of the largest singular value. A weaker seed is dropped, which saves its solve at each step
 
 
 @dataclass

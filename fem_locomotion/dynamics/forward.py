@@ -10,7 +10,7 @@ from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.model.protocol import DiscreteModel, Hint
 from fem_locomotion.solver import policy
 
-LONGEST_PERIOD = 400  # steps
+LONGEST_PERIOD = 400  # steps. It bounds the tangents that are stored, of which a period has one for each
 
 
 def sweep_forward(

@@ -17,7 +17,7 @@ from fem_locomotion.model.observe import Observer
 from fem_locomotion.model.scalar_unknown import ScalarUnknown
 from fem_locomotion.solver.kernels import ScalarKernel, VectorKernel
 
-UP, IMAGINARY = np.array([0.0, 0, 1]), 1e-30
+UP, IMAGINARY = np.array([0.0, 0, 1]), 1e-30  # the second is a complex step, which can be far below any rounding
 GEOMETRIC = ("target", "heading", "curvature")
 
 

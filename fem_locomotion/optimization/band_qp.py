@@ -3,7 +3,7 @@
 import numpy as np
 
 MOST_ITERATIONS = 80  # only a bound on the work: every iterate is feasible
-GAP = 1e-9  # of the first duality gap
+GAP = 1e-9  # of the first duality gap, at which the interior-point method stops
 
 
 def fourier_basis(samples: int, harmonics: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.objective import Objective
 from fem_locomotion.optimization.efficiency import Efficiency
 
-ARRIVED = 0.05  # of the starting distance
+ARRIVED = 0.05  # of the starting distance, which defines `arrival_time`
 
 
 class ObservedMotion(Protocol):

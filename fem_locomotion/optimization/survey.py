@@ -24,7 +24,7 @@ from fem_locomotion.support.parallel import share
 
 PROBE_TOLERANCE = 1e-3  # probes are only ranked
 SHORTEST_PROBE = 10  # steps
-FEWEST_PROBES, MOST_PROBES = 3, 16
+FEWEST_PROBES, MOST_PROBES = 3, 16  # each costs a forward solve, so a small budget gets few or none
 
 
 @dataclass(frozen=True)

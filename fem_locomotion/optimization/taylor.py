@@ -6,7 +6,7 @@ import numpy as np
 
 from fem_locomotion.optimization.functional import Point, ReducedFunctional
 
-STEPS = 2e-3 / 3.0 ** np.arange(6)
+STEPS = 2e-3 / 3.0 ** np.arange(6)  # they span 2.4 decades, so that some lie above the noise
 TOLERANCE = 1e-11  # of the steps' solves, so that their error stays below the remainders
 NOISE = 3e-11  # of the cost: remainders below it show the solver's rounding, not the gradient
 LEAST_ORDER = 1.9  # a right gradient gives 2, and a wrong one 1

@@ -16,9 +16,9 @@ from fem_locomotion.report.scene import build_scene, view_axes
 from fem_locomotion.runs.run import Run
 
 SIZE = (840, 400)
-MAX_FRAMES = 41
+MAX_FRAMES = 41  # each costs a rendering, and adds to the file's size
 MAX_VALUES = 2 * 10**7  # frames × nodes of the skin
-TIME_LIMIT = 300  # seconds
+TIME_LIMIT = 300  # seconds, so that a renderer that hangs does not hold the command
 
 
 class RenderError(Exception):

@@ -19,7 +19,7 @@ from fem_locomotion.report.scene import surroundings
 
 PLAIN = np.array(to_rgb("#e4e4e4"))
 OBSTACLE = "#d9c9a5"
-MAX_ARROWS = 60
+MAX_ARROWS = 60  # so that they do not hide the surface
 
 
 @styled

@@ -11,8 +11,8 @@ from fem_locomotion.report.recordings import checks_first, rows_of
 from fem_locomotion.report.sheet import Panel
 from fem_locomotion.runs.run import Run, Table
 
-MAX_RECORDINGS, MAX_MARKERS = 8, 6  # to draw
-MAX_DOTS = 1500  # of each
+MAX_RECORDINGS, MAX_MARKERS = 8, 6  # to draw, so that the panels stay readable
+MAX_DOTS = 1500  # of each marker, beyond which they only overlap and slow the drawing
 VIEWS = {"xy": "from above", "xz": "from the side", "yz": "from the head"}
 
 

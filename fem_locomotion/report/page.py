@@ -27,7 +27,7 @@ SUBTITLES = {
     "replay": "A tracked animal, replayed",
     "fit": "A fit to a tracked animal",
 }
-MAX_ROWS, MAX_COLUMNS = 200, 9
+MAX_ROWS, MAX_COLUMNS = 200, 9  # of a table that the page shows, so that it stays readable
 MAX_BYTES = 500_000  # of a file that the page holds
 
 

@@ -34,7 +34,7 @@ STYLE: Any = {
     "text.parse_math": False,  # names from users stay text
 }
 styled = mpl.rc_context(STYLE)
-MAX_LABELS = 12
+MAX_LABELS = 12  # beyond which a legend would hide the lines
 
 
 def panels(

@@ -32,7 +32,7 @@ from fem_locomotion.report.sheet import Panel
 from fem_locomotion.report.travel import TravelSummary, first_guess
 from fem_locomotion.runs.run import Run
 
-MAX_BARS = 8
+MAX_BARS = 8  # the keys that matter most, so that their labels fit the panel
 ENERGIES = {"elastic_energy": "elastic", "dissipated_energy": "dissipated so far", "kinetic_energy": "kinetic"}
 ERROR_PARTS = {
     "time": "time step",

@@ -19,7 +19,7 @@ from fem_locomotion.report.travel import first_guess
 from fem_locomotion.runs.run import Run
 from fem_locomotion.runs.skin import triangles
 
-MAX_FRAMES = 161
+MAX_FRAMES = 161  # like the limits below, it bounds the page's size
 MAX_TRIANGLES = 12_000
 MAX_VALUES = 250_000  # frames × nodes. Each takes 6 bytes, and 2 more for each colouring: 3.5 MB before compression
 MAX_CREASES = 2000  # more are those of a rough skin, and would hide it

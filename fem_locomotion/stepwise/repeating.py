@@ -11,7 +11,7 @@ from fem_locomotion.dynamics.step import NO_HINT, TimeStepper
 from fem_locomotion.model.model import Model
 from fem_locomotion.model.protocol import Hint
 
-ALIKE = 1e-6  # of the largest command
+ALIKE = 1e-6  # of the largest command: above single precision's rounding, in which an agent may give them
 
 
 class RepeatingSteps:

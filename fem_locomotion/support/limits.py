@@ -1,4 +1,7 @@
-"""Sizes beyond which input is refused, before anything is allocated."""
+"""Sizes beyond which input is refused, before anything is allocated.
+
+Each is a round number far above any bundled case, so that a slip of a few digits gets a message and not a full memory.
+"""
 
 from pathlib import Path
 

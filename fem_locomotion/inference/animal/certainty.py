@@ -12,7 +12,7 @@ from fem_locomotion.inference.fitting.ranges import UNEXPLAINED
 from fem_locomotion.support.cautions import Caution
 
 FLAT = 0.03  # of the travel: what the body's twin leaves out, however good the track
-NOTABLE = FLAT / 2
+NOTABLE = FLAT / 2  # of the travel: a smaller uncertainty is lost beside that, and gets no warning
 STATIONS = 49
 
 

@@ -6,13 +6,13 @@ A curve has FINE links, which mark equal shares of the body's usual length: they
 import numpy as np
 from scipy.interpolate import CubicSpline, make_lsq_spline
 
-FINE = 192
+FINE = 192  # links of a curve, a number that every count of pieces in `STRAIN_PIECES` divides
 SPLINE_PIECES = 14  # along the body, at most: enough for three waves
 FIRM, FREE = 0.02, 10.0  # how far the body's length between two points may stray from its usual one, as a share
 
 _SUBLINKS = 48  # at least, in all
-_ITERATIONS = 12
-_CHUNK = 256  # frames
+_ITERATIONS = 12  # of Gauss-Newton, a fixed number in place of a test of convergence for each frame
+_CHUNK = 256  # frames that are fitted at once, which bounds the memory
 
 
 def is_sparse(points: np.ndarray) -> bool:

@@ -14,7 +14,7 @@ from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import SolveError
 from fem_locomotion.support.parallel import on_root
 
-RATIOS = np.geomspace(1, 200, 6)
+RATIOS = np.geomspace(1, 200, 6)  # the scan that finds a start, from equal drags upwards. Each costs a run
 PRECISION = 0.01  # of the squared misfit
 
 

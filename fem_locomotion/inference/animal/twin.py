@@ -31,7 +31,7 @@ SLENDERNESS = 0.08  # width over length, of an adult C. elegans
 TURN_PER_STEP, STRAIN_PER_STEP = 0.1, 0.02  # r.m.s. along the body; the turn in radians
 # The slowest bend relaxes within this share of a frame, against this lateral friction.
 LAG, LATERAL = 0.2, 50
-MAX_GROWTH = 0.6
+MAX_GROWTH = 0.6  # of the twin's sides, which keeps them well clear of the -1 that leaves no volume
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from fem_locomotion.io.recordings.units import length_ratio
 from fem_locomotion.io.text.table import plain_name
 from fem_locomotion.support.errors import InputError
 
-MAX_POINTS = 13  # of a midline
+MAX_POINTS = 13  # of a midline, so that a dense one does not swell the least squares
 USUAL_UNITS = ("m", "mm", "cm", "um", "in")
 ALIKE = 0.15  # the share by which distances between markers may differ from the case's
 SHAKING = 0.1  # of the body's motion: more than this in the clamp is taken out
-_MAX_MATCHES = 500  # partial ones that are followed
+_MAX_MATCHES = 500  # partial matches of markers that are followed, since all of them grow as a factorial
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from fem_locomotion.body.markers import MarkerPlace
 from fem_locomotion.model.protocol import Outputs
 from fem_locomotion.runs.run import Run
 
-STATIONS = 33
+STATIONS = 33  # on the model's midline, between which the recorded points are interpolated
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from fem_locomotion.support.errors import SolveError
 
 POOR, POOR_WAVE = 0.1, 0.01  # the systematic misfit at which other starts are tried
 MAX_STARTS, RESTARTS = 100, 3  # to look at, and to search from
-DRAFT_TOLERANCE = 0.01  # of the cost
-BETTER, FAR_BETTER = 0.9, 0.5  # ratios of two misfits
-OTHER_UNIT = 30  # times the model's motion
+DRAFT_TOLERANCE = 0.01  # of the cost, for the searches that only compare starts
+BETTER, FAR_BETTER = 0.9, 0.5  # the ratios of misfits at which a rival start wins, and a doubtful one
+OTHER_UNIT = 30  # times the model's motion: about halfway from metres to millimetres, in the logarithm
 FIRST_SWINGS = 1.5  # periods: too few for a wrong frequency to fall out of step
 
 

@@ -11,7 +11,7 @@ from fem_locomotion.case.parameters import is_modulus, parameter
 from fem_locomotion.optimization.sensitivity import value_of
 from fem_locomotion.support.errors import InputError
 
-REACH = np.log(1000)  # of the search, each way
+REACH = np.log(1000)  # of the search each way, which still covers a guess that is off by one SI prefix
 # The large change, and the least and greatest value, of keys that are no magnitudes.
 LINEAR = {
     "phase": (1.0, -np.inf, np.inf),

@@ -13,8 +13,8 @@ from fem_locomotion.inference.fitting.noise import Noise
 from fem_locomotion.support import stopping
 from fem_locomotion.support.errors import SolveError
 
-MAX_TRIALS = 30  # of one search
-DIFFERENCE_STEP = 3e-4  # of a key's variable
+MAX_TRIALS = 30  # of one search. Each costs a run, and a search that needs more gets a warning
+DIFFERENCE_STEP = 3e-4  # of a key's variable: near the root of the solver's tolerance
 FIRST_WEIGHT = 2e-3  # of the whole motion, until the noise is known
 # Standard deviations before the recording is seen. That of the keys only holds those that it leaves open.
 KEY_SPREAD, EXPECTED_SPREAD, UNASKED_SPREAD = 1.5, 0.5, 1.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 FLOOR = 1e-6  # of the motion: the solver's own noise
-MIN_FREEDOM = 2.0  # degrees of freedom
+MIN_FREEDOM = 2.0  # degrees of freedom, so that the noise stays finite where the fit uses them all up
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from fem_locomotion.io.recordings.midlines import spans
 from fem_locomotion.io.recordings.orientation import links
 from fem_locomotion.io.recordings.recording import Recording, counted, listing
 
-FILLERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999)  # in every coordinate
-JUMP = 5  # times a typical step
+FILLERS = (0, -1, 999, -999, 9999, -9999, 99999, -99999)  # written in every coordinate of a lost point
+JUMP = 5  # times a typical step: a longer one is the tracker's, and not the body's
 NOISE_SHARE = 0.005  # of the body's size: a miss that is the tracker's noise
 MIN_SAMPLES = 8  # samples, to know what a typical step is
 

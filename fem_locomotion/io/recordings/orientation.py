@@ -10,7 +10,7 @@ from fem_locomotion.io.recordings.recording import Options, Recording, counted, 
 from fem_locomotion.support.errors import InputError
 
 _CLEAR = 0.4  # one way round must fit the frame before this much better than the other
-_TOO_SHORT_TO_TURN = 0.25  # seconds
+_TOO_SHORT_TO_TURN = 0.25  # seconds, within which a swap of head and tail cannot be the animal's own turn
 _HEAD = re.compile("head|nose|snout|mouth|anterior|rostr", re.IGNORECASE)
 _TAIL = re.compile("tail|posterior|caud", re.IGNORECASE)
 _NUMBERED = re.compile(r"(.*?)(\d{1,9})")

@@ -7,7 +7,7 @@ from fem_locomotion.io.recordings.recording import Recording, counted, listing
 from fem_locomotion.support.errors import InputError
 
 _MIN_POINTS = 3  # fewer cannot bend
-_PLAUSIBLE_LENGTHS = (0.6, 1.5)  # as shares of the median
+_PLAUSIBLE_LENGTHS = (0.6, 1.5)  # of the median. A run of frames with none within these is dropped
 _JUMP = 0.2  # a change of length from one frame to the next, beyond which the tracker has slipped
 _MAX_HOLE = 0.25  # the share of the body over which missing points are filled in
 

@@ -7,7 +7,7 @@ import numpy as np
 
 PREFIXES = dict(zip(range(-6, 4), ["a", "f", "p", "n", "µ", "m", "", "k", "M", "G"], strict=True))
 NOISE = 1e-7  # files often hold single precision
-SOLVED_NOISE = 1e-11  # of what is computed here
+SOLVED_NOISE = 1e-11  # of a size: below it, a result in double precision is shown as zero
 
 
 def denoised(values: Any, size: float, share: float = NOISE) -> Any:

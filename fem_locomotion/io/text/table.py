@@ -14,7 +14,7 @@ from fem_locomotion.io.text.decoding import plain
 from fem_locomotion.support.errors import InputError
 
 DELIMITERS = ",;\t| "
-_MAX_TITLE_LINES = 200
+_MAX_TITLE_LINES = 200  # above the numbers, so that a long file with none is not searched to its end
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NAME_AND_UNIT = re.compile(r"(.*)[(\[]([^(\[]*)[)\]]")
 _TIME_UNIT = re.compile(r"[(\[]?([muµμ]?s|(milli)?sec(ond)?s?|min(ute)?s?|h|hours?|frames?|-)[)\]]?")

@@ -12,7 +12,7 @@ from fem_locomotion.support.errors import InputError
 
 # At a resolution of 1: the least points, in all and round a slender body, and the most panels.
 POINTS, POINTS_ROUND, PANELS = 600, 8, 136
-MOST_POINTS, MOST_PANELS = 40_000, 3_000
+MOST_POINTS, MOST_PANELS = 40_000, 3_000  # the work grows as the square of the first, and the cube of the second
 # The share of the leak between points that is stopped. With none left, an even pressure would be undetermined.
 SEALED = 0.8
 

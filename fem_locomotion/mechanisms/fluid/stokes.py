@@ -22,7 +22,7 @@ from fem_locomotion.runs.review import Reviewing
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.cautions import Caution
 
-FINER = 1.5  # the factor of one refinement
+FINER = 1.5  # the factor of one refinement. It is under 2, since the work grows as a high power of it
 PAIR, FACTORISING = 1.5e-9, 4e-10  # seconds: for the square of the points, and for the cube of the panels
 
 

@@ -9,7 +9,7 @@ from fem_locomotion.case.sections.substrate import Substrate
 from fem_locomotion.io.mesh import Mesh, without
 from fem_locomotion.support.errors import InputError
 
-STRIP_HALF_ANGLE = np.radians(40)
+STRIP_HALF_ANGLE = np.radians(40)  # under 45°, so that the belly faces down more than sideways
 
 
 def contact_surfaces(mesh: Mesh, ground: Substrate, notes: list[str]) -> list[ContactSurface]:

@@ -9,8 +9,8 @@ from fem_locomotion.mechanisms.obstacles.heights import HeightMap, read_heights
 from fem_locomotion.mechanisms.obstacles.paths import PipeRoute
 from fem_locomotion.mechanisms.obstacles.schema import Obstacle
 
-AROUND = 24  # sides of a cylinder
-MAP_POINTS = 60  # along a side
+AROUND = 24  # sides of a cylinder, in a picture only
+MAP_POINTS = 60  # along a side of a height map, in a picture only
 
 
 def solids(case: Case, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

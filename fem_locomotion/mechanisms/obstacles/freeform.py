@@ -10,10 +10,10 @@ from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
 # Of the body's thickness.
-SPACING, FINEST = 1 / 24, 1 / 100
-CORE, SMALLEST = 0.3, 0.05
+SPACING, FINEST = 1 / 24, 1 / 100  # between samples: the usual, and the least that a thin wall may call for
+CORE, SMALLEST = 0.3, 0.05  # the deepest that a core begins, and the size below which a file's unit must be wrong
 # Of its length.
-LARGEST, LARGEST_UNSCALED, ASTRAY = 500, 100, 10
+LARGEST, LARGEST_UNSCALED, ASTRAY = 500, 100, 10  # the sizes and the distance that show a file to be in another unit
 SAMPLES_ACROSS = 2.5  # a wall, at least, or the spline would thin it
 NOTHING = np.zeros((1, 0))
 

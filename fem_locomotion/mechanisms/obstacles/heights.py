@@ -11,7 +11,7 @@ from fem_locomotion.io.text.table import parse_table
 from fem_locomotion.mechanisms.obstacles.solids import Solids
 from fem_locomotion.support.errors import InputError
 
-WIDEST_WINDOW = 12  # coefficients along a side
+WIDEST_WINDOW = 12  # coefficients along a side, which bounds the data that each cell carries
 NATURAL_PADDING = 24  # points, over which the spline forgets how the padding ends
 
 

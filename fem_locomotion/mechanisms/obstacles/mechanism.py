@@ -16,7 +16,7 @@ from fem_locomotion.mechanisms.obstacles.terms import bind_obstacles, greatest_s
 from fem_locomotion.model.binding import Binder, Bound
 from fem_locomotion.model.mechanism import Mechanism
 
-ROUNDING = 1e-9  # of the length
+ROUNDING = 1e-9  # of the length: a smaller gap is shown as none
 
 
 def build(case: Case, body: Body) -> "Obstacles | None":

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 BEND = 3  # radii of the pipe, as in a long elbow
-STRAIGHT = 1e-7  # rad
+STRAIGHT = 1e-7  # rad: a smaller turn is rounding, and gets no bend
 
 
 def _unit(a: np.ndarray) -> np.ndarray:

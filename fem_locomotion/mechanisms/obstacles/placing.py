@@ -26,7 +26,7 @@ CORE = 0.3  # the depth at which a large box's core begins
 TIGHTEST = 0.25  # the deepest overlap out of which a body settles
 
 STRETCH = 1.5  # the most that a cell is expected to grow
-MOST_INTERVALS = 16  # along a facet's side
+MOST_INTERVALS = 16  # along a facet's side, whose points cost as the square. A thinner obstacle is refused
 MOST_SAMPLED = 6  # the same for a field, where it is the degree of an element
 
 

@@ -11,7 +11,7 @@ from fem_locomotion.case.sections.substrate import FrictionKeys
 from fem_locomotion.case.traits import Traits
 from fem_locomotion.mechanisms.obstacles.paths import PipeRoute
 
-MOST_POINTS = 1000
+MOST_POINTS = 1000  # of a pipe's path, which bounds the work of finding the distance to it
 SHAPE_KEYS = {
     "plane": ("point", "normal"),
     "box": ("box",),

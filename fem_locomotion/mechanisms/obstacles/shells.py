@@ -18,7 +18,7 @@ from fem_locomotion.mechanisms.obstacles.schema import Obstacle
 from fem_locomotion.support.errors import InputError, Interrupted
 from fem_locomotion.support.limits import check_file
 
-PROBES = 400  # of a wall's thickness
+PROBES = 400  # of a wall's thickness, so that 40 fall on its thinnest tenth
 THINNEST = 0.1  # the share of the surface that may be thinner still, as any wedge is
 
 

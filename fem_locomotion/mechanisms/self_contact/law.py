@@ -15,7 +15,7 @@ import numpy as np
 FADING = 0.03  # of an edge: the stretch at each end over which it leaves the push to its vertex
 PARALLEL = 1e-3  # the squared sine below which two edges do so too
 ROUNDING = 1e-12  # the same, below which their normal means nothing
-STEP = 1e-30  # h, of the complex step
+STEP = 1e-30  # h, of the complex step. It takes no difference, so it can be far below any rounding
 
 
 class BarrierParameters(NamedTuple):

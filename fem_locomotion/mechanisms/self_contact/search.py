@@ -10,7 +10,7 @@ from fem_locomotion.solver.compiler import library, pointers
 
 NEAR, CROSS, SWEEP, CLEAR = range(4)
 LEG = 4  # sides of a triangle: the farthest that one sweep takes a vertex, since long boxes all overlap
-MOST_LEGS = 32
+MOST_LEGS = 32  # of one move, which bounds the work. A longer move is cut short there
 
 
 class Near(NamedTuple):

@@ -16,7 +16,7 @@ from fem_locomotion.mechanisms.tendons.route import Route
 from fem_locomotion.mechanisms.tendons.sampling import DiscPattern
 from fem_locomotion.mechanisms.tendons.strands import cell_size
 
-FEWEST_RADII, PLATE_POINTS = 16, 800
+FEWEST_RADII, PLATE_POINTS = 16, 800  # the samples of an eyelet's disc at least, and of a plate
 PLATE_REACH = 5  # of its first radius, as far as which a plate can be designed
 RIM = 0.1  # of the radius, on either side of which a disc fades out. So its mean is smooth in that radius
 DEPTHS = np.array([1e-4, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])  # of `radius`: how a disc follows a slanted face

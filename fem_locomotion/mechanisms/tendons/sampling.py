@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-GOLDEN = (np.sqrt(5) - 1) / 2
+GOLDEN = (np.sqrt(5) - 1) / 2  # turns by it fill a disc evenly for any number of points
 DENSITY, MOST_POINTS = 24, 200  # in a disc whose radius is a cell's side, and in any disc
 
 

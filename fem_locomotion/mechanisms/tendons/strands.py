@@ -13,7 +13,7 @@ from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.mechanisms.tendons.sampling import DiscPattern
 
 SAMPLES_ALONG = 12  # to a cell
-FEWEST_RADII = 12
+FEWEST_RADII = 12  # so that a tendon that is thin beside a cell still has its load spread
 
 
 def cell_size(mesh: Mesh) -> float:

@@ -9,11 +9,11 @@ from fem_locomotion.optimization.methods.functional import Value
 from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.optimization.methods.stall import Ending, Stop
 
-PAIRS = 8
-MOST_REJECTIONS, MOST_SHORTENINGS = 7, 50
+PAIRS = 8  # the last secant pairs, from which the curvature that Gauss-Newton leaves out is estimated
+MOST_REJECTIONS, MOST_SHORTENINGS = 7, 50  # the first each cost a forward solve, and the second none
 # Of the range between the bounds. A weak first guess gains from being thrown onto them; a strong one is refined.
 BOLD_STEP, GENTLE_STEP = 3.0, 1 / 6
-TIMID_STEP = 0.03
+TIMID_STEP = 0.03  # of the range between the bounds: after a shorter step, the damping may fall faster
 
 
 def gauss_newton(search: Search, squares: bool = True) -> None:

@@ -7,7 +7,7 @@ from fem_locomotion.optimization.methods.search import Search
 from fem_locomotion.optimization.methods.stall import Ending, Stop
 
 FIRST_STEP = 0.2  # of the range between the bounds
-PAIRS = 30
+PAIRS = 30  # more than SciPy's 10, since a pair costs next to nothing beside a solve
 
 
 def lbfgs(search: Search) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 RECENT = 12  # trials
 SHORT, TINY = 0.02, 1e-4  # moves, as shares of the range between the bounds
-NOTICED = 1e-3  # of the cost
+NOTICED = 1e-3  # of the cost: a smaller change is taken for none
 
 
 class Ending(StrEnum):

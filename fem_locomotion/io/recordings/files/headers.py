@@ -12,7 +12,7 @@ from fem_locomotion.io.text.decoding import plain
 from fem_locomotion.io.text.table import DELIMITERS, plain_name, stripped_cells, title_and_unit
 from fem_locomotion.support.errors import InputError
 
-_MAX_HEADER_LINES = 200  # above the numbers
+_MAX_HEADER_LINES = 200  # above the numbers, so that a long file with no header is not searched to its end
 _BARE_AXIS = re.compile(r"(?<![\w./])[xX](?!\w)")
 _IMAGE = re.compile(r"(?<!\d)(\d+)\.(?:png|jpe?g|tiff?)\b", re.IGNORECASE)
 
