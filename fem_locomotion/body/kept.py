@@ -4,7 +4,6 @@ It lies beside the copy of its source, as inputs/NAME.mesh.npz, and serves while
 At any size, the run keeps the numbers of its cavities.
 """
 
-import hashlib
 import json
 import zipfile
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ import numpy as np
 
 from fem_locomotion.body import frame, marking
 from fem_locomotion.body.numbering import Numbering
-from fem_locomotion.body.stored import stored_inputs
+from fem_locomotion.body.stored import file_digest, stored_inputs
 from fem_locomotion.case.sections.body import BodyKeys
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes import Loaded, is_self_contained, is_shape, load
@@ -60,21 +59,16 @@ def body_mesh(path: Path, size: float | None, progress: Progress, resumed: Path 
     """The mesh of the run that is resumed or that holds `path`, or else a new one."""
     global _latest
     check_file(path, "mesh file")
-    key = (_digest(path), size)
+    key = (file_digest(path), size)
     _latest = _of_run(path, key, progress, resumed) or _fresh(path, key, progress)
     return _latest
 
 
 def to_keep(path: Path, size: float | None, run: Path) -> Kept:
     """The mesh that a run must store beside its copy of `path`."""
-    if _latest is None or _latest.key != (_digest(path), size):
+    if _latest is None or _latest.key != (file_digest(path), size):
         return body_mesh(path, size, Progress(), run)
     return _latest
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
 def _fresh(path: Path, key: tuple[str, float | None], progress: Progress) -> Kept:
@@ -100,13 +94,13 @@ def _of_run(path: Path, key: tuple[str, float | None], progress: Progress, resum
             if kept.key[0] == key[0]:  # the same shape, at another size
                 numbering = numbering or kept.numbering
                 if path.parent == run / "inputs" and Path(kept.origin).is_file():
-                    origin = Path(kept.origin) if _digest(Path(kept.origin)) == key[0] else origin
+                    origin = Path(kept.origin) if file_digest(Path(kept.origin)) == key[0] else origin
         # The releases stored no cells of a file that has its own, and the first of them none at all.
         inputs, copy = stored_inputs(run), run / "inputs" / path.name
         if is_shape(path):
             is_own = (inputs.get("body.mesh"), inputs.get("body.mesh_size")) == key
         else:
-            digest = inputs.get("body.mesh") or (inputs and copy.is_file() and _digest(copy))
+            digest = inputs.get("body.mesh") or (inputs and copy.is_file() and file_digest(copy))
             is_own = not files and digest == key[0]
         if is_own:
             loaded = load(path, key[1], progress, as_first_released=True)

@@ -1,5 +1,6 @@
 """Reads the inputs of a stored run, so that a resumed run keeps the defaults that it began with."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,12 @@ from fem_locomotion.case.load import dotted, load_case
 from fem_locomotion.case.parameters import with_values
 from fem_locomotion.case.schema import Case
 from fem_locomotion.support.errors import InputError
+
+
+def file_digest(path: Path) -> str:
+    """What stands for a file's content among a run's inputs."""
+    with path.open("rb") as stream:
+        return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
 def stored_inputs(run: Path) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fem_locomotion.adaptivity.accurate import simulate_accurately
+from fem_locomotion.body.stored import file_digest
 from fem_locomotion.case.schema import Case
 from fem_locomotion.driver.problem import Setting
 from fem_locomotion.driver.reporting import conclude
@@ -13,7 +14,6 @@ from fem_locomotion.inference.calibration.findings import add_outcomes, findings
 from fem_locomotion.inference.calibration.plan import plan_calibration
 from fem_locomotion.inference.calibration.search import best_start, search
 from fem_locomotion.io.recordings.recording import Options
-from fem_locomotion.runs.identity import file_digest
 from fem_locomotion.runs.run import Run
 from fem_locomotion.support.clock import solve_clock
 from fem_locomotion.support.parallel import on_root

@@ -1,10 +1,10 @@
 """What a resumed run must share with the stored one, which an earlier version may have written."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from fem_locomotion.body.stored import file_digest
 from fem_locomotion.case.fields import Section
 from fem_locomotion.case.load import file_keys
 from fem_locomotion.case.schema import Case
@@ -23,11 +23,6 @@ FREE_ON_RESUME = (
 # The entry of a fingerprint that is not stored: the keys which a stored run may lack.
 OPTIONAL = "(optional)"
 ORDER = "the order of "
-
-
-def file_digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
 def _flatten(table: Mapping[str, Any], prefix: str = "", lists: bool = False) -> Iterator[tuple[str, Any]]:

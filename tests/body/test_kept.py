@@ -63,7 +63,7 @@ def test_a_resumed_run_is_not_meshed_again(monkeypatch):
 def test_a_run_of_the_first_release_keeps_its_straight_cells():
     """The count and the volume are those that version 0.1 gave, with Gmsh 4.15."""
     Path("run/inputs").mkdir(parents=True)
-    digest = kept._digest(saved(Path("rod.geo"), ROD))
+    digest = kept.file_digest(saved(Path("rod.geo"), ROD))
     shutil.copy("rod.geo", "run/inputs")
     saved(Path("run/case.toml"), '[body]\nmesh = "inputs/rod.geo"\n[muscles]\nlayout = "together"\n')
     saved(Path("run/identity.json"), f'{{"format": 1, "inputs": {{"body.mesh": "{digest}"}}}}')

@@ -95,7 +95,7 @@ def test_a_released_run_keeps_its_cavities(stored_cells):
     for run in (new := Path("new").absolute(), old := Path("old").absolute()):
         run.mkdir()
         store.save_case(run, fl.load_case(case))
-        saved(run / "identity.json", json.dumps({"inputs": {"body.mesh": kept._digest(file)}}))
+        saved(run / "identity.json", json.dumps({"inputs": {"body.mesh": kept.file_digest(file)}}))
     arrays = dict(np.load(cells := old / "inputs/twin.vtu.mesh.npz"))
     cells.unlink()
     if stored_cells:
