@@ -9,6 +9,8 @@ from .kinematics import Invariants, elastic_invariants, grown_volume, invariant_
 
 type Energy = Callable[[Invariants], Expr]
 
+STABILISATION = 3  # c in `stabilised`. docs/validation.md compares others
+
 
 def neo_hookean(strain: Invariants, mu: Expr, lame: Expr) -> Expr:
     """W = λ/2 (ln J)² - μ ln J + μ/2 (I₁ - 3)"""
@@ -33,6 +35,15 @@ def yeoh(strain: Invariants, c10: Expr, c20: Expr, c30: Expr, bulk: Expr) -> Exp
 def volumetric(strain: Invariants, modulus: Expr) -> Expr:
     """W = K/2 (ln J)², which is a part of every law"""
     return modulus / 2 * ufl.ln(strain.J) ** 2
+
+
+def stabilised(law: Callable[..., Expr], strain: Invariants, *moduli: Expr) -> Expr:
+    """W (1 + c/2 (ln J)²), for a law whose bulk modulus has gone to a continuous pressure p
+
+    Changes of volume that are too local for p to see have the stiffness -p, which is about -2W/3 at large stretches.
+    The factor gives them c W more. It does nothing at small strains, nor where J = 1.
+    """
+    return law(strain, *moduli) * (1 + STABILISATION / 2 * ufl.ln(strain.J) ** 2)
 
 
 LAWS: dict[str, Callable[..., Expr]] = {

@@ -47,6 +47,40 @@ class Bulk(Hyperelastic, PenaltyTerm):
         return 2 * grown_volume(self.growth, self.isochoric) * self.law(Invariants(3, 3, math.e))
 
 
+@dataclass(frozen=True)
+class MixedBulk(Elastic):
+    """∫ p θ - p²/2k: most of a material's resistance to changes of volume, with its pressure p as a field.
+
+    It is stationary where p is the projection of k θ. With θ = √J_g ln J, that is the energy of `materials.volumetric`.
+    """
+
+    dx: ufl.Measure
+    stiffness: Expr
+    pressure: Expr
+    growth: Expr
+    fibre: Expr
+    isochoric: bool = False
+
+    def _strain(self, strain: Invariants) -> Expr:
+        return ufl.sqrt(grown_volume(self.growth, self.isochoric)) * ufl.ln(strain.J)
+
+    def strain(self, d: Expr) -> Expr:
+        return self._strain(elastic_invariants(deformation_gradient(d), self.growth, self.fibre, self.isochoric))
+
+    def stress(self, d: Expr) -> Expr:
+        def law(strain: Invariants) -> Expr:
+            return self.pressure * self._strain(strain) / grown_volume(self.growth, self.isochoric)
+
+        return materials.piola_stress(law, deformation_gradient(d), self.growth, self.fibre, self.isochoric)
+
+    def energy(self, d: Expr) -> ufl.Form:
+        return self.pressure * (self.strain(d) - self.pressure / (2 * self.stiffness)) * self.dx
+
+    def constraint(self, d: Expr, w: Expr) -> ufl.Form:
+        """∫ (θ - p/k) w, which is zero for every w of the pressure's space"""
+        return (self.strain(d) - self.pressure / self.stiffness) * w * self.dx
+
+
 class Elasticity(Hyperelastic):
     """The elasticity of one material. Together, these terms cover each cell once."""
 

@@ -61,9 +61,9 @@ def predicted_readings(trials: Trials, case: Case, finer: Case, share: float) ->
     """The readings on finer cells, by the dual-weighted residual. None where a run is about as cheap, or needed."""
 
     def sweep(coarse: Model, solved: Trajectory, measure: Measure, comm: MPI.Comm) -> np.ndarray:
-        if coarse.forces:
-            return NO_RESULT
         solution, listen = trials.levels.solution(finer), _listener(trials, "error of the cells, step", case)
+        if not coarse.is_factorised or coarse.body.taylor_hood != solution.problem.body.taylor_hood:
+            return NO_RESULT
         fine = solution.begun(comm)[0]
         try:
             return dual_weighted.readings_on(fine, solution.problem.control, coarse, solved, measure, listen)

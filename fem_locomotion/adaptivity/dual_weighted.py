@@ -60,7 +60,7 @@ def shares_of_cells(model: Model, trajectory: Trajectory, measure: Measure, list
 def readings_on(
     fine: Model, control: np.ndarray, coarse: Model, solved: Trajectory, measure: Measure, listen: StepListener
 ) -> np.ndarray:
-    """Returns the readings on finer cells, for one tangent a step. The finer model must have no force but its forms."""
+    """Returns the readings on finer cells, for one tangent a step. The finer model must be `is_factorised`."""
     transposed, trajectory = fine.adjoint(by_commands=False), transferred(coarse, solved, fine, control)
     transfer_pressure = pressure_transfer(coarse, solved, fine)
 
@@ -68,7 +68,7 @@ def readings_on(
         listen(n)
         transfer_pressure(n)
 
-    # With no force, no solve is refined, which would bring back the pressures that were set aside.
+    # No solve is refined, which would bring back the pressures that were set aside.
     change = _integrals(fine, transposed, trajectory, measure, _Residual(fine, transposed.multiplier), before)[:, 0]
     return measure.readings(fine.outputs().outline(trajectory.states)) + change
 
@@ -105,7 +105,7 @@ def _integrals(
             listen(n)
         return wanted
 
-    tolerance = TOLERANCE if model.forces else 1  # a tangent holds all of the forms, but only part of a force
+    tolerance = 1 if model.is_factorised else TOLERANCE
     for _ in sweep_back(transposed, functionals, lambda n: None, tolerance, integrand, is_wanted):
         pass
     found = np.zeros((len(readings), integrand.count))

@@ -11,7 +11,7 @@ from fem_locomotion.body.locate import locate
 from fem_locomotion.dynamics.trajectory import Trajectory
 from fem_locomotion.io.mesh import Mesh, lagrange_element
 from fem_locomotion.model.model import Model
-from fem_locomotion.solver.mixed import CondensedStrain
+from fem_locomotion.solver.mixed import CondensedStrain, Penalties
 
 
 def transferred(coarse: Model, solved: Trajectory, fine: Model, control: np.ndarray) -> Trajectory:
@@ -30,19 +30,27 @@ def pressure_transfer(coarse: Model, solved: Trajectory, fine: Model) -> Callabl
     A motion keeps its volume only at its own cells' points. At others, a stiff bulk modulus would turn what is left
     into pressures that the body never feels.
     """
-    theirs, ours = coarse.system.equations.penalties, fine.system.equations.penalties
-    if theirs is None or ours is None:
-        return lambda n: None
+    pairs = zip(coarse.system.equations.penalties, fine.system.equations.penalties, strict=False)
+    transfers = [_carried_transfer(coarse, theirs, ours) for theirs, ours in pairs]
+
+    def transfer(n: int) -> None:
+        for each in transfers:
+            solved.load(coarse, n)
+            each()
+
+    return transfer
+
+
+def _carried_transfer(coarse: Model, theirs: Penalties, ours: Penalties) -> Callable[[], None]:
     # With nothing carried and no correction, what a condensed strain lacks is the strain itself.
-    strains = CondensedStrain(theirs, fem.Function(theirs.points), lambda term: term.strain(theirs.unknown))
-    strains.measure()
+    strains = CondensedStrain(theirs, fem.Function(theirs.points))
+    theirs.measure()
     dofs, width = theirs.points.dofmap.list, theirs.points.dofmap.bs
     numbers = np.arange(len(coarse.body.mesh.cells) * dofs.shape[1]).reshape(-1, dofs.shape[1])
     places = ours.points.tabulate_dof_coordinates()
     weights = _evaluation(coarse.body.mesh, theirs.points.element.basix_element, numbers, places)
 
-    def transfer(n: int) -> None:
-        solved.load(coarse, n)
+    def transfer() -> None:
         strains.follow(np.zeros(coarse.space.size), coarse)
         by_cell = -strains.correction.reshape(-1, width)[dofs].reshape(len(dofs), dofs.shape[1] * width)
         ours.carried.x.array[:] = (weights @ coarse.space.gather_cells(by_cell).reshape(-1, width)).ravel()

@@ -66,6 +66,7 @@ class Body:
     mechanisms: list["Checked"] = field(default_factory=list)
     surfaces: list[ContactSurface] = field(default_factory=list)  # that rub on whatever they touch
     clamped_cells: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))  # whose insides are held too
+    taylor_hood: frozenset[str] = frozenset()  # the keys of the parts that have a continuous pressure
     braced: bool = False  # whether something can press it onto the ground
     stiffening: np.ndarray | None = None  # the factor on each cell's moduli
     rhythm: tuple[float, float] | None = None  # of a gait from a table: its period, and its stroke in body lengths

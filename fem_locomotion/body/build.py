@@ -61,8 +61,8 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
     if walls := marking.cavities(mesh):
         mesh = replace(mesh, walls=np.vstack(walls))
     parts, nothing = _parts(mesh, case), mesh.skin[:0]
-    nearly_incompressible = any(part.solid.poisson_ratio > LOCKING_RATIO[2] + 1e-9 for part in parts)
-    locking_free = (nearly_incompressible or bool(case.accuracy)) if spec.locking_free is None else spec.locking_free
+    incompressible = frozenset(part.key for part in parts if part.solid.poisson_ratio > LOCKING_RATIO[2] + 1e-9)
+    locking_free = bool(incompressible or case.accuracy) if spec.locking_free is None else spec.locking_free
     axes = frame.unit_vectors(mesh, case.substrate.axis, "substrate.axis", np.arange(len(mesh.cells)))
     warnings = [*idle_keys(case, meshed), *scale_warnings(case, mesh), *warnings]
     if not case.accuracy:
@@ -74,6 +74,13 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
         mesh, orientation, degree, parts, locking_free, axes, case.time.steps, notes, warnings, nothing, nothing
     )
     body = replace(body, stiffening=frame.stiffening_of(mesh, notes), resumed=stored_inputs(resumed) if resumed else {})
+    if incompressible and locking_free and (mesh.cell_type, degree, spec.element) == ("tetrahedron", 2, "taylor-hood"):
+        if obstacle := case.solver.against_pressure:
+            notes.append(
+                f'{obstacle} cannot take Taylor-Hood cells, so the cells are those of body.element = "selective".'
+            )
+        else:
+            body = replace(body, taylor_hood=incompressible)
     for build in offered("mechanism", "build"):
         if (mechanism := build(case, body)) is not None:
             body = replace(body, mechanisms=[*body.mechanisms, mechanism])

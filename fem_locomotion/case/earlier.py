@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 # Keys that earlier versions lacked. The value None stands for what those versions did, so each key must accept it.
-ADDED = ("tendons.*.strands",)
+ADDED = ("tendons.*.strands", "body.element")
 # Keys whose defaults earlier versions worked out in another way, or left as None.
 REVISED = ("time.step", "output.every", "material.viscosity", "tendons.*.stiffness")
 

@@ -85,6 +85,7 @@ class Force(IterateCallback, NonlocalTerm):
     # What it reads from integrals, each weighted by L's derivative as `pull_back` last found that.
     weighted = ufl.Form([])
     local = False  # whether it only hands the forms what the last step left, and so has no tangent
+    factorised = False  # whether it has a tangent that every factor holds in full, and keeps nothing
 
     def first(self) -> np.ndarray:
         """Returns its part of the state before the first step, as a flat array."""

@@ -21,6 +21,7 @@ from fem_locomotion.model.forces import Force, IterateCallback
 from fem_locomotion.model.gauges import Gauge
 from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.observe import Observer
+from fem_locomotion.model.pressure import PressureField, pressure_field
 from fem_locomotion.model.sensors import Sensors
 from fem_locomotion.model.slipping import SlipSteering
 from fem_locomotion.model.stepping import NewtonMotionSolver
@@ -50,6 +51,7 @@ class Model(Discretization):
         super().__init__(case, body, comm, tunable)
         self.binder = Binder(self.space, self.assembler, self.fields, body, tunable)
         bound = self._bind(case, self.binder)
+        bound += pressure_field(bound, self.binder)
         self.terms = [each for each in bound if not isinstance(each, IterateCallback | Gauge)]
         self.callbacks = [each for each in bound if isinstance(each, IterateCallback)]
         self.forces = [each for each in bound if isinstance(each, Force)]
@@ -83,6 +85,11 @@ class Model(Discretization):
         for force in self.forces:
             force.retune(case, body)
 
+    @property
+    def is_factorised(self) -> bool:
+        """Whether a factor holds the whole tangent. It holds all of the forms, but only a part of most forces."""
+        return all(force.factorised for force in self.forces)
+
     @cached_property
     def sensors(self) -> Sensors:
         return Sensors(self)
@@ -97,7 +104,8 @@ class Model(Discretization):
     @cached_property
     def _condensed(self) -> System:
         system = System(self, self._problem_scales)
-        system.equations.penalties = penalties(self.terms, self.assembler, self.fields.state)
+        pressures = [force.penalties for force in self.forces if isinstance(force, PressureField)]
+        system.equations.penalties = [*pressures, *penalties(self.terms, self.assembler, self.fields.state)]
         on_ground = [term for term in self.terms_of(Friction) if not term.head_on]
         if self.case.substrate.law == "coulomb" and on_ground:
             system.equations.steerings = [SlipSteering(on_ground, self.fields)]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import basix.ufl
+import numpy as np
 import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
@@ -23,6 +24,7 @@ from fem_locomotion.solver.mixed import Penalties, Penalty
 DAMPED_RATIO = 0.45
 # Without locking, the bulk modulus that stays on the exact rule, in shear moduli. docs/validation.md compares others.
 RETAINED_BULK = {("hexahedron", 1): 2.0, ("hexahedron", 2): 2.0, ("tetrahedron", 1): 2.0, ("tetrahedron", 2): 5.0}
+LEAST_BULK = 1e-9  # in shear moduli, so that the pressure stays defined where a fit takes λ to zero
 
 
 def bind_tissues(case: Case, bind: Binder) -> Iterator[Term]:
@@ -46,7 +48,7 @@ def bind_inertia(case: Case, bind: Binder) -> Iterator[Term]:
         yield inertia.Inertia(dx, bind.constant(part.density), bind.fields.velocity_rate, bind.fields.pasts["velocity"])
 
 
-def penalties(terms: Sequence[Term], assembler: Assembler, state: fem.Function) -> Penalties | None:
+def penalties(terms: Sequence[Term], assembler: Assembler, state: fem.Function) -> list[Penalties]:
     """Returns the penalty terms, whose strain Newton's method takes as a condensed unknown."""
     found, taken = [], 0
     for term in sorted((term for term in terms if isinstance(term, PenaltyTerm)), key=_on_facets):
@@ -54,11 +56,11 @@ def penalties(terms: Sequence[Term], assembler: Assembler, state: fem.Function) 
         taken = first + math.prod(term.strain(state).ufl_shape)
         found.append(Penalty(term.dx, term.stiffness, term.strain, range(first, taken)))
     if not found:
-        return None
+        return []
     degree = found[0].dx.metadata()["quadrature_degree"] // 2  # whose Gauss points are those of the rule
     cell, gauss = assembler.mesh.basix_cell(), basix.LagrangeVariant.gl_warped
     element = basix.ufl.element("DG", cell, degree, gauss, shape=(taken,) if taken > 1 else None)
-    return Penalties(assembler, state, found, fem.functionspace(assembler.mesh, element))
+    return [Penalties(assembler, state, found, fem.functionspace(assembler.mesh, element))]
 
 
 def _on_facets(term: PenaltyTerm) -> bool:
@@ -83,7 +85,12 @@ def _shear(moduli: dict[str, Expr]) -> Expr:
 def _elastic_terms(part: MaterialPart, bind: Binder, dx: ufl.Measure, factor: Expr, *growth: Expr) -> Iterator[Term]:
     body, law, moduli = bind.body, materials.LAWS[part.solid.law], _moduli(part, bind, factor)
     key, retained = "bulk" if "bulk" in moduli else "lambda", RETAINED_BULK[body.mesh.cell_type, body.degree]
-    if body.locking_free and (bind.tunable or part.solid.parameters()[key] > retained * part.solid.shear_modulus):
+    if part.key in body.taylor_hood:
+        pressure = bind.once("pressure", lambda: bind.space.cell_field(np.zeros(body.mesh.corners.shape), 1))
+        bulk, moduli[key] = ufl.max_value(moduli[key], LEAST_BULK * _shear(moduli)), 0
+        yield tissue.MixedBulk(bind.dx(part.cells, quadrature.lean_rule(body)), bulk, pressure, *growth)
+        law = partial(materials.stabilised, law)
+    elif body.locking_free and (bind.tunable or part.solid.parameters()[key] > retained * part.solid.shear_modulus):
         whole, moduli[key] = moduli[key], ufl.min_value(moduli[key], retained * _shear(moduli))
         reduced = bind.dx(part.cells, quadrature.reduced_rule(body))
         yield tissue.Bulk(reduced, partial(materials.volumetric, modulus=whole - moduli[key]), *growth)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -9,6 +10,22 @@ from petsc4py import PETSc
 BLOCK, PANEL, DEPTH = 3, 8, 96  # as in frontal.c
 # A band suits a slender body, and dissection a thick one.
 DISSECTION = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
+
+
+class Border(NamedTuple):
+    """Further unknowns, each of which is eliminated right after a node, and their symmetric entries in the matrix.
+
+    An entry's row or column is 3 × a node's local number + an axis, or ~i for the i-th further unknown. Of two entries
+    that mirror each other, only one is listed. An unknown couples to nothing that its node does not.
+    """
+
+    hosts: np.ndarray  # the node of each
+    rows: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+
+NO_BORDER = Border(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
 
 
 @dataclass(eq=False)
@@ -28,6 +45,7 @@ class EliminationPlan:
     inverses: int
     couplings: int  # of one side
     last: slice  # the last front's place among the rooms
+    nodal: int  # the unknowns of the nodes, which those of the border follow
 
 
 def _padded(count: int) -> int:
@@ -100,63 +118,78 @@ def _best_tree(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray) -> tup
     return order, ordered[::-1]
 
 
-def plan(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray) -> EliminationPlan:
+def plan(rows: np.ndarray, columns: np.ndarray, shared: np.ndarray, border: Border) -> EliminationPlan:
     """Plans for blocks at these places, sorted by row and column. A block without a mirror must be zero.
 
-    The `shared` nodes make up the last front, in their given order.
+    The `shared` nodes make up the last front, in their given order. The border's hosts are local numbers, or -1 for
+    an unknown that this rank has no part in. Its unknowns are numbered after those of the nodes.
     """
-    return _plan(np.array([rows, columns], dtype=np.int32).tobytes(), shared.astype(np.int32).tobytes())
+    return _plan(*(each.astype(np.int32).tobytes() for each in (rows, columns, shared, *border[:3])))
 
 
 @lru_cache(maxsize=2)  # the runs of a sweep share their mesh
-def _plan(places: bytes, shared_nodes: bytes) -> EliminationPlan:
-    rows, columns = np.frombuffer(places, np.int32).reshape(2, -1).astype(np.int64)
-    shared, keys, mirrored = np.frombuffer(shared_nodes, np.int32), rows << 32 | columns, columns << 32 | rows
+def _plan(*arrays: bytes) -> EliminationPlan:
+    rows, columns, shared, hosts, *ends = (np.frombuffer(each, np.int32).astype(np.int64) for each in arrays)
+    keys, mirrored = rows << 32 | columns, columns << 32 | rows
     mirrors = np.searchsorted(keys, mirrored).clip(max=len(keys) - 1)
     entries = np.flatnonzero(keys[mirrors] == mirrored)
     order, fronts = _best_tree(rows[entries], columns[entries], shared)
-    owner, turn, place = np.zeros((3, order.max() + 1), dtype=int)
-    for index, front in enumerate(fronts):
-        owner[order[front.pivots]] = index
-    turn[order[np.concatenate([front.pivots for front in fronts])]] = np.arange(len(order))
-    entries = entries[turn[rows[entries]] <= turn[columns[entries]]]
-    entries = entries[np.argsort(owner[rows[entries]], kind="stable")]
-    by_front = np.split(entries, np.searchsorted(owner[rows[entries]], np.arange(1, len(fronts))))
+    nodal = BLOCK * (order.max() + 1)
+    node_of = np.r_[np.arange(nodal) // BLOCK, hosts]
+    by_node = np.argsort(node_of, kind="stable")
+    unknowns_of = np.split(by_node, np.searchsorted(node_of[by_node], np.arange(nodal // BLOCK)))[1:]
+    pivots_of = [np.concatenate([unknowns_of[node] for node in order[front.pivots]]) for front in fronts]
+    counts = np.array([len(pivots) for pivots in pivots_of])
+    owner, turn, place = np.zeros((3, len(node_of)), dtype=int)
+    owner[np.concatenate(pivots_of)] = np.arange(len(fronts)).repeat(counts)
+    turn[np.concatenate(pivots_of)] = np.arange(counts.sum())
 
-    rests, runs = dict[Front, np.ndarray](), dict.fromkeys(fronts, np.zeros((0, 3), dtype=int))
-    unknowns, blocks, couplings = [], [], []
-    for front, own in zip(fronts, by_front, strict=True):
+    def by_front(indices: np.ndarray, first: np.ndarray) -> list[np.ndarray]:
+        indices = indices[np.argsort(owner[first[indices]], kind="stable")]
+        return np.split(indices, np.searchsorted(owner[first[indices]], np.arange(1, len(fronts))))
+
+    rows, columns = BLOCK * rows, BLOCK * columns
+    blocks_of = by_front(entries[turn[rows[entries]] <= turn[columns[entries]]], rows)
+    i, j = (np.where(each < 0, nodal + ~each, each) for each in ends)
+    i, j = np.where(turn[i] <= turn[j], [i, j], [j, i])
+    singles_of = by_front(np.arange(len(i)), i)
+
+    rests, runs = dict[Front, tuple[int, np.ndarray]](), dict.fromkeys(fronts, np.zeros((0, 3), dtype=int))
+    unknowns, blocks, singles, couplings = [], [], [], []
+    for front, pivots, own, single in zip(fronts, pivots_of, blocks_of, singles_of, strict=True):
         bits = np.frombuffer(front.rest.to_bytes(front.rest.bit_length() // 8 + 1, "little"), np.uint8)
-        rest = order[front.pivots[-1] + 1 + np.flatnonzero(np.unpackbits(bits, bitorder="little"))]
-        pivots, rest = order[front.pivots], rest[np.argsort(turn[rest])]
-        rests[front], p = rest, BLOCK * len(pivots)
-        place[pivots], place[rest] = BLOCK * np.arange(len(pivots)), _padded(p) + BLOCK * np.arange(len(rest))
-        unknowns.append(listed := np.full(_padded(p) + _padded(BLOCK * len(rest)), -1))
-        nodes = np.concatenate([pivots, rest])[:, None]
-        listed[place[nodes] + np.arange(BLOCK)] = BLOCK * nodes + np.arange(BLOCK)
+        nodes = order[front.pivots[-1] + 1 + np.flatnonzero(np.unpackbits(bits, bitorder="little"))]
+        rest = np.concatenate([pivots[:0], *(unknowns_of[node] for node in nodes)])
+        p, rest = len(pivots), rest[np.argsort(turn[rest])]
+        rests[front] = _padded(p), rest
+        place[pivots], place[rest] = np.arange(p), _padded(p) + np.arange(len(rest))
+        unknowns.append(listed := np.full(_padded(p) + _padded(len(rest)), -1))
+        listed[place[pivots]], listed[place[rest]] = pivots, rest
         blocks.append(np.stack([own, mirrors[own], place[rows[own]], place[columns[own]]], axis=1))
+        singles.append(np.stack([single, place[i[single]], place[j[single]]], axis=1))
         for child in front.children:
-            runs[child] = _runs(_padded(BLOCK * len(child.pivots)), place[rests.pop(child)])
+            first, remainder = rests.pop(child)
+            runs[child] = _runs(first, place[remainder])
         couplings.append(sum(min(PANEL, p - k) * (len(listed) - k - PANEL) for k in range(0, p, PANEL)))
 
     number = {front: index for index, front in enumerate(fronts)}
     children = [np.array([number[child] for child in front.children], dtype=int) for front in fronts]
-    sizes, counts = np.array([len(each) for each in unknowns]), np.array([BLOCK * len(f.pivots) for f in fronts])
+    sizes = np.array([len(each) for each in unknowns])
     areas = 2 * sizes * (-(-sizes // 16) * 16 + 16) + 32  # with room for a register to overrun
-    rooms, lists = _rooms(children, areas), (children, unknowns, blocks, list(runs.values()))
-    table = np.zeros((len(fronts) + 1, 9), dtype=np.int64)
+    rooms, lists = _rooms(children, areas), (children, unknowns, blocks, singles, list(runs.values()))
+    table = np.zeros((len(fronts) + 1, 10), dtype=np.int64)
     table[:-1, :3] = np.c_[counts, sizes, rooms]
     lengths = [[len(part) for part in each] for each in lists]
     table[1:, 3:] = np.cumsum([*lengths, [PANEL * _padded(count) for count in counts], couplings], axis=1).T
-    arrays = np.array([len(fronts), len(shared) > 0]), table, *(np.concatenate(each).astype(np.int32) for each in lists)
+    packed = np.array([len(fronts), len(shared) > 0]), table, *(np.concatenate(each).astype(np.int32) for each in lists)
     last, work = slice(rooms[-1], rooms[-1] + areas[-1]), 2 * (DEPTH + 1) * (sizes.max() + 32)
-    return EliminationPlan(arrays, (rooms + areas).max(), work, table[-1, 7], table[-1, 8], last)
+    return EliminationPlan(packed, (rooms + areas).max(), work, table[-1, 8], table[-1, 9], last, nodal)
 
 
 def _runs(first: int, targets: np.ndarray) -> np.ndarray:
     """Returns the stretches of a child's remainder that stay together in its parent."""
-    starts = np.flatnonzero(np.diff(targets, prepend=-2 * BLOCK) != BLOCK)
-    return np.stack([first + BLOCK * starts, targets[starts], BLOCK * np.diff(starts, append=len(targets))], axis=1)
+    starts = np.flatnonzero(np.diff(targets, prepend=-2) != 1)
+    return np.stack([first + starts, targets[starts], np.diff(starts, append=len(targets))], axis=1)
 
 
 def _rooms(children: list[np.ndarray], areas: np.ndarray) -> np.ndarray:

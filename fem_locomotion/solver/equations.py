@@ -15,6 +15,7 @@ from scipy import sparse
 from fem_locomotion.solver.kernels import Assembler, MatrixKernel, ScalarKernel, VectorKernel
 from fem_locomotion.solver.kernels.assembler import Pattern
 from fem_locomotion.solver.mixed import CondensedVariable, Penalties
+from fem_locomotion.solver.pressure import ContinuousPressure
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Equations:
         self.x: np.ndarray = self.unknown.x.array[: self.size]
         self._shared = self.comm.size > 1
         self.steerings: Sequence[Steering] = ()
-        self.penalties: Penalties | None = None
+        self.penalties: Sequence[Penalties] = ()
         self._nonlocal = [each for each in self.followers if isinstance(each, NonlocalTerm)]
         self.variables = [term.variable for term in self._nonlocal if term.variable]  # besides the penalties' strains
         self.linking = any(term.linking for term in self._nonlocal)
@@ -139,10 +140,15 @@ class Equations:
         tangents = {known: ufl.derivative(form, self.unknown) for known, form in forms.items()}
         for steering in self.steerings:
             tangents[False] += steering.form
-        if self.penalties:
-            tangents[True] += self.penalties.tangent()
+        for penalties in self.penalties:
+            tangents[True] += penalties.tangent()
         kernel = MatrixKernel(self.assembler, [(form, known) for known, form in tangents.items()])
         return kernel.plus(term.add_blocks for term in self._nonlocal)
+
+    @property
+    def pressure(self) -> ContinuousPressure | None:
+        """The pressure whose unknowns border the tangent, if there is one."""
+        return next((each for each in self.penalties if isinstance(each, ContinuousPressure)), None)
 
     def action(self, form: ufl.Form, along: fem.Function, transposed: bool) -> VectorKernel:
         """Returns the whole tangent's action on a function, given the `form` of the UFL terms' action."""

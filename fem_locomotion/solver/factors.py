@@ -24,7 +24,7 @@ class FactorPool:
         self.solution = np.zeros(equations.size)  # of the last solve
         self._largest = largest_of(self.solution, equations.measured, equations.comm)
         self._values = equations.tangent.values.reshape(-1)
-        self._held, self._diagonal = _special_entries(equations)
+        self._held, self._diagonal, self._held_border = _special_entries(equations)
         self._methods = choose_methods(equations, choice)
         self._use_next_method()
 
@@ -61,9 +61,12 @@ class FactorPool:
         self._values[self._diagonal[equations.fixed]] = equations.scales.stiffness
         if shift:
             self._values[self._diagonal] += shift * equations.measured
+        if pressure := equations.pressure:
+            pressure.assemble_border()
+            pressure.border.values[self._held_border] = 0
         factor.factorise(slack)
-        if equations.penalties:
-            equations.penalties.note(factor)
+        for penalties in equations.penalties:
+            penalties.note(factor)
         for variable in equations.variables:
             variable.note(factor)
         self._low_ranks.pop(factor, None)
@@ -106,8 +109,8 @@ class FactorPool:
         return self._stored[key]
 
 
-def _special_entries(equations: Equations) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the places of the tangent's values in a fixed row or column, and of the owned rows' diagonal."""
+def _special_entries(equations: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Returns the places of the values in a fixed row or column, on the owned diagonal, and in a border's fixed row."""
     rows, columns, block, _ = equations.tangent.pattern
     marks = equations.unknown.copy()
     marks.x.array[:] = 0
@@ -117,4 +120,7 @@ def _special_entries(equations: Equations) -> tuple[np.ndarray, np.ndarray]:
     fixed = np.pad(marks.x.array.reshape(-1, block) > 0, ((0, int(columns.max(initial=0)) + 1), (0, 0)))
     own = np.flatnonzero((rows == columns) & (rows < equations.size // block))
     diagonal = block * block * own[:, None] + (block + 1) * np.arange(block)
-    return np.flatnonzero(fixed[rows][:, :, None] | fixed[columns][:, None]), diagonal.ravel()
+    border = np.flatnonzero(
+        np.isin(equations.pressure.border.rows if equations.pressure else [], np.flatnonzero(fixed))
+    )
+    return np.flatnonzero(fixed[rows][:, :, None] | fixed[columns][:, None]), diagonal.ravel(), border

@@ -34,15 +34,16 @@ VECTOR(Row, double, PANEL);
 #define STORE(type, p, value) *(type *)(p) = __builtin_convertvector(value, type)
 
 /* Its pivots, and then the rest, are each padded to whole panels. `size` is their sum. */
-typedef struct { long pivots, size, room, first_child, first_row, first_block, first_run, first_inverse, first_coupling; } Front;
+typedef struct { long pivots, size, room, first_child, first_row, first_block, first_single, first_run, first_inverse, first_coupling; } Front;
 typedef struct {
     const long *counts;    /* of the fronts; and whether the last is summed over ranks */
     const Front *fronts;   /* children before their parent, and one more to end the lists */
     const int *children;
     const int *rows;       /* each front's unknowns, pivots first; -1 for padding */
     const int *blocks;     /* fours: a 3 × 3 block on or above the diagonal, its mirror, and its row and column */
+    const int *singles;    /* triples: an entry of the symmetric border, and its row and column */
     const int *runs;       /* triples: a stretch of a front's remainder, its place in the parent, and its length */
-    const double *values;
+    const double *values, *border;
     REAL *rooms;
     double *work, *x;
     int *sides;            /* of each front, and then the number of negative pivots */
@@ -101,6 +102,8 @@ static void assemble(const Plan *p, const Front *f) {
             fetch_ahead(p, b, s);
             UNROLLED(i, 3) UNROLLED(k, 3) F[(b[2] + i) * ld + b[3] + k] = block[s ? 3 * k + i : 3 * i + k];
         }
+        for (const int *e = p->singles + 3 * f->first_single; e < p->singles + 3 * f[1].first_single; e += 3)
+            F[e[1] * ld + e[2]] = p->border[e[0]];
         for (long c = f->first_child; c < f[1].first_child; c++) {
             const Front *child = p->fronts + p->children[c];
             const REAL *from = side(p, child, s < p->sides[p->children[c]] ? s : 0);

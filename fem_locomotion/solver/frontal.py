@@ -23,12 +23,16 @@ class Frontal:
 
     def __init__(self, equations: Equations, buffer: np.ndarray) -> None:
         pattern, self.comm, self.buffer = equations.tangent.pattern, equations.comm, buffer
-        shared = shared_nodes(equations)
-        self.plan = plan = elimination.plan(pattern.rows, pattern.columns, shared)
-        self.shared = (3 * shared[:, None] + np.arange(3)).ravel()
-        self.x = np.zeros(max(len(buffer), self.shared.max() + 1)) if len(shared) else buffer
+        border = equations.pressure.border if equations.pressure else elimination.NO_BORDER
+        shared, hosts = local_numbers(equations, border.hosts)
+        self.border = border = border._replace(hosts=hosts)
+        self.plan = plan = elimination.plan(pattern.rows, pattern.columns, shared, border)
+        nodal = (3 * shared[:, None] + np.arange(3)).ravel()
+        self.shared = np.r_[nodal, plan.nodal + np.flatnonzero(np.isin(hosts, shared))]
+        self.x = np.zeros(plan.nodal + len(hosts)) if len(shared) or len(hosts) else buffer
         self.rooms, self.rows = _aligned(np.zeros(plan.rooms + 8)), pattern.rows.astype(np.int64)
-        self.arrays = *plan.arrays, equations.tangent.values, self.rooms, _aligned(np.zeros(plan.work + 8)), self.x
+        work = _aligned(np.zeros(plan.work + 8))
+        self.arrays = *plan.arrays, equations.tangent.values, border.values, self.rooms, work, self.x
         couplings, inverses = (self.comm.allreduce(count, MPI.MAX) for count in (plan.couplings, plan.inverses))
         self.stored: type = np.float32 if couplings > policy.SINGLE_COUPLINGS else np.float64
         self.size = float(8 * inverses + 2 * np.dtype(self.stored).itemsize * couplings)
@@ -76,13 +80,18 @@ class FrontalFactor:
         code.factorise(self._arguments)
         if len(common.shared):
             common.comm.Allreduce(MPI.IN_PLACE, common.rooms.view(real)[common.plan.last])
+            own = self._negative[0]
             code.finish(self._arguments)
+            if common.comm.rank:  # the first rank counts the pivots that all share
+                self._negative[0] = own
 
     def _error(self) -> float:
         """Returns the error in finding a translation again from its forces. Rounding shows most in soft motions."""
         common = self._common
         common.x[:] = 0
         self._code.sum_rows(self._arguments, ctypes.c_long(len(common.rows)), ctypes.c_void_p(common.rows.ctypes.data))
+        hosts, rows, columns, values = common.border
+        common.x[common.plan.nodal :] = np.bincount(~columns, values * (rows >= 0), len(hosts))
         self._solve_sum(False)
         error = np.abs(common.x[: len(common.buffer)] - 1).max(initial=0)
         return common.comm.allreduce(float(np.nan_to_num(error, nan=np.inf)), MPI.MAX)
@@ -108,21 +117,26 @@ class FrontalFactor:
         self._code.ascend(self._arguments, transposed)
 
     def negative_pivots(self) -> int | None:
+        """Counts those of the condensed matrix. By Sylvester's law, each of the border's unknowns has one more."""
         comm, own = self._common.comm, int(self._negative[0])
-        return comm.allreduce(own) if comm.size > 1 else own
+        return (comm.allreduce(own) if comm.size > 1 else own) - len(self._common.border.hosts)
 
     def size(self) -> float:
         return self._common.size
 
 
-def shared_nodes(equations: Equations) -> np.ndarray:
-    """Returns all nodes that two ranks share, in one order, by this rank's numbers. Those it lacks get new ones."""
-    if equations.comm.size == 1:
-        return np.zeros(0, dtype=int)
+def local_numbers(equations: Equations, hosts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Returns this rank's numbers for all nodes that two ranks share, in one order, and for the global nodes `hosts`.
+
+    A shared node that it lacks gets a new number, and any other gets -1.
+    """
     index_map = equations.unknown.function_space.dofmap.index_map
-    nodes = index_map.global_to_local(np.unique(np.concatenate(equations.comm.allgather(index_map.ghosts))))
+    shared = np.unique(np.concatenate(equations.comm.allgather(index_map.ghosts)))
+    nodes, local_hosts = index_map.global_to_local(shared), index_map.global_to_local(hosts)
     nodes[nodes < 0] = index_map.size_local + index_map.num_ghosts + np.arange((nodes < 0).sum())
-    return nodes
+    among = np.isin(hosts, shared)
+    local_hosts[among] = nodes[np.searchsorted(shared, hosts[among])]
+    return nodes, local_hosts
 
 
 def _aligned(values: np.ndarray) -> np.ndarray:

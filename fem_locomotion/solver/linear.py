@@ -8,6 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from fem_locomotion.solver import options, policy
+from fem_locomotion.solver.elimination import NO_BORDER
 from fem_locomotion.solver.equations import Equations
 from fem_locomotion.solver.frontal import Frontal
 from fem_locomotion.support.errors import InputError
@@ -44,7 +45,7 @@ def choose_methods(equations: Equations, choice: str) -> list[str]:
     if choice != "auto" or mixed:
         return ["mumps" if mixed else choice]
     direct = "lu" if ranks <= policy.LU_RANKS else "mumps"
-    if scales.section <= policy.SLENDER_SECTION:
+    if scales.section <= policy.SLENDER_SECTION or equations.pressure:  # multigrid cannot take a saddle point
         return [direct]
     unknowns = equations.comm.allreduce(equations.size)
     thick = scales.benign and (scales.section > policy.LU_SECTION or ranks > policy.LU_RANKS)
@@ -66,24 +67,38 @@ class PetscTangent:
 
     def __init__(self, equations: Equations, buffer: np.ndarray) -> None:
         self.equations, self.buffer = equations, buffer
-        self.left, self.right = (PETSc.Vec().createMPI((equations.size, None), comm=equations.comm) for _ in range(2))
+        self._border = equations.pressure.border if equations.pressure else NO_BORDER
+        # The last rank holds the border's unknowns, so that the nodes keep their numbers.
+        self._size = equations.size + len(self._border.hosts) * (equations.comm.rank == equations.comm.size - 1)
+        self.left, self.right = (PETSc.Vec().createMPI((self._size, None), comm=equations.comm) for _ in range(2))
 
     @cached_property
     def _matrix(self) -> PETSc.Mat:
         rows, columns, block, maps = self.equations.tangent.pattern
         matrix = PETSc.Mat().create(self.equations.comm)
-        matrix.setSizes([(self.equations.size, None)] * 2, block)
+        matrix.setSizes([(self._size, None)] * 2, 1 if len(self._border.hosts) else block)
         matrix.setType("aij")
         first_row, first_column = (
             block * index_map.local_to_global(nodes.astype(np.int32)).astype(PETSc.IntType)[:, None]
             for index_map, nodes in zip(maps, (rows, columns), strict=True)
         )
         down, across = np.indices((block, block), PETSc.IntType).reshape(2, -1)
-        matrix.setPreallocationCOO((first_row + down).ravel(), (first_column + across).ravel())
+        i, j = (self._global(each) for each in (self._border.rows, self._border.columns))
+        mirrors = np.where(i == j, -1, j)  # PETSc skips a negative row
+        matrix.setPreallocationCOO(
+            np.r_[(first_row + down).ravel(), i, mirrors], np.r_[(first_column + across).ravel(), j, i]
+        )
         return matrix
 
+    def _global(self, unknowns: np.ndarray) -> np.ndarray:
+        """Returns the matrix's numbers for the border's rows or columns."""
+        index_map = self.equations.unknown.function_space.dofmap.index_map
+        nodal = 3 * index_map.local_to_global(unknowns.clip(0).astype(np.int32) // 3) + unknowns % 3
+        return np.where(unknowns < 0, 3 * index_map.size_global + ~unknowns, nodal).astype(PETSc.IntType)
+
     def assembled(self) -> PETSc.Mat:
-        self._matrix.setValuesCOO(self.equations.tangent.values.ravel(), PETSc.InsertMode.INSERT_VALUES)
+        values = np.r_[self.equations.tangent.values.ravel(), self._border.values, self._border.values]
+        self._matrix.setValuesCOO(values, PETSc.InsertMode.INSERT_VALUES)
         return self._matrix
 
     def near_null_space(self) -> PETSc.NullSpace:
@@ -124,11 +139,11 @@ class PetscFactor:
     def solve(self, transposed: bool) -> None:
         shared = self._shared
         if self.ksp is not None:
-            shared.right.array[:] = shared.buffer
+            shared.right.array[: len(shared.buffer)] = shared.buffer
             try:
                 (self.ksp.solveTranspose if transposed else self.ksp.solve)(shared.right, shared.left)
                 if self.ksp.getConvergedReason() > 0:
-                    shared.buffer[:] = shared.left.array_r
+                    shared.buffer[:] = shared.left.array_r[: len(shared.buffer)]
                     # An iterative solve leaves a little there, and nothing would pull it back.
                     shared.buffer[shared.equations.fixed] = 0
                     return

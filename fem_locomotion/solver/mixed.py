@@ -11,6 +11,7 @@ and the matrix keeps its size.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -59,6 +60,31 @@ class Penalties:
     def form(self, integrand: Callable[[Penalty], Expr]) -> ufl.Form:
         return ufl.Form([each for term in self.terms for each in (integrand(term) * term.dx).integrals()])
 
+    def exact(self, term: Penalty, direction: fem.Function | None) -> Expr:
+        """Returns what a carried value stands for: that of the unknown, or its derivative along a direction."""
+        return term.strain(self.unknown) if direction is None else strain_derivative(term, self.unknown, direction)
+
+    def as_stress(self, term: Penalty, carried: Expr) -> Expr:
+        return term.stiffness * carried
+
+    def as_strain(self, term: Penalty, carried: Expr) -> Expr:
+        return carried
+
+    @cached_property
+    def _volumes(self) -> VectorKernel:
+        point = ufl.TestFunction(self.points)
+        form = self.form(lambda term: sum(point[n] for n in term.components) if point.ufl_shape else point)
+        return VectorKernel(self.assembler, form)
+
+    def measure(self) -> None:
+        """Measures the points' volumes, which is needed before each solve, since the mesh may have moved."""
+        volumes = self._volumes()
+        self._weights = np.divide(1, volumes, out=np.zeros_like(volumes), where=volumes != 0)
+
+    def project(self, moments: np.ndarray) -> np.ndarray:
+        """Returns the carried values of a strain, from its integrals against the basis of `points`."""
+        return moments * self._weights
+
     def tangent(self) -> ufl.Form:
         """Returns what to add to the tangent, for its geometric part to use θ̂. It is symmetric."""
         x = self.unknown
@@ -66,7 +92,8 @@ class Penalties:
 
         def integrand(term: Penalty) -> Expr:
             curvature = ufl.derivative(strain_derivative(term, x, q), x, dx)
-            return self.steers * term.stiffness * ufl.inner(term.own(self.carried) - term.strain(x), curvature)
+            lag = self.as_stress(term, term.own(self.carried) - self.exact(term, None))
+            return self.steers * ufl.inner(lag, curvature)
 
         return self.form(integrand)
 
@@ -142,37 +169,30 @@ class PredictorHistory:
 class CondensedStrain(CondensedVariable):
     """Keeps θ̂, on a tangent whose B₀ may be an old one."""
 
-    def __init__(self, penalties: Penalties, carried: fem.Function, strain: Callable[[Penalty], Expr]) -> None:
-        """`strain` gives what `carried` stands for."""
+    def __init__(self, penalties: Penalties, carried: fem.Function, direction: fem.Function | None = None) -> None:
+        """`carried` stands for the unknown's strain, or for that strain's derivative along any `direction`."""
         x, origin, assembler = penalties.unknown, penalties.origin, penalties.assembler
         q, point = ufl.TestFunction(x.function_space), ufl.TestFunction(penalties.points)
         self._penalties, self._z, self._condensing = penalties, x.copy(), fem.Constant(assembler.mesh, 0.0)
 
         def excess(term: Penalty) -> Expr:
             derivatives = self._condensing * strain_derivative(term, origin, q) - strain_derivative(term, x, q)
-            return term.stiffness * ufl.inner(strain(term) - term.own(carried), derivatives)
+            stress = penalties.as_stress(term, penalties.exact(term, direction) - term.own(carried))
+            return ufl.inner(stress, derivatives)
 
         def lag(term: Penalty) -> Expr:
+            strain = term.strain(x) if direction is None else strain_derivative(term, x, direction)
             change = strain_derivative(term, origin, self._z)
-            return ufl.inner(term.own(carried) - strain(term) + change, term.own(point))
-
-        def volume(term: Penalty) -> Expr:
-            return sum(point[n] for n in term.components) if point.ufl_shape else point
+            return ufl.inner(penalties.as_strain(term, term.own(carried)) - strain + change, term.own(point))
 
         self._excess, self._lag = (VectorKernel(assembler, penalties.form(each)) for each in (excess, lag))
-        self._volumes = VectorKernel(assembler, penalties.form(volume))
         self.values = carried.x.array[: len(self._lag.values)]
         self.correction, self.settled = np.zeros((2, len(self.values)))
 
     def steer(self, on: bool) -> None:
         self._penalties.steers.value = on
         if on:
-            self.measure()
-
-    def measure(self) -> None:
-        """Measures the points' volumes, which is needed before each solve, since the mesh may have moved."""
-        volumes = self._volumes()
-        self._weights = np.divide(1, volumes, out=np.zeros_like(volumes), where=volumes != 0)
+            self._penalties.measure()
 
     def residual_shift(self) -> np.ndarray:
         self._condensing.value[...] = 0
@@ -189,4 +209,4 @@ class CondensedStrain(CondensedVariable):
         self._penalties.recall(factor)
         self._z.x.array[: len(z)] = z
         self._z.x.scatter_forward()
-        np.multiply(self._lag(), self._weights, out=self.correction)
+        self.correction[:] = self._penalties.project(self._lag())

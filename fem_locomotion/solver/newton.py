@@ -48,9 +48,7 @@ class Newton:
         self._mixed_force: float | None = None
         self._z, self._length = pool.solution, equations.scales.length
         self._condensed_variables: list[CondensedVariable] = [*equations.variables]
-        if penalties := equations.penalties:
-            strain = CondensedStrain(penalties, penalties.carried, lambda term: term.strain(equations.unknown))
-            self._condensed_variables.append(strain)
+        self._condensed_variables += [CondensedStrain(each, each.carried) for each in equations.penalties]
         self._history = PredictorHistory(self._condensed_variables, equations.size, comm)
         self._anderson = Anderson(equations.x, self._z, equations.measured, comm, self._condensed_variables)
         self._iterate, self._forces, self._mixed_forces = np.zeros((3, equations.size))

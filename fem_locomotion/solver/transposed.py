@@ -1,6 +1,6 @@
 """Solves with the transposed tangent, refining against its exact action, so a factor may be of any nearby state."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import ufl
@@ -12,26 +12,23 @@ from fem_locomotion.solver.extrapolation import LONGEST, change_weights
 from fem_locomotion.solver.factors import FactorPool
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.solver.linear import Factor
-from fem_locomotion.solver.mixed import CondensedStrain, strain_derivative
+from fem_locomotion.solver.mixed import CondensedStrain
 
 
 class TransposedSolver:
     def __init__(self, pool: FactorPool, multiplier: fem.Function, operator: ufl.Form) -> None:
         """`operator` is the transposed tangent's action on `multiplier`, in which solutions are left."""
         self._pool, self._equations, self._multiplier = pool, pool.equations, multiplier
-        equations, self._strain = pool.equations, None
-        self._form = operator
+        equations, self._form = pool.equations, operator
         self._values = multiplier.x.array[: equations.size]
-        if penalties := equations.penalties:
-            strain = partial(strain_derivative, x=equations.unknown, direction=multiplier)
-            self._strain = CondensedStrain(penalties, fem.Function(penalties.points), strain)
-        variables = [self._strain] if self._strain else []
-        self._anderson = Anderson(self._values, pool.solution, equations.measured, equations.comm, variables)
+        self._strains = [CondensedStrain(each, fem.Function(each.points), multiplier) for each in equations.penalties]
+        self._anderson = Anderson(self._values, pool.solution, equations.measured, equations.comm, self._strains)
         self._largest = largest_of(self._values, equations.measured, equations.comm)
         self._shared = equations.comm.size > 1
-        self._strain_values = self._strain.values if self._strain else np.zeros(0)
-        # The solutions of the last steps, each followed by its condensed strains.
-        self._earlier, self._known, self._step = np.zeros((LONGEST, equations.size + len(self._strain_values))), 0, 0
+        self._unknowns = [self._values, *(strain.values for strain in self._strains)]
+        # The solutions of the last steps, and their condensed strains.
+        self._earlier = [np.zeros((LONGEST, len(each))) for each in self._unknowns]
+        self._known = self._step = 0
 
     @cached_property
     def operator(self) -> VectorKernel:
@@ -45,16 +42,17 @@ class TransposedSolver:
         """
         if step != self._step - 1 or tolerance >= 1:
             self._known = 0
-        if self._strain:
-            self._strain.measure()
+        for penalties in self._equations.penalties:
+            penalties.measure()
         self._step, factor = step, self._refine(source, factor, tolerance)
         if factor is not None and tolerance < 1:
-            self._earlier[:-1], self._known = self._earlier[1:], min(self._known + 1, LONGEST)
-            np.concatenate([self._values, self._strain_values], out=self._earlier[-1])
+            self._known = min(self._known + 1, LONGEST)
+            for rows, row in zip(self._earlier, self._unknowns, strict=True):
+                rows[:-1], rows[-1] = rows[1:], row
         return factor
 
     def _refine(self, source: np.ndarray, factor: Factor | None, tolerance: float) -> Factor | None:
-        pool, variable, guessed = self._pool, self._strain, self._guess()
+        pool, guessed = self._pool, self._guess()
         factor = factor or pool.refresh(pool.scratch)
         self._anderson.restart()
         for iteration in range(policy.MOST_REFINEMENTS):
@@ -66,8 +64,8 @@ class TransposedSolver:
             if (size := pool.solve(factor, residual, transposed=True)) == np.inf:
                 self._known = 0
                 return self._refine(source, None, tolerance) if factor is not pool.scratch or pool.fall_back() else None
-            if variable and tolerance < 1:
-                variable.follow(pool.solution, factor)
+            for strain in self._strains if tolerance < 1 else ():
+                strain.follow(pool.solution, factor)
             self._values -= self._anderson.step()
             if self._shared:
                 self._multiplier.x.scatter_forward()
@@ -78,11 +76,12 @@ class TransposedSolver:
     def _guess(self) -> bool:
         """Extrapolates the multiplier from the later steps', or sets it to zero and returns False."""
         if self._known < 3:
-            self._multiplier.x.array[:] = self._strain_values[:] = 0
+            for each in (self._multiplier.x.array, *self._unknowns):
+                each[:] = 0
             return False
-        known, size = self._earlier[-self._known :], self._equations.size
-        guess = known[-1] + change_weights(known[:, :size], self._equations.comm) @ known
-        self._values[:], self._strain_values[:] = guess[:size], guess[size:]
+        weights = change_weights(self._earlier[0][-self._known :], self._equations.comm)
+        for each, rows in zip(self._unknowns, self._earlier, strict=True):
+            each[:] = rows[-1] + weights @ rows[-self._known :]
         if self._shared:
             self._multiplier.x.scatter_forward()
         return True
@@ -90,6 +89,6 @@ class TransposedSolver:
     def _residual(self, source: np.ndarray, factor: Factor) -> np.ndarray:
         residual = self.operator()
         residual += source
-        if self._strain:
-            residual += self._strain.condensed(factor)
+        for strain in self._strains:
+            residual += strain.condensed(factor)
         return residual

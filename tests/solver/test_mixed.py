@@ -35,7 +35,7 @@ def bent(degree):
 @pytest.mark.parametrize("degree", [1, 2])
 def test_a_silicone_tail_bends_alike_on_far_fewer_tangents(degree, monkeypatch):
     states, gradient, tangents = bent(degree)
-    monkeypatch.setattr("fem_locomotion.model.model.penalties", lambda *_: None)
+    monkeypatch.setattr("fem_locomotion.model.model.penalties", lambda *_: [])
     plain_states, plain_gradient, plain_tangents = bent(degree)
     assert np.abs(states).max() > 3
     assert states == pytest.approx(plain_states, abs=1e-6)

@@ -80,6 +80,8 @@ class _Shape(Section):
     """Of the displacement: 1 or 2. If absent, 2 for tetrahedra and curved cells, otherwise 1."""
     locking_free: Flag | None = None
     """Resists changes of volume at fewer points. If absent, on above a Poisson's ratio of 0.49, or with `accuracy`."""
+    element: Literal["taylor-hood", "selective"] | None = "taylor-hood"
+    """Of quadratic tetrahedra above that ratio. A case that states `format` but not this key keeps `selective`."""
     refine: Annotated[Index, Field(le=5)] = 0
     """Splits each cell into eight, so many times. The controls stay as they are."""
     refine_at: Annotated[Annotated[list[Points], Field(max_length=8)] | None, LENGTH] = None

@@ -23,3 +23,13 @@ class Solver(Section):
     """MiB per rank for stored factorisations. Those that do not fit are recomputed."""
     petsc: dict[str, bool | int | float | str] = Field(default_factory=dict)
     """PETSc options, without the dash: `snes_monitor = true`."""
+
+    @property
+    def against_pressure(self) -> str | None:
+        """The key, with its value, that asks for a solver which cannot take unknowns for the pressure."""
+        if self.formulation == "two-field":
+            return 'solver.formulation = "two-field"'
+        if self.linear == "gamg":
+            return 'solver.linear = "gamg"'
+        preconditioner = self.petsc.get("pc_type", "lu")
+        return None if preconditioner == "lu" else f'solver.petsc.pc_type = "{preconditioner}"'

@@ -157,14 +157,14 @@ class MatrixKernel:
 
     def __init__(self, assembler: Assembler, forms: Sequence[tuple[ufl.Form, bool]]) -> None:
         """Each form comes with whether it is symmetric, which halves its work."""
-        dofmap = forms[0][0].arguments()[0].ufl_function_space().dofmap
-        block, nodes = dofmap.index_map_bs, dofmap.list
+        test, trial = (argument.ufl_function_space().dofmap for argument in forms[0][0].arguments())
+        block, shape = test.index_map_bs, (test.index_map_bs, trial.index_map_bs)
         with off_clock():
             try:
-                pairs = np.sort(_pairs(nodes[:, :, None], nodes[:, None]), axis=None)
+                pairs = np.sort(_pairs(test.list[:, :, None], trial.list[:, None]), axis=None)
                 pairs = pairs[np.diff(pairs, prepend=-1) > 0]
-                self.pattern = Pattern(pairs >> 32, pairs & 0xFFFFFFFF, block, (dofmap.index_map,) * 2)
-                self.values = np.zeros((len(pairs), block, block))
+                self.pattern = Pattern(pairs >> 32, pairs & 0xFFFFFFFF, block, (test.index_map, trial.index_map))
+                self.values = np.zeros((len(pairs), *shape))
                 self._parts = [
                     call for form, known in forms for call in assembler.calls(form, self.values, known, self.pattern)
                 ]
@@ -173,7 +173,7 @@ class MatrixKernel:
                 matrix = fem.create_matrix(compiled)
                 rows = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
                 self.pattern = Pattern(rows, matrix.indices, block, (matrix.index_map(0), matrix.index_map(1)))
-                self.values = matrix.data.reshape(-1, block, block)
+                self.values = matrix.data.reshape(-1, *shape)
                 self._parts = [partial(fem.assemble_matrix, matrix, compiled)]
 
     def plus(self, parts: Iterable[Callable[[Pattern, np.ndarray], None]]) -> Self:

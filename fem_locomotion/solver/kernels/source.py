@@ -162,8 +162,6 @@ class _Writer:
     def _matrix(self) -> tuple[list[str], list[str], list[str]]:
         """A[m][n] = Σ_q B_mᵀ D B_n, as G = D B_n for each trial node n, and then for several test nodes at once."""
         rows, columns = self.layout.arguments
-        if (rows.block, columns.block) != (3, 3):
-            raise NotImplementedError("blocks other than 3 × 3")
         symmetric, places = self.layout.symmetric, self._input("places", "const int")
         slots = {value: slot for slot, value in enumerate(dict.fromkeys(self.outputs.values()))}
         tests, trials = (_reach(shape, [key[n] for key in self.outputs]) for n, shape in enumerate((rows, columns)))
@@ -192,7 +190,13 @@ class _Writer:
             return f"{places} + ((b * {rows.nodes} + {m}) * {columns.nodes} + {n}) * W"
 
         mirror = f"m < n ? {place('n', 'm')} : 0" if symmetric else "0"
-        finish += [f"EACH(m, end) lanes_scatter(out, {place('m', 'n')}, {mirror}, A[m][0]);"]
+        if (size := rows.block * columns.block) == 9:
+            finish += [f"EACH(m, end) lanes_scatter(out, {place('m', 'n')}, {mirror}, A[m][0]);"]
+        elif symmetric:
+            raise NotImplementedError("symmetric blocks other than 3 × 3")
+        else:
+            target = f"out[{size}L * ({place('m', 'n')})[l] + i]"
+            finish += [f"EACH(m, end) EACH(l, W) EACH(i, {size}) {target} += ((V *)A[m])[i][l];"]
         return [f"V D[Q][{len(slots)}]; Mask any = {{0}};"], at_point, [*finish, "}"]
 
 

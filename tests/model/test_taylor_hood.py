@@ -1,0 +1,103 @@
+"""Taylor-Hood cells: their accuracy, their stability, their factors and their adjoint."""
+
+from pathlib import Path
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+from robot_samples import STATIC, ramp, sphere
+from support import run_cli
+
+import fem_locomotion as fl
+from fem_locomotion.body.build import build_body
+from fem_locomotion.model.model import Model
+
+slow = pytest.mark.slow
+YEOH = {"law": "yeoh", "c10": 0.5, "poisson": 0.5}  # μ = 1
+
+
+def bar(changes=None, length=1, size=0.5):
+    """A clamped bar of section 1 × 1, with a pressure on its far end."""
+    Path("bar.geo").write_text(f'SetFactory("OpenCASCADE"); Box(1) = {{0, 0, 0, {length}, 1, 1}};')
+    end = {"box": [[length - 1e-3, -1, -1], [length + 1, 1, 1]]}
+    body = {"mesh": "bar.geo", "mesh_size": size, "axis": "x", "clamp": "head", "surfaces": {"end": end}}
+    case = {"body": body, "material": YEOH, "chambers": {"air": {"surface": "end", "pressure": 1}}}
+    return fl.load_case(case, STATIC | (changes or {}))
+
+
+def layers(upper):
+    """The changes that give the upper half of a bar another material."""
+    return {"body.regions.top.box": [[-1, -1, 0], [9, 1, 1]], "material.regions.top": upper}
+
+
+def test_only_nearly_incompressible_quadratic_tetrahedra_get_a_pressure():
+    assert build_body(bar()).taylor_hood == {"material"}
+    assert build_body(bar(layers({"young": 9, "poisson": 0.3}))).taylor_hood == {"material"}
+    for changes in ({"body.element": "selective"}, {"body.degree": 1}, {"material.poisson": 0.45}, {"format": 1}):
+        assert not build_body(bar(changes)).taylor_hood
+    for key, value in {"solver.linear": "gamg", "solver.formulation": "two-field"}.items():
+        body = build_body(bar({key: value}))
+        assert not body.taylor_hood and any(key in note for note in body.notes)
+
+
+def test_the_factor_inverts_the_condensed_tangent_and_counts_no_pivot_of_the_pressure():
+    case = bar(layers(YEOH | {"c10": 2}))
+    model = Model(case, build_body(case), MPI.COMM_SELF)
+    pool, equations = model.factors, model.factors.equations
+    state, direction = 1e-6 * np.random.default_rng(0).normal(size=(2, model.size))
+    state[equations.fixed] = direction[equations.fixed] = 0
+    forces = []
+    for side in (1, -1):
+        equations.move_to(state + side * direction)
+        forces.append(equations.residual().copy())
+    change = (forces[0] - forces[1]) / 2
+    change[equations.fixed] = 0
+    equations.move_to(state)
+    pool.solve(factor := pool.refresh(pool.scratch), change)
+    assert pool.solution == pytest.approx(direction, abs=1e-10)
+    assert factor.negative_pivots() == 0
+    # The nodes between the two materials have a pressure for each.
+    hosts = equations.pressure.hosts
+    between = np.abs(model.space.nodes[np.unique(model.space.cell_nodes[:, :4]), 2]) < 1e-9
+    assert len(hosts) - len(np.unique(hosts)) == between.sum() > 0
+
+
+@slow
+def test_one_cell_through_a_thick_sphere_is_nearer_the_truth_than_selective_cells():
+    def error(element):
+        run = ramp(sphere("tetrahedron", {"body.mesh_size": 0.9, "body.element": element}), [0.3, 0.551869])
+        return abs(np.cbrt(run.history["volume_air"][2] / run.history["volume_air"][0]) - 1.25) / 0.25
+
+    assert error("taylor-hood") < error("selective") / 2
+
+
+@slow
+@pytest.mark.parametrize(("pressures", "least", "most"), [([0.5, 1, 1.5], -0.65, -0.45), ([-1, -2, -4, -6], 1.2, 1.6)])
+def test_a_bonded_block_stays_stable_under_strong_compression_and_tension(pressures, least, most):
+    run = ramp(bar({"chambers.air.bounds": [-9, 9]}, size=0.33), pressures)
+    assert not any("unstable" in warning for warning in run.summary["warnings"])
+    assert least < run.midlines[-1, -1, 0] - 1 < most
+
+
+@slow
+@pytest.mark.parametrize(
+    "changes", [{"solver.linear": "mumps"}, {"solver.assembler": "dolfinx"}, {"solver.petsc.pc_type": "lu"}]
+)
+def test_every_direct_solver_and_assembler_gives_the_same_answer(changes):
+    usual, other = (ramp(bar(each), [0.3]).midlines for each in ({}, changes))
+    assert other == pytest.approx(usual, abs=1e-6)
+
+
+@slow
+@pytest.mark.parametrize("linear", ["lu", "mumps"])
+def test_two_ranks_agree_and_the_gradient_is_exact(linear):
+    Path("bar.geo").write_text('SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 6, 1, 1};')
+    changes = {"body.mesh": "bar.geo", "body.mesh_size": 0.7, "material.young": 300, "material.poisson": 0.5}
+    changes |= {"body.regions.tail.box": [[4, -1, -1], [9, 1, 1]], "material.regions.tail.young": 100}
+    changes |= {"material.regions.tail.poisson": 0.3, "time.duration": 0.2, "gait.amplitude": 0.1}
+    changes |= {"solver.distribute": "always", "solver.linear": linear}
+    one, two = (run_cli("check-gradient", "undulatory", changes, ranks=ranks).summary for ranks in (1, 2))
+    assert min(one["taylor_order"], two["taylor_order"]) > 1.9
+    one, two = (run_cli("simulate", "undulatory", changes, ranks=ranks).summary for ranks in (1, 2))
+    assert two["displacement"] == pytest.approx(one["displacement"], abs=1e-6)
