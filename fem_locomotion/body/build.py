@@ -34,17 +34,18 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
     """Build and check the body. `resumed` is the folder of a run that goes on, and so keeps its mesh."""
     spec, notes, warnings = case.body, list[str](), list[str]()
     if spec.mesh is None:
-        mesh, orientation, meshed = box_mesh(spec.size, spec.cells), {}, False
+        mesh, orientation, meshed, boxes = box_mesh(spec.size, spec.cells), {}, False, []
     else:
         from fem_locomotion.body.kept import body_mesh
         from fem_locomotion.io.meshes import is_shape  # slow to import
 
-        kept = body_mesh(Path(spec.mesh), spec.mesh_size, progress or Progress(), resumed)
+        kept = body_mesh(Path(spec.mesh), spec, progress or Progress(), resumed)
         mesh, notes, warnings = kept.loaded.mesh, [*kept.loaded.notes], [*kept.loaded.warnings]
         orientation, meshed = frame.orient(mesh, spec, notes, kept.numbering.axis), is_shape(Path(spec.mesh))
         mesh = marking.with_cavities(frame.place(mesh, orientation, spec.scale), kept.numbering.cavities)
         warnings += frame.askew_warnings(mesh, orientation, case)
-    mesh = marking.with_boxes(mesh, spec, warnings)
+        boxes = kept.loaded.boxes if kept.follows(spec) else []
+    mesh = marking.with_boxes(mesh, spec, warnings, boxes)
     degree = spec.degree or (2 if mesh.cell_type == "tetrahedron" else mesh.order)
     if degree < mesh.order:
         curved, mesh = mesh, mesh.straightened()

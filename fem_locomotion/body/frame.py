@@ -8,7 +8,7 @@ from fem_locomotion.body.numbering import longest_axes
 from fem_locomotion.case.messages import suggestion
 from fem_locomotion.case.schema import Case
 from fem_locomotion.case.sections.body import BodyKeys, are_parallel, direction_of
-from fem_locomotion.io.mesh import STIFFENING, Mesh
+from fem_locomotion.io.mesh import STIFFENING, Mesh, frame_origin
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
@@ -22,15 +22,23 @@ def orient(mesh: Mesh, spec: BodyKeys, notes: list[str], stored_axis: str | None
     """The case's `axis` and `up`, or their defaults. Among equal sides, a stored run keeps the one it took."""
     axis: Axis | None = spec.axis
     if axis is None:
-        candidates = [name for name in "xyz" if not (spec.up and are_parallel(name, spec.up))]
-        longest = longest_axes(mesh, candidates)
+        longest = longest_axes(mesh, free_axes(spec))
         axis = stored_axis if stored_axis in longest else longest[0]
         side = "the mesh's longest side" if len(longest) == 1 else f"one of the equal sides {' and '.join(longest)}"
         notes.append(f"body.axis is not set, so {side} is taken: {axis}, with the head at the least {axis}.")
+    return upright(axis, spec)
+
+
+def free_axes(spec: BodyKeys) -> list[str]:
+    """The file's axes that may run from head to tail."""
+    return [name for name in "xyz" if not (spec.up and are_parallel(name, spec.up))]
+
+
+def upright(axis: Axis, spec: BodyKeys) -> dict[str, Axis]:
     return {"axis": axis, "up": spec.up or ("y" if are_parallel(axis, "z") else "z")}
 
 
-def _rotation(orientation: dict[str, Axis]) -> np.ndarray:
+def rotation_of(orientation: dict[str, Axis]) -> np.ndarray:
     along, up = (np.array(direction_of(orientation[key])) for key in ("axis", "up"))
     side = np.cross(up, along) / np.linalg.norm(np.cross(up, along))
     return np.array([along, side, np.cross(along, side)])
@@ -53,7 +61,7 @@ def askew_warnings(mesh: Mesh, orientation: dict[str, Axis], case: Case) -> list
     long = axes[:, 2] * np.sign(next(part for part in axes[:, 2] if abs(part) > 0.03))
     warnings = []
     if np.abs(long).max() < np.cos(np.radians(ASKEW)):
-        in_file = long @ _rotation(orientation)
+        in_file = long @ rotation_of(orientation)
         vector = ", ".join(f"{part:.8g}" for part in np.where(np.abs(in_file) < 0.03, 0, in_file))
         text = (
             f"The body lies at {np.degrees(np.arccos(long[0])):.0f}° to body.axis, but its fibres, friction and "
@@ -75,12 +83,10 @@ def askew_warnings(mesh: Mesh, orientation: dict[str, Axis], case: Case) -> list
 
 
 def place(mesh: Mesh, orientation: dict[str, Axis], scale: float) -> Mesh:
-    rotation = _rotation(orientation)
+    rotation = rotation_of(orientation)
     points = mesh.points @ rotation.T * scale
-    origin = (points.min(axis=0) + points.max(axis=0)) / 2
-    origin[0] = points[:, 0].min()
     data = {name: v @ rotation.T if v.shape[1:] == (3,) else v for name, v in mesh.cell_data.items()}
-    return replace(mesh, points=points - origin, cell_data=data)
+    return replace(mesh, points=points - frame_origin(points), cell_data=data)
 
 
 def lookup(table: dict[str, np.ndarray], name: str, key: str, kind: str) -> np.ndarray:

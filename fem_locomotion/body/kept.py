@@ -1,7 +1,8 @@
 """The mesh that a run was made on. Another Gmsh, or another version of this program, would mesh a shape otherwise.
 
-It lies beside the copy of its source, as inputs/NAME.mesh.npz, and serves while that file and the size are the same.
-At any size, the run keeps the numbers of its cavities.
+It lies beside the copy of its source, as inputs/NAME.mesh.npz, and serves while that file, the size and the boxes
+that are cut in are the same. Otherwise the run still keeps the numbers of its cavities, and one that was stored before
+boxes were cut in stays uncut.
 """
 
 import hashlib
@@ -19,7 +20,7 @@ from fem_locomotion.body.numbering import Numbering
 from fem_locomotion.body.stored import stored_inputs
 from fem_locomotion.case.sections.body import BodyKeys
 from fem_locomotion.io.mesh import Mesh
-from fem_locomotion.io.meshes import Loaded, is_self_contained, is_shape, load
+from fem_locomotion.io.meshes import CAD, Cuts, Loaded, is_self_contained, is_shape, load
 from fem_locomotion.io.text.decoding import read_toml
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
@@ -29,14 +30,25 @@ from fem_locomotion.support.progress import Progress
 SUFFIX = ".mesh.npz"
 TABLES = ("regions", "surfaces", "cell_data")
 
+type Key = tuple[str, float | None]  # the source's digest, and the size
+
 
 @dataclass(frozen=True)
 class Kept:
     loaded: Loaded
-    key: tuple[str, float | None]  # the source's digest, and the size
+    key: Key
     origin: str  # where the source lay among the files that it refers to
     is_repeatable: bool = False  # whether reading the same file again in this process gives the same mesh
     numbering: Numbering = field(default_factory=Numbering)
+    cuts: Cuts | None = None  # that it was asked to follow
+    stays_uncut: bool = False
+
+    def follows(self, spec: BodyKeys) -> bool:
+        """Whether it was made for these boxes, in the frame that they are given in."""
+        return self.cuts == _cuts(spec, frame.orient(self.loaded.mesh, spec, [], self.numbering.axis))
+
+    def serves(self, key: Key, spec: BodyKeys) -> bool:
+        return self.key == key and (self.stays_uncut or self.follows(spec))
 
     def arrays(self) -> dict[str, np.ndarray]:
         mesh, loaded = self.loaded.mesh, self.loaded
@@ -47,7 +59,9 @@ class Kept:
             "warnings": loaded.warnings,
             "causes": [(warning.kind, warning.key) for warning in loaded.warnings],
             "cavities": self.numbering.cavities,
+            "boxes": loaded.boxes,
         }
+        facts |= {} if self.stays_uncut else {"cuts": self.cuts}
         facts |= {"cell_type": mesh.cell_type, "order": mesh.order} | {t: list(getattr(mesh, t)) for t in TABLES}
         named = {f"{t}{index}": array for t in TABLES for index, array in enumerate(getattr(mesh, t).values())}
         return {"facts": np.array(json.dumps(facts)), "points": mesh.points, "cells": mesh.cells, **named}
@@ -56,19 +70,19 @@ class Kept:
 _latest: Kept | None = None
 
 
-def body_mesh(path: Path, size: float | None, progress: Progress, resumed: Path | None = None) -> Kept:
+def body_mesh(path: Path, spec: BodyKeys, progress: Progress, resumed: Path | None = None) -> Kept:
     """The mesh of the run that is resumed or that holds `path`, or else a new one."""
     global _latest
     check_file(path, "mesh file")
-    key = (_digest(path), size)
-    _latest = _of_run(path, key, progress, resumed) or _fresh(path, key, progress)
+    key = (_digest(path), spec.mesh_size)
+    _latest = _of_run(path, key, spec, progress, resumed) or _fresh(path, key, spec, progress, Numbering())
     return _latest
 
 
-def to_keep(path: Path, size: float | None, run: Path) -> Kept:
+def to_keep(path: Path, spec: BodyKeys, run: Path) -> Kept:
     """The mesh that a run must store beside its copy of `path`."""
-    if _latest is None or _latest.key != (_digest(path), size):
-        return body_mesh(path, size, Progress(), run)
+    if _latest is None or not _latest.serves((_digest(path), spec.mesh_size), spec):
+        return body_mesh(path, spec, Progress(), run)
     return _latest
 
 
@@ -77,11 +91,22 @@ def _digest(path: Path) -> str:
         return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
-def _fresh(path: Path, key: tuple[str, float | None], progress: Progress) -> Kept:
-    if _latest and _latest.key == key and _latest.is_repeatable:
-        return replace(_latest, numbering=Numbering())
-    loaded = load(path, key[1], progress)
-    return Kept(loaded, key, str(path), is_shape(path) and is_self_contained(path))
+def _cuts(spec: BodyKeys, orientation: dict[str, frame.Axis]) -> Cuts | None:
+    boxes = np.array([each.box for each in spec.boxes]) / spec.scale
+    if not (len(boxes) and spec.mesh and is_shape(Path(spec.mesh), CAD)):
+        return None
+    return Cuts(boxes.tolist(), len(spec.regions), frame.rotation_of(orientation).round(14).tolist())
+
+
+def _fresh(path: Path, key: Key, spec: BodyKeys, progress: Progress, numbering: Numbering) -> Kept:
+    if _latest and _latest.is_repeatable and _latest.key == key and _latest.follows(spec):
+        return replace(_latest, numbering=numbering, stays_uncut=False)
+    # Only a mesh tells the longest side, so where that is not the first guess the shape is meshed again.
+    cuts = _cuts(spec, frame.upright(spec.axis or numbering.axis or frame.free_axes(spec)[0], spec))
+    loaded = load(path, key[1], progress, cuts=cuts)
+    if cuts != (cuts := _cuts(spec, frame.orient(loaded.mesh, spec, [], numbering.axis))):
+        loaded = load(path, key[1], progress, cuts=cuts)
+    return Kept(loaded, key, str(path), is_shape(path) and is_self_contained(path), numbering, cuts)
 
 
 def _runs(path: Path, resumed: Path | None) -> Iterator[Path]:
@@ -90,31 +115,31 @@ def _runs(path: Path, resumed: Path | None) -> Iterator[Path]:
     return (run for run in (resumed, sweep, home) if run and (run / "case.toml").is_file())
 
 
-def _of_run(path: Path, key: tuple[str, float | None], progress: Progress, resumed: Path | None) -> Kept | None:
-    origin, numbering = path, None
+def _of_run(path: Path, key: Key, spec: BodyKeys, progress: Progress, resumed: Path | None) -> Kept | None:
+    origin, earlier = path, None
     for run in _runs(path, resumed):
         files = sorted((run / "inputs").glob(f"*{SUFFIX}"))
         for kept in (_read(file, run) for file in files):
-            if kept.key == key:
+            if kept.serves(key, spec):
                 return kept
-            if kept.key[0] == key[0]:  # the same shape, at another size
-                numbering = numbering or kept.numbering
+            if kept.key[0] == key[0]:  # the same shape, at another size or with other boxes
+                earlier = earlier or kept
                 if path.parent == run / "inputs" and Path(kept.origin).is_file():
                     origin = Path(kept.origin) if _digest(Path(kept.origin)) == key[0] else origin
         # The releases stored no cells of a file that has its own, and the first of them none at all.
         inputs, copy = stored_inputs(run), run / "inputs" / path.name
         if is_shape(path):
-            is_own = (inputs.get("body.mesh"), inputs.get("body.mesh_size")) == key
+            is_own = not files and (inputs.get("body.mesh"), inputs.get("body.mesh_size")) == key
         else:
             digest = inputs.get("body.mesh") or (inputs and copy.is_file() and _digest(copy))
             is_own = not files and digest == key[0]
         if is_own:
             loaded = load(path, key[1], progress, as_first_released=True)
-            return Kept(loaded, key, str(path), numbering=_numbering(run, loaded.mesh, None))
-    if numbering is None:
+            return Kept(loaded, key, str(path), numbering=_numbering(run, loaded.mesh, None), stays_uncut=True)
+    if earlier is None:
         return None
-    fresh = _fresh(origin, key, progress)
-    return replace(fresh, numbering=numbering)
+    spec = spec.filled(regions={}, surfaces={}) if earlier.stays_uncut else spec
+    return replace(_fresh(origin, key, spec, progress, earlier.numbering), stays_uncut=earlier.stays_uncut)
 
 
 def _numbering(run: Path, mesh: Mesh, cavities: list[int] | None) -> Numbering:
@@ -139,7 +164,9 @@ def _read(file: Path, run: Path) -> Kept:
             mesh = Mesh(stored["points"], stored["cells"], facts["cell_type"], facts["order"], *tables)
             causes = facts.get("causes") or [("shape", "body.mesh_size")] * len(facts["warnings"])
             warnings = [Caution(kind, key, text) for (kind, key), text in zip(causes, facts["warnings"], strict=True)]
-            kept = Kept(Loaded(mesh, facts["notes"], warnings), tuple(facts["key"]), facts["origin"])
+            loaded = Loaded(mesh, facts["notes"], warnings, facts.get("boxes", []))
+            cuts = Cuts(*facts["cuts"]) if facts.get("cuts") else None
+            kept = Kept(loaded, tuple(facts["key"]), facts["origin"], cuts=cuts, stays_uncut="cuts" not in facts)
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{file} is damaged ({error}). Restore it, or repeat the run with --overwrite.") from None
     return replace(kept, numbering=_numbering(run, mesh, facts.get("cavities")))

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import basix
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from fem_locomotion.body.numbering import cavity_order
-from fem_locomotion.case.sections.body import BodyKeys, BoxKeys
-from fem_locomotion.io.mesh import Mesh, without
+from fem_locomotion.case.sections.body import BodyKeys
+from fem_locomotion.io.mesh import Mesh, lagrange_element, without
 from fem_locomotion.io.text.quantities import denoised
 from fem_locomotion.support.cautions import Caution
 from fem_locomotion.support.errors import InputError
 
 CAVITY = "cavity {}"
-JAGGED = 0.15  # the share by which whole cells may miss the volume in a box, with no warning
+RAGGED = 0.15  # the share of what a box holds, or of the rest if that is less, that may be misassigned with no warning
 
 
 def cavities(mesh: Mesh) -> list[np.ndarray]:
@@ -98,38 +99,47 @@ def _facet_points(mesh: Mesh, facets: np.ndarray) -> Iterator[tuple[np.ndarray, 
         yield x[0], areas * weights[:, None] * outward[:, None, None]
 
 
-def with_boxes(mesh: Mesh, spec: BodyKeys, warnings: list[str]) -> Mesh:
-    """The mesh with a region or a surface for each box, of the cells or facets whose centres it holds."""
-    if not (spec.regions or spec.surfaces):
-        return mesh
+def with_boxes(mesh: Mesh, spec: BodyKeys, warnings: list[str], as_cut: list) -> Mesh:
+    """The mesh with a region or a surface for each box, of the cells or facets whose centres it holds.
+
+    `as_cut` holds the boxes in the file's units, where they were cut into its shape, and is otherwise empty.
+    """
+    boxes = iter(spec.scale * np.array(as_cut) if as_cut else [each.box for each in spec.boxes])
     regions, surfaces = dict(mesh.regions), dict(mesh.surfaces)
-    samples, weights = basix.make_quadrature(mesh.element.cell_type, 5)
-    for name, box in spec.regions.items():
-        cells = regions[name] = _chosen(mesh, box, mesh.centres, f"body.regions.{name}", "cell")
-        x = mesh.element.tabulate(0, samples)[0, :, :, 0] @ mesh.points[mesh.cells]
-        cut = _holds(mesh, box, x) @ weights @ mesh.volumes / weights.sum()
-        if abs((marked := mesh.volumes[cells].sum()) - cut) > JAGGED * cut > 0:
-            text = (
-                f"body.regions.{name} takes whole cells, which have {marked / cut:.0%} of the body's volume in its "
-                "box. Use smaller cells, or move the box's faces to theirs."
-            )
-            warnings.append(Caution("coarse", f"body.regions.{name}", text))
-    skin = without(mesh.skin, np.vstack([mesh.skin[:0], *cavities(mesh)]))
-    for name, box in spec.surfaces.items():
-        centres = mesh.points[mesh.facet_corners(skin)].mean(axis=1)
-        surfaces[name] = skin[_chosen(mesh, box, centres, f"body.surfaces.{name}", "facet of the skin")]
+    for name in spec.regions:
+        regions[name] = _marked(mesh, mesh.corners, mesh.cell_type, next(boxes), f"body.regions.{name}", warnings)
+    for name in spec.surfaces:
+        skin = without(mesh.skin, np.vstack([mesh.skin[:0], *cavities(mesh)]))
+        shape = "triangle" if mesh.cell_type == "tetrahedron" else "quadrilateral"
+        rows = _marked(mesh, mesh.facet_corners(skin), shape, next(boxes), f"body.surfaces.{name}", warnings)
+        surfaces[name] = skin[rows]
     return replace(mesh, regions=regions, surfaces=surfaces)
 
 
-def _holds(mesh: Mesh, box: BoxKeys, x: np.ndarray) -> np.ndarray:
-    (low, high), margin = np.sort(box.box, axis=0), 1e-5 * mesh.extent
-    return ((x >= low - margin) & (x <= high + margin)).all(axis=-1)
+def _marked(mesh: Mesh, corners: np.ndarray, shape: str, box: ArrayLike, key: str, warnings: list[str]) -> np.ndarray:
+    """The cells or facets whose centres lie in a box, with a warning where they follow its faces badly."""
+    (low, high), margin, x = np.sort(box, axis=0), 1e-5 * mesh.extent, mesh.points[corners]
 
+    def holds(points: np.ndarray) -> np.ndarray:
+        return ((points >= low - margin) & (points <= high + margin)).all(axis=-1)
 
-def _chosen(mesh: Mesh, box: BoxKeys, centres: np.ndarray, key: str, what: str) -> np.ndarray:
-    if not len(chosen := np.flatnonzero(_holds(mesh, box, centres))):
+    what, measure = ("cell", "volume") if shape == mesh.cell_type else ("facet of the skin", "area")
+    if not (chosen := holds(x.mean(axis=1))).any():
         raise InputError(f"{key}.box holds the centre of no {what}. Move or widen it: {where(mesh)}.")
-    return chosen
+    samples, weights = basix.make_quadrature(basix.CellType[shape], 7, basix.QuadratureType.gauss_jacobi)
+    shapes = lagrange_element(shape, 1).tabulate(1, samples)[..., 0]
+    tangents = shapes[1:, 0] @ x
+    sizes = np.sqrt(np.abs(np.linalg.det(tangents @ tangents.mT)))
+    shares = holds(shapes[0] @ x) @ weights / weights.sum()
+    wrong, lesser = np.abs(chosen - shares) @ sizes, min(shares @ sizes, (1 - shares) @ sizes)
+    if wrong > RAGGED * lesser + 1e-9 * sizes.sum():
+        text = (
+            f"{key} follows whole cells, so its edge is ragged: {wrong / max(lesser, wrong):.0%} of its {measure} is "
+            "on the wrong side of its box's faces. Move those to the cells' faces, use smaller cells, or start from "
+            "a STEP file, into which boxes are cut."
+        )
+        warnings.append(Caution("coarse", key, text))
+    return np.flatnonzero(chosen)
 
 
 def where(mesh: Mesh) -> str:

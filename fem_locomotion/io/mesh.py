@@ -134,6 +134,11 @@ def row_numbers(rows: np.ndarray) -> np.ndarray:
     return numbers
 
 
+def frame_origin(points: np.ndarray) -> np.ndarray:
+    """The origin of the model's frame for points along its axes: at their least x, and midway in y and z."""
+    return np.r_[points[:, 0].min(), (points.min(axis=0) + points.max(axis=0))[1:] / 2]
+
+
 def without(facets: np.ndarray, others: np.ndarray) -> np.ndarray:
     return facets[~np.isin(facets @ [6, 1], others @ [6, 1])]
 

@@ -10,6 +10,7 @@ import tomli_w
 from fem_locomotion.case.feedback import CONTROLLER_FILE, weights_file
 from fem_locomotion.case.load import file_keys, load_case
 from fem_locomotion.case.schema import Case
+from fem_locomotion.case.sections.body import BodyKeys
 from fem_locomotion.io.text.decoding import read_bytes
 from fem_locomotion.runs import files, marks
 from fem_locomotion.runs.folder import TABLES
@@ -22,7 +23,7 @@ def save_case(folder: Path, case: Case, gait: np.ndarray | None = None) -> None:
     """Write case.toml, with copies of the files it names, so that the folder can be moved and run again."""
     data = case.as_dict()
     if case.body.mesh is not None:
-        data["body"]["mesh"] = _save_mesh(folder, Path(case.body.mesh), case.body.mesh_size)
+        data["body"]["mesh"] = _save_mesh(folder, Path(case.body.mesh), case.body)
     if case.gait.kind == "table" and gait is not None:
         data["gait"]["file"] = "inputs/gait.csv"
         (folder / "inputs").mkdir(exist_ok=True)
@@ -51,13 +52,13 @@ def control_table(control: np.ndarray, dt: float, letter: str = "u") -> Table:
     return {"time": times, **{f"{letter}{index}": column for index, column in enumerate(control.T)}}
 
 
-def _save_mesh(folder: Path, source: Path, size: float | None) -> str:
+def _save_mesh(folder: Path, source: Path, spec: BodyKeys) -> str:
     """Copy the file, with the cells made from it. Gives the name that case.toml is to use."""
     from fem_locomotion.body import kept  # slow to import
 
     name = f"inputs/{source.name}"
     try:
-        made = kept.to_keep(source, size, folder)
+        made = kept.to_keep(source, spec, folder)
     except InputError:  # a sweep may replace this mesh at every point
         return str(source)
     (folder / "inputs").mkdir(exist_ok=True)

@@ -57,7 +57,7 @@ def test_boxes_mark_cells_and_skin():
     assert body.mesh.volumes[body.parts[1].cells].sum() == pytest.approx(1.25)
     assert not body.controls.growth[body.parts[1].cells].nnz
     assert body.mesh.area_vectors(body.surfaces[0].facets).sum(axis=0) == pytest.approx([0, 0, -2.5])
-    assert "whole cells" in build_body(small(changes={"body.regions.a.box": [[0, -1, -1], [0.7, 1, 1]]})).warnings[0]
+    assert "ragged" in build_body(small(changes={"body.regions.a.box": [[0, -1, -1], [0.7, 1, 1]]})).warnings[0]
 
 
 @pytest.mark.parametrize(

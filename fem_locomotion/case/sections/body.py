@@ -45,7 +45,7 @@ def are_parallel(first: str | tuple[float, ...], second: str | tuple[float, ...]
 
 class BoxKeys(Section):
     box: Annotated[tuple[Vector, Vector], LENGTH]
-    """Two opposite corners, in the model's frame. It marks the cells, or the facets of skin, whose centres it holds."""
+    """Two opposite corners, in the model's frame. It is cut into a CAD shape; other cells count by their centres."""
 
 
 class _Profiles(Section):
@@ -93,6 +93,11 @@ class _Shape(Section):
     surfaces: dict[str, BoxKeys] = Field(default_factory=dict)
     """Further named surfaces."""
     profiles: Profiles | None = None
+
+    @property
+    def boxes(self) -> list[BoxKeys]:
+        """The boxes of the regions, and then those of the surfaces."""
+        return [*self.regions.values(), *self.surfaces.values()]
 
 
 class BodyKeys(*offered("schema", "BodyKeys")[::-1], _Shape):  # type: ignore[misc]

@@ -50,7 +50,8 @@ REFUSED = {  # the name, a pattern for its suffixes, one for its content, and th
     "HDF5 data": ("h5|hdf5", rb"\A\x89HDF", "Give the .xdmf file that goes with it"),
     "an archive": ("zip|gz|7z", rb"\A(PK\x03\x04|\x1f\x8b)", "Unpack it"),
 }
-SHAPES = ("stl", "obj", "ply", "step", "brep", "geo")  # formats that hold no cells
+CAD = ("step", "brep", "geo")
+SHAPES = ("stl", "obj", "ply", *CAD)  # formats that hold no cells
 HEAD_BYTES = 2**16
 
 
@@ -61,10 +62,10 @@ def is_binary_stl(path: Path) -> bool:
     return count > 0 and (path.stat().st_size - 84) // 50 == count  # some writers pad the end
 
 
-def is_shape(path: Path) -> bool:
-    """Whether the file is meshed here, so that body.mesh_size applies."""
+def is_shape(path: Path, kinds: tuple[str, ...] = SHAPES) -> bool:
+    """Whether the file is one of these kinds, which are meshed here, so that body.mesh_size applies."""
     with suppress(Fault):
-        return detect_format(path) in SHAPES
+        return detect_format(path) in kinds
     return False
 
 

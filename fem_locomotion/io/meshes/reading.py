@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,14 @@ REFERENCES = {
 }
 
 
+class Cuts(NamedTuple):
+    """Boxes to cut into a CAD shape, in the model's frame and the file's units."""
+
+    boxes: list  # box × corner × axis
+    regions: int  # so many of them, the first, mark regions. The rest mark surfaces
+    rotation: list  # the model's axes as rows, in the file's coordinates
+
+
 @dataclass(frozen=True)
 class Loaded:
     """A body in its file's own coordinates, and what the user should hear of it."""
@@ -40,9 +49,12 @@ class Loaded:
     mesh: Mesh
     notes: list[str] = field(default_factory=list)
     warnings: list[Caution] = field(default_factory=list)
+    boxes: list = field(default_factory=list)  # those of the `Cuts`, where they lie in this mesh, if they were cut in
 
 
-def load(path: Path, size: float | None, progress: Progress, as_first_released: bool = False) -> Loaded:
+def load(
+    path: Path, size: float | None, progress: Progress, as_first_released: bool = False, cuts: Cuts | None = None
+) -> Loaded:
     """Reads a mesh, or meshes a shape with cells of this `size` in the file's units. Any fault is an InputError."""
     check_file(path, "mesh file")
     if size is not None and not 0 < size < math.inf:
@@ -50,7 +62,7 @@ def load(path: Path, size: float | None, progress: Progress, as_first_released: 
     try:
         with np.errstate(all="ignore"):
             if (kind := detect_format(path)) in SHAPES:
-                return _meshed(path.absolute(), kind, size, as_first_released, progress)
+                return _meshed(path.absolute(), kind, size, cuts, as_first_released, progress)
             raw = READERS[kind](path) if kind in READERS else isolation.isolated(f"meshes.{ISOLATED[kind]}", path)
             notes: list[str] = []
             return Loaded(assemble(raw, notes), notes)
@@ -60,12 +72,14 @@ def load(path: Path, size: float | None, progress: Progress, as_first_released: 
         raise InputError(f"The mesh file {path} {as_fault(error)}") from error
 
 
-def _meshed(path: Path, kind: str, size: float | None, as_first_released: bool, progress: Progress) -> Loaded:
+def _meshed(
+    path: Path, kind: str, size: float | None, cuts: Cuts | None, as_first_released: bool, progress: Progress
+) -> Loaded:
     function = "meshing.shapes:" + ("mesh_as_first_released" if as_first_released else "mesh_shape")
     try:
-        return isolation.isolated(function, path, kind, size, False, progress=progress)
+        return isolation.isolated(function, path, kind, size, cuts, False, progress=progress)
     except LibraryCrash:
-        return isolation.isolated(function, path, kind, size, True, progress=progress)
+        return isolation.isolated(function, path, kind, size, None, True, progress=progress)
 
 
 def is_self_contained(path: Path) -> bool:

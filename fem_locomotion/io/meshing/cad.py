@@ -14,14 +14,18 @@ from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes.assembly import assemble
 from fem_locomotion.io.meshes.gmsh_model import group_names, model_mesh, session
 from fem_locomotion.io.meshes.raw import Fault, RawMesh
+from fem_locomotion.io.meshes.reading import Cuts
 from fem_locomotion.io.meshes.splitting import pieces_of
 from fem_locomotion.io.meshing.curving import untangled
+from fem_locomotion.io.meshing.cutting import cut, snapped
 from fem_locomotion.io.meshing.filling import generate, set_options, set_size
 from fem_locomotion.io.meshing.sizing import CELLS_ACROSS, MeshingPlan
 from fem_locomotion.io.meshing.source import SourceSurface
 from fem_locomotion.io.meshing.surfaces import welded
 
 FINE_ENOUGH = 8000  # triangles, for a surface that is only measured against
+# A script that says how to mesh a curve, face or solid would lose that where it is divided.
+MESHES_BY_ENTITY = r"Transfinite|Layers|Recombin|Periodic|Compound|(Curves|Edges|Surfaces|Faces|Volumes)List|\}\s*In\s"
 
 
 @dataclass(frozen=True)
@@ -74,8 +78,19 @@ class Cad:
                 return CadSummary(extent, spacing, *source_of(gmsh, extent, is_tessellated), solids)
         return CadSummary(extent, spacing, None, [], solids)
 
-    def meshed(self, plan: MeshingPlan, has_own_sizes: bool, cells_per_turn: int, notes: list[str]) -> Mesh:
+    def fitted(self, cuts: Cuts, source: SourceSurface, size: float, notes: list[str]) -> Cuts | None:
+        """The boxes as they are to be cut in, or None where the shape does not allow that."""
         with self.opened() as gmsh:
+            if re.search(MESHES_BY_ENTITY, self.script) or not set(body_of(gmsh)) <= set(gmsh.model.occ.getEntities(3)):
+                return None
+            return snapped(gmsh, cuts, source.points, size, notes)
+
+    def meshed(
+        self, plan: MeshingPlan, has_own_sizes: bool, cells_per_turn: int, notes: list[str], cuts: Cuts | None = None
+    ) -> Mesh:
+        with self.opened() as gmsh:
+            if cuts and not cut(gmsh, body_of(gmsh), cuts, plan.size):
+                raise Fault("has nothing that the boxes divide.")
             is_curved = any(gmsh.model.getType(*face) != "Plane" for face in gmsh.model.getEntities(2))
             if not has_own_sizes:
                 set_size(gmsh, plan.size)

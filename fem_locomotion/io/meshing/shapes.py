@@ -3,15 +3,16 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from fem_locomotion.io.mesh import Mesh
+from fem_locomotion.io.mesh import Mesh, frame_origin
 from fem_locomotion.io.meshes.assembly import assemble
 from fem_locomotion.io.meshes.gmsh_model import model_mesh
 from fem_locomotion.io.meshes.raw import Fault, read_bytes, scratch_copy, truncated
-from fem_locomotion.io.meshes.reading import Loaded
+from fem_locomotion.io.meshes.reading import Cuts, Loaded
 from fem_locomotion.io.meshes.splitting import pieces_of
 from fem_locomotion.io.meshing import first_release
 from fem_locomotion.io.meshing.cad import Cad, CadSummary, body_of
@@ -30,7 +31,9 @@ STEP_PREFIXES = {b"MILLI": "MM", b"CENTI": "CM", b"MICRO": "UM", b"KILO": "KM", 
 TURN = 0.1  # rad: twice the most that a curved face bends between triangles
 
 
-def mesh_shape(path: Path, kind: str, size: float | None, cautious: bool, progress: Progress) -> Loaded:
+def mesh_shape(
+    path: Path, kind: str, size: float | None, cuts: Cuts | None, cautious: bool, progress: Progress
+) -> Loaded:
     remedy = "Lower body.mesh_size, or remove it." if size else "Set a smaller body.mesh_size, or mesh it yourself."
     if kind in SURFACES:
         source = source_from(*read_surface(path, kind))
@@ -48,9 +51,26 @@ def mesh_shape(path: Path, kind: str, size: float | None, cautious: bool, progre
             unmeasured = "The mesh could not be measured against the shape in its file. Check its volume with inspect."
             warning = Caution("shape", "body.mesh", unmeasured)
             return Loaded(cad.meshed(plan, has_own_sizes, 8 * (not given), notes), notes, [warning])
-        mesh, fidelity = best_of(cad_attempts(cad, summary, plan, has_own_sizes, notes), plan)
+        divided = cuts and cut_mesh(cad, summary.source, plan, has_own_sizes, cuts, notes)
+        mesh, fidelity, boxes = divided or (*best_of(cad_attempts(cad, summary, plan, has_own_sizes, notes), plan), [])
     remedy = "Lower the sizes in the script, or set Mesh.ElementOrder = 2 there." if has_own_sizes else remedy
-    return with_fidelity_note(mesh, fidelity, size, remedy, list(dict.fromkeys(notes)))
+    return replace(with_fidelity_note(mesh, fidelity, size, remedy, list(dict.fromkeys(notes))), boxes=boxes)
+
+
+def cut_mesh(
+    cad: Cad, source: SourceSurface, plan: MeshingPlan, has_own_sizes: bool, cuts: Cuts, notes: list[str]
+) -> tuple[Mesh, Fidelity, list] | None:
+    """A sound mesh that follows the boxes, with where they lie in its own frame, or None."""
+    own_notes: list[str] = []
+    if (fitted := cad.fitted(cuts, source, plan.size, own_notes)) is None:
+        return None
+    for cells_per_turn in CELLS_PER_TURN:
+        with suppress(Fault):
+            mesh, fidelity = measured(cad.meshed(plan, has_own_sizes, cells_per_turn, own_notes, fitted), source, plan)
+            if plan.is_given or fidelity.excess <= 1:
+                notes += own_notes
+                return mesh, fidelity, (fitted.boxes - frame_origin(mesh.points @ np.array(cuts.rotation).T)).tolist()
+    return None
 
 
 def cad_attempts(
@@ -73,7 +93,9 @@ def cad_attempts(
         yield cad.named(mesh, summary), fidelity
 
 
-def mesh_as_first_released(path: Path, kind: str, size: float | None, cautious: bool, _: Progress) -> Loaded:
+def mesh_as_first_released(
+    path: Path, kind: str, size: float | None, _cuts: None, cautious: bool, _: Progress
+) -> Loaded:
     source: SourceSurface | None
     if kind in SURFACES:
         points, triangles = read_surface(path, kind)
