@@ -32,7 +32,7 @@ from fem_locomotion.model.scalar_unknown import ScalarUnknown, Tuning
 def build(case: Case, body: Body) -> "Buoyancy | None":
     if case.substrate.gravity is None or not case.medium_density:
         return None
-    chambers = [(spec, find_wall(body.mesh, spec, f"chambers.{name}")) for name, spec in case.chambers.items()]
+    chambers = [(spec, find_wall(body.mesh, case, name)) for name, spec in case.chambers.items()]
     # A liquid is taken to be as dense as the fluid, so its hollow has no lift.
     counted = np.vstack([body.mesh.skin[:0], *(wall for spec, wall in chambers if spec.medium == "liquid")])
     walls = []

@@ -14,6 +14,7 @@ from fem_locomotion.body.moduli import rough_modulus
 from fem_locomotion.body.sketches import Sketch, Wall
 from fem_locomotion.case.schema import Case
 from fem_locomotion.forms.chambers import FacePressure, Pressure
+from fem_locomotion.io.mesh import without
 from fem_locomotion.mechanisms.chambers.lids import hollow_volume
 from fem_locomotion.mechanisms.chambers.supplies import numbers, supply
 from fem_locomotion.mechanisms.chambers.swelling import Ballooning, Hollow
@@ -39,7 +40,7 @@ class Chamber:
 def build(case: Case, body: Body) -> "Chambers | None":
     chambers, mesh = [], body.mesh
     for name, spec in case.chambers.items():
-        facets = find_wall(mesh, spec, key := f"chambers.{name}")
+        facets, key = find_wall(mesh, case, name), f"chambers.{name}"
         hollow = hollow_volume(body, facets) > 0
         if spec.supplied and not hollow:
             raise InputError(
@@ -73,7 +74,11 @@ class Chambers(Mechanism, Actuating, Geometric, Described):
         mesh, hollows = body.mesh, [each.facets for each in self.chambers if each.hollow]
         if not hollows:
             return body
-        return replace(body, mesh=replace(mesh, walls=np.vstack([*marking.cavities(mesh), *hollows])))
+        # A box marks no cavity's wall, and so none that an inlet closes.
+        closed = [each.facets for each in self.chambers if case.chambers[each.channel.name].inlet]
+        boxed = {name: without(mesh.surfaces[name], np.vstack(closed)) for name in case.body.surfaces if closed}
+        walls = np.vstack([*marking.cavities(mesh), *hollows])
+        return replace(body, mesh=replace(mesh, walls=walls, surfaces=mesh.surfaces | boxed))
 
     def retuned(self, case: Case, body: Body) -> "Chambers":
         return Chambers([replace(each, channel=each.channel.retuned(case)) for each in self.chambers])

@@ -41,10 +41,13 @@ class ChamberKeys(ActuatorKeys):
     """In place of `surface`: a closed cavity, numbered from the head as `inspect` shows. 1 if there is only one."""
     point: Annotated[Vector | None, LENGTH] = None
     """In place of `cavity`: a point in that cavity, in the model's frame."""
+    inlet: Annotated[Vector | None, LENGTH] = None
+    """In place of `cavity`: a point in the bore by which its hollow opens to the outside. It is closed there."""
 
     @model_validator(mode="after")
     def _one_wall(self) -> Self:
-        if len(given := [name for name in ("surface", "cavity", "point") if getattr(self, name) is not None]) > 1:
+        given = [name for name in ("surface", "cavity", "point", "inlet") if getattr(self, name) is not None]
+        if len(given) > 1:
             raise ValueError(f"a chamber has one wall. Give {given[0]} or {given[1]}, not both")
         return self
 
