@@ -24,6 +24,7 @@ from fem_locomotion.io.meshing.source import SourceSurface
 from fem_locomotion.io.meshing.surfaces import welded
 
 FINE_ENOUGH = 8000  # triangles, for a surface that is only measured against
+ROUND = 0.05  # the curved share of a surface above which Netgen's optimiser is worth the cells that it adds
 # A script that says how to mesh a curve, face or solid would lose that where it is divided.
 MESHES_BY_ENTITY = r"Transfinite|Layers|Recombin|Periodic|Compound|(Curves|Edges|Surfaces|Faces|Volumes)List|\}\s*In\s"
 
@@ -98,11 +99,8 @@ class Cad:
                 # Gmsh's own kernel overrates the curvature of its surfaces.
                 least = plan.size / (50 if gmsh.model.occ.getEntities(3) else cells_per_turn / 5)
                 set_options(gmsh, MeshSizeFromCurvature=cells_per_turn, MeshSizeMin=least)
-            if (
-                is_curved
-                and plan.runs_netgen
-                and not re.search("Transfinite|Layers|Recombin|ElementOrder", self.script)
-            ):
+            is_round = is_curved and (cells_per_turn or curved_share(gmsh) > ROUND)
+            if is_round and plan.runs_netgen and not re.search("Transfinite|Layers|Recombin|ElementOrder", self.script):
                 set_options(gmsh, OptimizeNetgen=1)
             plan.begin(1)
             generate(gmsh)
@@ -140,6 +138,14 @@ def body_of(gmsh: Any) -> list[tuple[int, int]]:
     """The volumes that make the body. As in Gmsh itself, physical volumes select them if there are any."""
     volumes = gmsh.model.getEntities(3)
     return [volume for volume in volumes if group_names(gmsh, *volume)] or volumes
+
+
+def curved_share(gmsh: Any) -> float:
+    """The share of the faces' area that is curved, or 1 where OpenCASCADE cannot tell."""
+    if not set(faces := gmsh.model.getEntities(2)) <= set(gmsh.model.occ.getEntities(2)):
+        return 1.0
+    areas = [abs(gmsh.model.occ.getMass(*face)) for face in faces]
+    return float(np.average([gmsh.model.getType(*face) != "Plane" for face in faces], weights=areas))
 
 
 def body_mesh(gmsh: Any) -> RawMesh:
