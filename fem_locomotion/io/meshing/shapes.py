@@ -27,6 +27,7 @@ from fem_locomotion.support.progress import Progress
 
 SURFACES = ("stl", "obj", "ply")
 CELLS_PER_TURN = (0, 8, 12, 18, 27)  # on each try at a solid that Gmsh meshes itself
+CUT_CELLS_PER_TURN = (0, 5, 8, 10, 12, 18)  # likewise, where the cheaper meshes of a skin cannot follow boxes
 STEP_PREFIXES = {b"MILLI": "MM", b"CENTI": "CM", b"MICRO": "UM", b"KILO": "KM", b"": "M"}
 TURN = 0.1  # rad: twice the most that a curved face bends between triangles
 
@@ -64,10 +65,10 @@ def cut_mesh(
     own_notes: list[str] = []
     if (fitted := cad.fitted(cuts, source, plan.size, own_notes)) is None:
         return None
-    for cells_per_turn in CELLS_PER_TURN:
+    for cells_per_turn in CUT_CELLS_PER_TURN:
         with suppress(Fault):
             mesh, fidelity = measured(cad.meshed(plan, has_own_sizes, cells_per_turn, own_notes, fitted), source, plan)
-            if plan.is_given or fidelity.excess <= 1:
+            if plan.is_given or fidelity.is_kept:
                 notes += own_notes
                 return mesh, fidelity, (fitted.boxes - frame_origin(mesh.points @ np.array(cuts.rotation).T)).tolist()
     return None
