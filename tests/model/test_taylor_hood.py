@@ -73,11 +73,13 @@ def test_one_cell_through_a_thick_sphere_is_nearer_the_truth_than_selective_cell
 
 
 @slow
-@pytest.mark.parametrize(("pressures", "least", "most"), [([0.5, 1, 1.5], -0.65, -0.45), ([-1, -2, -4, -6], 1.2, 1.6)])
-def test_a_bonded_block_stays_stable_under_strong_compression_and_tension(pressures, least, most):
-    run = ramp(bar({"chambers.air.bounds": [-9, 9]}, size=0.33), pressures)
+@pytest.mark.parametrize("pressures", [[0.5, 1, 1.5], [-1, -2, -4, -6]])
+def test_a_bonded_block_stays_stable_under_strong_compression_and_tension(pressures):
+    changes = {"chambers.air.bounds": [-9, 9]}
+    run, other = (ramp(bar(changes | each, size=0.33), pressures) for each in ({}, {"body.element": "selective"}))
     assert not any("unstable" in warning for warning in run.summary["warnings"])
-    assert least < run.midlines[-1, -1, 0] - 1 < most
+    stretch, expected = (each.midlines[-1, -1, 0] - 1 for each in (run, other))
+    assert abs(stretch) > 0.4 and stretch == pytest.approx(expected, rel=0.05)
 
 
 @slow
