@@ -5,7 +5,6 @@ that are cut in are the same. Otherwise the run still keeps the numbers of its c
 boxes were cut in stays uncut.
 """
 
-import hashlib
 import json
 import zipfile
 from collections.abc import Iterator
@@ -17,7 +16,7 @@ import numpy as np
 
 from fem_locomotion.body import frame, marking
 from fem_locomotion.body.numbering import Numbering
-from fem_locomotion.body.stored import stored_inputs
+from fem_locomotion.body.stored import file_digest, stored_inputs
 from fem_locomotion.case.sections.body import BodyKeys
 from fem_locomotion.io.mesh import Mesh
 from fem_locomotion.io.meshes import CAD, Cuts, Loaded, is_self_contained, is_shape, load
@@ -74,21 +73,16 @@ def body_mesh(path: Path, spec: BodyKeys, progress: Progress, resumed: Path | No
     """The mesh of the run that is resumed or that holds `path`, or else a new one."""
     global _latest
     check_file(path, "mesh file")
-    key = (_digest(path), spec.mesh_size)
+    key = (file_digest(path), spec.mesh_size)
     _latest = _of_run(path, key, spec, progress, resumed) or _fresh(path, key, spec, progress, Numbering())
     return _latest
 
 
 def to_keep(path: Path, spec: BodyKeys, run: Path) -> Kept:
     """The mesh that a run must store beside its copy of `path`."""
-    if _latest is None or not _latest.serves((_digest(path), spec.mesh_size), spec):
+    if _latest is None or not _latest.serves((file_digest(path), spec.mesh_size), spec):
         return body_mesh(path, spec, Progress(), run)
     return _latest
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return "sha256:" + hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
 def _cuts(spec: BodyKeys, orientation: dict[str, frame.Axis]) -> Cuts | None:
@@ -99,8 +93,9 @@ def _cuts(spec: BodyKeys, orientation: dict[str, frame.Axis]) -> Cuts | None:
 
 
 def _fresh(path: Path, key: Key, spec: BodyKeys, progress: Progress, numbering: Numbering) -> Kept:
-    if _latest and _latest.is_repeatable and _latest.key == key and _latest.follows(spec):
-        return replace(_latest, numbering=numbering, stays_uncut=False)
+    latest = _latest and replace(_latest, numbering=numbering, stays_uncut=False)
+    if latest and latest.is_repeatable and latest.serves(key, spec):
+        return latest
     # Only a mesh tells the longest side, so where that is not the first guess the shape is meshed again.
     cuts = _cuts(spec, frame.upright(spec.axis or numbering.axis or frame.free_axes(spec)[0], spec))
     loaded = load(path, key[1], progress, cuts=cuts)
@@ -125,13 +120,13 @@ def _of_run(path: Path, key: Key, spec: BodyKeys, progress: Progress, resumed: P
             if kept.key[0] == key[0]:  # the same shape, at another size or with other boxes
                 earlier = earlier or kept
                 if path.parent == run / "inputs" and Path(kept.origin).is_file():
-                    origin = Path(kept.origin) if _digest(Path(kept.origin)) == key[0] else origin
+                    origin = Path(kept.origin) if file_digest(Path(kept.origin)) == key[0] else origin
         # The releases stored no cells of a file that has its own, and the first of them none at all.
         inputs, copy = stored_inputs(run), run / "inputs" / path.name
         if is_shape(path):
             is_own = not files and (inputs.get("body.mesh"), inputs.get("body.mesh_size")) == key
         else:
-            digest = inputs.get("body.mesh") or (inputs and copy.is_file() and _digest(copy))
+            digest = inputs.get("body.mesh") or (inputs and copy.is_file() and file_digest(copy))
             is_own = not files and digest == key[0]
         if is_own:
             loaded = load(path, key[1], progress, as_first_released=True)

@@ -148,7 +148,7 @@ class Height(Measure):
 
     @property
     def _up(self) -> np.ndarray:
-        return -_unit(np.array(self.case.substrate.gravity or (0, 0, 0), dtype=float))
+        return -_unit(self.case.gravity_vector)
 
     def _ends(self, motion: CentroidPath) -> tuple[int, int]:
         heights = motion.centroids @ self._up
@@ -260,7 +260,7 @@ class Deformation(Measure):
 
 
 MEASURES = {kind.name: kind for kind in (Travel, Miss, Height, Bend, Swing, Deformation)}
-_DIRECTIONS = np.indices((5, 5, 5)).reshape(3, -1).T - 2
+_DIRECTIONS = np.indices((5, 5, 5)).reshape(3, -1).T - 2  # along which a path's extremes are sought
 
 
 def is_clamped(case: Case) -> bool:

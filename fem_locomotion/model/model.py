@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from collections.abc import Sequence
 from functools import cached_property
 
 from mpi4py import MPI
@@ -22,7 +23,7 @@ from fem_locomotion.model.mechanism import Mechanism
 from fem_locomotion.model.observe import Observer
 from fem_locomotion.model.sensors import Sensors
 from fem_locomotion.model.slipping import SlipSteering
-from fem_locomotion.model.stepping import MotionSolver
+from fem_locomotion.model.stepping import NewtonMotionSolver
 from fem_locomotion.model.system import System, TwoFieldSystem
 from fem_locomotion.model.tissues import bind_inertia, bind_tissues, penalties
 from fem_locomotion.solver import policy
@@ -57,13 +58,13 @@ class Model(Discretization):
 
     def _bind(self, case: Case, bind: Binder) -> list[Bound]:
         """The tissue comes last, to take the growth, and its terms stand first."""
-        own = [each for mechanism in bind.body.having(Mechanism) for each in mechanism.bind(case, bind)]
-        return [*bind_tissues(case, bind), *bind_inertia(case, bind), *own]
+        mechanisms = bind.body.having(Mechanism)
+        own = [term for each in mechanisms for term in bind.terms(_name(each), each.bind, case)]
+        return [*bind.terms("[material]", bind_tissues, case), *bind.terms("[time]", bind_inertia, case), *own]
 
     def values_for(self, case: Case, body: Body) -> list[np.ndarray]:
         """Returns the values of the binder's inputs, for a case that differs in its tunable numbers and profiles."""
         self._bind(case, again := Rebinder(self.binder, body))
-        assert len(again.values) == len(again.inputs), "the terms changed with a number"
         return again.values
 
     def retune(self, case: Case, body: Body) -> None:
@@ -125,8 +126,8 @@ class Model(Discretization):
                 return StepSolver(Newton(self.factors))
             return StepSolver(Newton(FactorPool(self.system.equations, self.case.solver.linear, 0)))
 
-    def solver(self, allowance: int) -> MotionSolver:
-        return MotionSolver(self, self.system, self.step_solver, allowance)
+    def solver(self, allowance: int, past: Sequence[int]) -> NewtonMotionSolver:
+        return NewtonMotionSolver(self, self.system, self.step_solver, allowance, past)
 
     def store_tangent(self, key: int) -> bool:
         if (factor := self.factors.slot(key)) is self.factors.scratch:
@@ -139,6 +140,11 @@ class Model(Discretization):
 
     def outputs(self) -> Observer:
         return Observer(self)
+
+
+def _name(mechanism: Mechanism) -> str:
+    """A registered mechanism goes by its table, since two of their classes may share a name."""
+    return f"[{mechanism.table}]" if hasattr(mechanism, "table") else type(mechanism).__name__
 
 
 def section(body: Body) -> float:

@@ -19,7 +19,7 @@ from fem_locomotion.report.travel import first_guess
 from fem_locomotion.runs.run import Run
 from fem_locomotion.runs.skin import triangles
 
-MAX_FRAMES = 161
+MAX_FRAMES = 161  # like the limits below, it bounds the page's size
 MAX_TRIANGLES = 12_000
 MAX_VALUES = 250_000  # frames × nodes. Each takes 6 bytes, and 2 more for each colouring: 3.5 MB before compression
 MAX_CREASES = 2000  # more are those of a rough skin, and would hide it
@@ -123,7 +123,7 @@ def pack(run: Run, scene: Scene, markers: dict[str, np.ndarray]) -> dict[str, An
 
 def _caption(run: Run, scene: Scene, spacing: float) -> str:
     text = f"The grid's squares are {measure(run.case, spacing, 'm')} wide."
-    if any((gravity := run.case.substrate.gravity or (0, 0, 0))[:2]):
+    if any((gravity := run.case.gravity_vector)[:2]):
         tilt = np.degrees(np.arctan2(np.hypot(*gravity[:2]), -gravity[2]))
         text += f" Gravity is tilted {tilt:.0f}° from this view's vertical."
     if len(scene.times) < len(run.time):

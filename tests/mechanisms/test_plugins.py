@@ -8,6 +8,8 @@ import sys
 from pathlib import Path
 from runpy import run_path
 
+from mpi4py import MPI
+
 import numpy as np
 import pytest
 import tomli_w
@@ -15,7 +17,9 @@ from recording_samples import write_recording
 from support import ENVIRONMENT, ROOT, cli, small, taylor_order
 
 import fem_locomotion as fl
+from fem_locomotion.body.build import build_body
 from fem_locomotion.case import plugins
+from fem_locomotion.model.model import Model
 
 EXAMPLE = ROOT / "examples/adhesion.py"
 
@@ -73,6 +77,33 @@ def test_a_resistance_carries_a_body_along_and_has_a_gradient():
     assert pickle.loads(pickle.dumps(adrift)) == adrift
 
 
+def _literal(self, case, bind):
+    yield bind.resistance(lambda x, F, v: -case.wind.drag * v, bind.region())
+
+
+def _one_more(self, case, bind):
+    drag = sum(bind.constant(case.wind.drag) for _ in range(1 + (case.wind.drag != 0.5)))
+    yield bind.resistance(lambda x, F, v: -drag * v, bind.region())
+
+
+def _swapped(self, case, bind):
+    drag, spring = [bind.constant(case.wind.drag), bind.constant(1)][:: 1 if case.wind.drag == 0.5 else -1]
+    yield bind.resistance(lambda x, F, v: -drag * v - spring * x, bind.region())
+
+
+@pytest.mark.parametrize("bind", [_literal, _one_more, _swapped])
+def test_terms_that_change_with_a_key_are_refused_a_derivative_by_it(bind):
+    fl.register(type("Gust", (Wind,), {"bind": bind}))
+    case = small(changes={"wind.velocity": [0, 0, 0]})
+    model, varied = (
+        Model(case, build_body(case), MPI.COMM_SELF, tunable=True),
+        fl.load_case(case, {"wind.drag": 0.5 + 1e-8}),
+    )
+    assert len(model.values_for(case, model.body)) == len(model.binder.inputs)
+    with pytest.raises(fl.InputError, match=r"`bind` of \[wind\] .* through bind\.constant"):
+        model.values_for(varied, model.body)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -101,6 +132,29 @@ def test_bad_keys_are_named(block, changes, message):
 def test_a_bad_class_is_refused(attributes):
     with pytest.raises(fl.InputError, match="Gust"):
         fl.register(type("Gust", (Wind,), attributes))
+
+
+def _yielding(make):
+    return {"bind": lambda self, case, bind: [make(bind)]}
+
+
+@pytest.mark.parametrize(
+    ("attributes", "message"),
+    [
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "Pa s/m²", -1)}}, "wind.drag = -1 is not allowed"),
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "Pa", "1 kPa")}}, "wind.drag = '1 kPa' is not allowed"),
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "mm", 1)}}, 'wind.drag has the unit "mm"'),
+        ({"keys": Wind.keys | {"drag": fl.Key("positive", "metrs", 1)}}, 'wind.drag has the unit "metrs"'),
+        (_yielding(lambda bind: bind.potential(lambda x, F: x, bind.region())), "bind.potential .* a scalar"),
+        (_yielding(lambda bind: bind.resistance(lambda x, F, v: v[0], bind.region())), "bind.resistance .* a vector"),
+        (_yielding(lambda bind: bind.record("time", lambda x, F, v: 1, bind.region())), '"time" already'),
+        (_yielding(lambda bind: bind.surface("sole")), 'bind.surface: the mesh has no surface "sole"'),
+    ],
+)
+def test_a_slip_in_the_class_is_named(attributes, message):
+    fl.register(type("Gust", (Wind,), attributes))
+    with pytest.raises(fl.InputError, match=message):
+        fl.simulate(small(changes={"wind.velocity": [0, 0, 0]}))
 
 
 @pytest.mark.slow

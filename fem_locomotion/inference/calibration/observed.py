@@ -8,7 +8,7 @@ from numpy.linalg import norm
 
 from fem_locomotion.body import marking
 from fem_locomotion.body.body import Body
-from fem_locomotion.body.markers import Place, anchor
+from fem_locomotion.body.markers import MarkerPlace, anchor
 from fem_locomotion.case.schema import Case
 from fem_locomotion.inference.calibration.registration import best_rotation
 from fem_locomotion.io.recordings.orientation import order_parts
@@ -19,17 +19,17 @@ from fem_locomotion.io.recordings.units import length_ratio
 from fem_locomotion.io.text.table import plain_name
 from fem_locomotion.support.errors import InputError
 
-MAX_POINTS = 13  # of a midline
+MAX_POINTS = 13  # of a midline, so that a dense one does not swell the least squares
 USUAL_UNITS = ("m", "mm", "cm", "um", "in")
 ALIKE = 0.15  # the share by which distances between markers may differ from the case's
 SHAKING = 0.1  # of the body's motion: more than this in the clamp is taken out
-_MAX_MATCHES = 500  # partial ones that are followed
+_MAX_MATCHES = 500  # partial matches of markers that are followed, since all of them grow as a factorial
 
 
 @dataclass(frozen=True)
 class Observed:
     recording: Recording  # of the points that move with the body
-    places: dict[str, Place]  # of those, in order; none for the centroid, or for points along the midline
+    places: dict[str, MarkerPlace]  # of those, in order; none for the centroid, or for points along the midline
     clamp: tuple[np.ndarray, np.ndarray]  # the places of the markers on the clamp, in the model and as recorded
     scaled: bool  # whether the unit of length is unknown, and so fitted
     assumed: bool  # whether it was only assumed to be the metre
@@ -79,7 +79,7 @@ def spacing(places: np.ndarray, recorded: np.ndarray) -> float | None:
     return max(norm(places[:, None, axes] - places[:, axes], axis=2).sum() for axes in views) / theirs or None
 
 
-def _match(recording: Recording, markers: dict[str, Place]) -> None:
+def _match(recording: Recording, markers: dict[str, MarkerPlace]) -> None:
     """Keeps the points that the case places, under its names. They go by name, or else by how far apart they lie."""
     own = {plain_name(name): k for k, name in enumerate(recording.labels)}
     pairs = {name: own[plain_name(name)] for name in markers if plain_name(name) in own}
@@ -139,7 +139,7 @@ def _convert(recording: Recording, case: Case, places: np.ndarray) -> tuple[bool
 
 
 def _split_off_clamp(
-    recording: Recording, places: dict[str, Place], body: Body, scaled: bool, assumed: bool
+    recording: Recording, places: dict[str, MarkerPlace], body: Body, scaled: bool, assumed: bool
 ) -> Observed:
     fixed = np.zeros(len(recording.names), dtype=bool)
     for k, (name, place) in enumerate(places.items()):
