@@ -93,8 +93,9 @@ def _cuts(spec: BodyKeys, orientation: dict[str, frame.Axis]) -> Cuts | None:
 
 
 def _fresh(path: Path, key: Key, spec: BodyKeys, progress: Progress, numbering: Numbering) -> Kept:
-    if _latest and _latest.is_repeatable and _latest.key == key and _latest.follows(spec):
-        return replace(_latest, numbering=numbering, stays_uncut=False)
+    latest = _latest and replace(_latest, numbering=numbering, stays_uncut=False)
+    if latest and latest.is_repeatable and latest.serves(key, spec):
+        return latest
     # Only a mesh tells the longest side, so where that is not the first guess the shape is meshed again.
     cuts = _cuts(spec, frame.upright(spec.axis or numbering.axis or frame.free_axes(spec)[0], spec))
     loaded = load(path, key[1], progress, cuts=cuts)
