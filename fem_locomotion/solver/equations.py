@@ -131,7 +131,8 @@ class Equations:
         return VectorKernel(self.assembler, self.form).plus(term.add_residual for term in self._nonlocal)
 
     @cached_property
-    def tangent(self) -> MatrixKernel:
+    def tangent_forms(self) -> dict[bool, ufl.Form]:
+        """The UFL terms' tangent, in parts by whether they are symmetric."""
         forms = {
             symmetric: ufl.Form([each for form, own in self.parts if own == symmetric for each in form.integrals()])
             for _, symmetric in self.parts
@@ -141,7 +142,11 @@ class Equations:
             tangents[False] += steering.form
         if self.penalties:
             tangents[True] += self.penalties.tangent()
-        kernel = MatrixKernel(self.assembler, [(form, known) for known, form in tangents.items()])
+        return tangents
+
+    @cached_property
+    def tangent(self) -> MatrixKernel:
+        kernel = MatrixKernel(self.assembler, [(form, known) for known, form in self.tangent_forms.items()])
         return kernel.plus(term.add_blocks for term in self._nonlocal)
 
     def action(self, form: ufl.Form, along: fem.Function, transposed: bool) -> VectorKernel:

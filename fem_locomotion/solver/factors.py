@@ -12,6 +12,7 @@ from fem_locomotion.solver.linear import Factor, PetscFactor, choose_methods, fa
 from fem_locomotion.solver.links import Linked
 from fem_locomotion.solver.woodbury import LowRank
 from fem_locomotion.support import stopping
+from fem_locomotion.support.parallel import largest
 
 
 class FactorPool:
@@ -33,6 +34,7 @@ class FactorPool:
         self._new = (Linked if self.equations.linking else factory)(self.method, self.equations, self.solution)
         self.scratch, self._stored, self._each = self._new(), dict[int, Factor](), 0.0
         self._low_ranks: dict[Factor, LowRank] = {}
+        self.stiffest: dict[Factor, float] = {}  # the largest diagonal entry of each, which sets its rounding
 
     def forget(self) -> None:
         """Forgets whether single precision failed for earlier tangents. Stored ones are kept."""
@@ -59,6 +61,8 @@ class FactorPool:
         equations.tangent()
         self._values[self._held] = 0
         self._values[self._diagonal[equations.fixed]] = equations.scales.stiffness
+        diagonal = self._values[self._diagonal] * equations.measured
+        self.stiffest[factor] = max(equations.scales.stiffness, largest(equations.comm, diagonal))
         if shift:
             self._values[self._diagonal] += shift * equations.measured
         factor.factorise(slack)

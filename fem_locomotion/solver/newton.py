@@ -15,6 +15,7 @@ from petsc4py import PETSc
 from fem_locomotion.solver import options, policy
 from fem_locomotion.solver.anderson import Anderson, largest_of
 from fem_locomotion.solver.factors import FactorPool
+from fem_locomotion.solver.krylov import KrylovRefinement
 from fem_locomotion.solver.linear import Factor
 from fem_locomotion.solver.mixed import CondensedStrain, CondensedVariable, PredictorHistory
 from fem_locomotion.solver.snes import create_snes
@@ -53,6 +54,7 @@ class Newton:
             self._condensed_variables.append(strain)
         self._history = PredictorHistory(self._condensed_variables, equations.size, comm)
         self._anderson = Anderson(equations.x, self._z, equations.measured, comm, self._condensed_variables)
+        self._krylov = KrylovRefinement(pool)
         self._iterate, self._forces, self._mixed_forces = np.zeros((3, equations.size))
         self._largest_force = largest_of(self._forces, equations.measured, comm)
         self._largest_mixed_force = largest_of(self._mixed_forces, equations.measured, comm)
@@ -171,11 +173,11 @@ class Newton:
         """Whether this correction, and the forces that caused it, are both within the tolerance."""
         if correction > self.tolerance:
             return False
-        scales = self.equations.scales
-        if self._largest_force() <= policy.FORCE_SLACK * self.tolerance * scales.force:
+        force = self._largest_force()
+        if force <= policy.FORCE_SLACK * self.tolerance * self.equations.scales.force:
             return True
         rounding = policy.ROUNDING * (self._length + self._largest_entry())
-        return correction * self._length <= rounding or self._largest_force() <= rounding * scales.stiffness
+        return correction * self._length <= rounding or force <= rounding * self.pool.stiffest[self.factor]
 
     def _is_solution(self, x: np.ndarray) -> bool:
         self._forces[:] = self._residual(x)
@@ -297,20 +299,24 @@ class Newton:
             self._mixed_force = self._largest_mixed_force()
         return self._mixed_force
 
-    def _substitute(self) -> float:
+    def _substitute(self, shift: float | None = None) -> float:
+        """Returns the correction's size. A `shift` says that the factor is of this iterate, and was made with it."""
         right = self._forces
         for variable in self._condensed_variables:
             right = right + variable.condensed(self.factor)
             right[self.equations.fixed] = 0
-        return self.pool.solve(self.factor, right) / self._length
+        size = self.pool.solve(self.factor, right)
+        if shift is not None and size < np.inf and self._krylov.is_needed(self.factor, right):
+            size = self._krylov.refine(self.factor, self._drag + shift)
+        return size / self._length
 
     def _substitute_anew(self) -> float:
         self._renew()
-        size = self._substitute()
+        size = self._substitute(0.0)
         if self._line_search and policy.UNBOUNDED < size < np.inf:
             # Nothing resists some motion yet, as before a first touch. A tie in the tangent alone bounds it.
-            self._renew(self._force() / (policy.REGULARISED * self._length))
-            size, self._stale = max(self._substitute(), 2 * policy.NEAR), True
+            self._renew(shift := self._force() / (policy.REGULARISED * self._length))
+            size, self._stale = max(self._substitute(shift), 2 * policy.NEAR), True
         if size == np.inf and not self._violates(self._iterate):
             self.failure = NewtonFailure.LINEAR_SOLVE
         if policy.FAR < size < np.inf and self.factor.negative_pivots() != 0:

@@ -28,6 +28,10 @@ SHORT, GAIN, MOST_SETBACKS = 0.1, 0.3, 1
 FORCE_SLACK = 100  # the residual allowed, in tolerances of the force scale
 ROUNDING = 1e-14  # of the state: no correction can improve on it
 
+# Corrections that rounding in the assembled tangent may have spoilt
+ILL_CONDITIONED = 1e-11  # of the tangent's largest entry: the stiffness along a correction, below which it is refined
+KRYLOV_TOLERANCE, KRYLOV_ITERATIONS = 1e-4, 100  # a foil 10,000 times as long as it is thick needs over 20
+
 # The fallbacks: full Newton, a line search, load stepping and pseudo-transient continuation
 EXACT_STEPS = 3  # solved by Newton's own method, after an indefinite tangent
 FIRST_STAGE, SMALLEST_STAGE = 1 / 4, 1 / 256  # of the step's change of load
