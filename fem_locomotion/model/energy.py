@@ -16,7 +16,8 @@ from fem_locomotion.model.observe import Observer
 from fem_locomotion.solver.kernels import VectorKernel
 from fem_locomotion.support.parallel import largest, total
 
-DIFFERENCE_STEP = 1e-6  # of the thickness: far less than the depth of a contact, and far more than rounding
+# Of the thickness for contact, whose depth is far more, and of the length for the rest, whose rounding is far less.
+DIFFERENCE_STEP = 1e-6
 
 
 class Energies(NamedTuple):
@@ -93,11 +94,17 @@ class EnergyMeter:
         if not (speed := largest(model.comm, velocity)):
             return 0.0
         loads = [stroke.sense * stroke.present_load(model.body, activation) for stroke in self._strokes]
-        time, potentials = DIFFERENCE_STEP * model.scales.thickness / speed, []
-        for side in (1, -1):
-            model.move_to(state + side * time * velocity)
-            stored = self._observer.stored_energy() - self._integral("relaxing energy") + self._contact()
+
+        def smooth() -> float:
+            stored = self._observer.stored_energy() - self._integral("relaxing energy")
             work = np.dot(loads, [stroke.measure() for stroke in self._strokes])
-            potentials.append(stored + self._integral("potential") - work)
+            return float(stored + self._integral("potential") - work)
+
+        rate = 0.0
+        for energy, length in ((smooth, model.scales.length), (self._contact, model.scales.thickness)):
+            time = DIFFERENCE_STEP * length / speed
+            for side in (1, -1):
+                model.move_to(state + side * time * velocity)
+                rate += side * energy() / (2 * time)
         model.move_to(state)
-        return float(potentials[0] - potentials[1]) / (2 * time)
+        return rate

@@ -90,6 +90,7 @@ class MotionSolver:
             rate.value = share * rate.value
         newton.renew_at(solution, newton.pool.scratch)
         modes = unstable_modes(newton.pool, newton.factor)
+        modes = [mode for mode in modes if newton.stiffness_along(solution, mode.shape) < 0]  # and not by rounding
         for rate in rates:
             rate.value = rate.value / share
         self._factor = None
