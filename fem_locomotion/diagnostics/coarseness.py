@@ -35,6 +35,7 @@ def coarseness(
     return [
         *_smoothing(case, body, midlines),
         *_locking(case, body, midlines),
+        *_membrane_locking(body, midlines),
         *(list(_stepping(case, activation, scales)) or _bouncing(case, body, midlines)),
     ]
 
@@ -67,6 +68,22 @@ def _locking(case: Case, body: Body, midlines: np.ndarray) -> Iterator[Caution]:
             "Use body.degree = 2."
         )
         yield _coarse("body.degree", text)
+
+
+def _membrane_locking(body: Body, midlines: np.ndarray) -> Iterator[Caution]:
+    """A quadratic cell of length h cannot bend by κ without stretching, which adds (κh²/depth)²/30 of stiffness."""
+    if body.degree != 2:
+        return
+    cell = np.ptp(body.mesh.points[body.mesh.corners, 0], axis=1).mean()
+    bends = [(curvature(midlines, (0, axis)), body.mesh.extent[axis]) for axis in (1, 2)]
+    stiffening = max(np.abs(each - each[0]).max(initial=0) * cell**2 / depth for each, depth in bends) ** 2 / 30
+    if stiffening > LOCKING:
+        text = (
+            f"The cells are too long for so thin a body, and lock: they bend up to about "
+            f"{stiffening / (1 + stiffening):.0%} too little, which can shorten the travel far more. Make them "
+            f"{np.ceil(2 * (stiffening / LOCKING) ** 0.25):.0f} times shorter along the body."
+        )
+        yield _coarse("body.mesh", text)
 
 
 def _resolution(case: Case, scales: Sequence[TimeScale]) -> Iterator[Caution]:
