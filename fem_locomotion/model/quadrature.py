@@ -18,7 +18,7 @@ def reduced_rule(body: Body) -> dict:
 
 
 def lean_rule(body: Body) -> dict:
-    """Returns the rule of internal variables and pressures: 8 points in a hexahedron, 4 or 1 in a tetrahedron."""
+    """Returns the rule of internal variables and Taylor-Hood cells: 8 points in a brick, 4 or 1 in a tetrahedron."""
     return {"quadrature_degree": 3 if body.mesh.cell_type == "hexahedron" else body.degree}
 
 

@@ -32,8 +32,9 @@ def bind_tissues(case: Case, bind: Binder) -> Iterator[Term]:
     factor = 1 if body.stiffening is None else bind.field(body.stiffening)
     for part in body.parts:
         dx = bind.dx(part.cells, quadrature.exact_rule(body))
-        yield from _elastic_terms(part, bind, dx, factor, *bind.growth)
-        yield tissue.VolumeDrag(dx, bind.parameter("material.viscosity", case.material.viscosity))
+        own = bind.dx(part.cells, quadrature.lean_rule(body)) if part.key in body.taylor_hood else dx
+        yield from _elastic_terms(part, bind, own, factor, *bind.growth)
+        yield tissue.VolumeDrag(own, bind.parameter("material.viscosity", case.material.viscosity))
         if gravity is not None:
             yield tissue.Weight(dx, bind.constant(part.density - case.medium_density), bind.constant(gravity))
         owner = ("material", case.material) if part.solid.damping is None else (part.key, part.solid)
@@ -88,7 +89,7 @@ def _elastic_terms(part: MaterialPart, bind: Binder, dx: ufl.Measure, factor: Ex
     if part.key in body.taylor_hood:
         pressure = bind.once("pressure", lambda: bind.space.cell_field(np.zeros(body.mesh.corners.shape), 1))
         bulk, moduli[key] = ufl.max_value(moduli[key], LEAST_BULK * _shear(moduli)), 0
-        yield tissue.MixedBulk(bind.dx(part.cells, quadrature.lean_rule(body)), bulk, pressure, *growth)
+        yield tissue.MixedBulk(dx, bulk, pressure, *growth)
         law = partial(materials.stabilised, law)
     elif body.locking_free and (bind.tunable or part.solid.parameters()[key] > retained * part.solid.shear_modulus):
         whole, moduli[key] = moduli[key], ufl.min_value(moduli[key], retained * _shear(moduli))
