@@ -106,9 +106,8 @@ class Model(Discretization):
         system = System(self, self._problem_scales)
         pressures = [force.penalties for force in self.forces if isinstance(force, PressureField)]
         system.equations.penalties = [*pressures, *penalties(self.terms, self.assembler, self.fields.state)]
-        on_ground = [term for term in self.terms_of(Friction) if not term.head_on]
-        if self.case.substrate.law == "coulomb" and on_ground:
-            system.equations.steerings = [SlipSteering(on_ground, self.fields)]
+        if self.case.substrate.law == "coulomb" and (frictions := self.terms_of(Friction)):
+            system.equations.steerings = [SlipSteering(frictions, self.fields)]
         return system
 
     @cached_property

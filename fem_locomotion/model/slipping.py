@@ -3,6 +3,9 @@
 Saturated dry friction has no stiffness along its slip, so Newton's method overshoots wherever a slip should stop.
 Here each node's direction of slip, w = v/s with s = √(|v|² + β²), is an unknown of its own, which follows v only to
 first order. That changes the tangent and never the residual.
+
+Where a whole correction would reverse a node's slip, w starts again from zero. The node then has its secant stiffness
+in the next tangent, even if the line search stopped short of the reversal. So many nodes come to stick at once.
 """
 
 from collections.abc import Sequence
@@ -23,13 +26,18 @@ class SlipSteering:
         lag, dv, q = fem.Function(V), rate * ufl.TrialFunction(V), ufl.TestFunction(V)
         self.form = total(term.steering(motion, lag, dv, q) for term in terms)
         self._lag, self._follow = lag.x.array, routines("directions.c").follow
-        self._counts, last = np.array([len(self._lag) // 3, 0]), np.zeros((len(self._lag) // 3, 5))
+        self._counts, last = np.array([len(self._lag) // 3, 0]), np.zeros((len(self._lag) // 3, 7))
+        self._correction = fem.Function(V).x
         inputs = fields.state.x.array, fields.pasts["position"].x.array, rate.value, terms[0].smoothing.value
-        self._arguments = pointers(self._counts, *inputs, last, self._lag)
+        self._arguments = pointers(self._counts, *inputs, last, self._correction.array, self._lag)
 
     def restart(self) -> None:
         self._counts[1] = 0
         self._lag.fill(0)
+
+    def foresee(self, correction: np.ndarray) -> None:
+        self._correction.array[: len(correction)] = correction
+        self._correction.scatter_forward()
 
     def follow(self) -> None:
         self._follow(self._arguments)

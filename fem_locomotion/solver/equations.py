@@ -35,6 +35,9 @@ class Steering(Protocol):
 
     def restart(self) -> None: ...
 
+    def foresee(self, correction: np.ndarray) -> None:
+        """Takes a correction in full, of which a line search may subtract only a part from the iterate."""
+
     def follow(self) -> None:
         """Moves to the iterate that the unknown now holds."""
 

@@ -360,6 +360,9 @@ class Newton:
         for variable, values in carried:
             variable.values[:] = values - low * variable.correction
         self._last_step = low * self._error
+        for steering in self.equations.steerings:
+            steering.foresee(self._z)
+            self._stale |= low <= policy.MISLED * longest
         self._setbacks += (
             low < policy.SHORT * clear and self._error > policy.FAR and force > policy.GAIN * self._first_force
         )

@@ -20,6 +20,7 @@ UNBOUNDED, REGULARISED = 100, 100  # so large a correction is redone, tied so th
 SEARCH_TRIALS = 30  # bisections, which reach a billionth of the correction
 UNBALANCED = 1e-3  # of the force scale: a residual that calls for it, however small the correction
 GROWTH = 2  # the most by which a far step may outgrow the last
+MISLED = 0.5  # a correction that is cut to this share shows that the tangent had the wrong nodes sticking
 SURGE = 10  # the most by which it lets the largest force grow
 # A setback is a far correction cut this short, with this share of the first force left. An easier load is then quicker.
 SHORT, GAIN, MOST_SETBACKS = 0.1, 0.3, 1

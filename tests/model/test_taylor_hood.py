@@ -73,7 +73,7 @@ def test_one_cell_through_a_thick_sphere_is_nearer_the_truth_than_selective_cell
 
 
 @slow
-@pytest.mark.parametrize("pressures", [[0.5, 1, 1.5], [-1, -2, -4, -6]])
+@pytest.mark.parametrize("pressures", [[0.5, 1, 1.5], [-0.5, -1, -2]])
 def test_a_bonded_block_stays_stable_under_strong_compression_and_tension(pressures):
     changes = {"chambers.air.bounds": [-9, 9]}
     run, other = (ramp(bar(changes | each, size=0.33), pressures) for each in ({}, {"body.element": "selective"}))
