@@ -41,6 +41,7 @@ class Kept:
     numbering: Numbering = field(default_factory=Numbering)
     cuts: Cuts | None = None  # that it was asked to follow
     stays_uncut: bool = False
+    follows_walls: bool = False
 
     def follows(self, spec: BodyKeys) -> bool:
         """Whether it was made for these boxes, in the frame that they are given in."""
@@ -94,14 +95,16 @@ def _cuts(spec: BodyKeys, orientation: dict[str, frame.Axis]) -> Cuts | None:
 
 def _fresh(path: Path, key: Key, spec: BodyKeys, progress: Progress, numbering: Numbering) -> Kept:
     latest = _latest and replace(_latest, numbering=numbering, stays_uncut=False)
-    if latest and latest.is_repeatable and latest.serves(key, spec):
+    follows_walls = spec.element == "taylor-hood"  # selective cells keep the meshes of earlier versions
+    if latest and latest.is_repeatable and latest.follows_walls == follows_walls and latest.serves(key, spec):
         return latest
     # Only a mesh tells the longest side, so where that is not the first guess the shape is meshed again.
     cuts = _cuts(spec, frame.upright(spec.axis or numbering.axis or frame.free_axes(spec)[0], spec))
-    loaded = load(path, key[1], progress, cuts=cuts)
+    loaded = load(path, key[1], progress, cuts=cuts, follows_walls=follows_walls)
     if cuts != (cuts := _cuts(spec, frame.orient(loaded.mesh, spec, [], numbering.axis))):
-        loaded = load(path, key[1], progress, cuts=cuts)
-    return Kept(loaded, key, str(path), is_shape(path) and is_self_contained(path), numbering, cuts)
+        loaded = load(path, key[1], progress, cuts=cuts, follows_walls=follows_walls)
+    is_repeatable = is_shape(path) and is_self_contained(path)
+    return Kept(loaded, key, str(path), is_repeatable, numbering, cuts, follows_walls=follows_walls)
 
 
 def _runs(path: Path, resumed: Path | None) -> Iterator[Path]:

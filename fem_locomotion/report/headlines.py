@@ -75,8 +75,7 @@ def headlines(summary: Mapping[str, Any]) -> dict[str, str]:
         shown["solve_seconds"] = f"{summary['solve_seconds']:.2f}"
     if summary.get("cost") is not None:
         shown["cost"] = in_words(summary["cost"])  # runs are told apart by its later digits
-    if summary.get("energy_error") is not None:
-        shown["energy_error"] = percent(summary["energy_error"])
+    shown["energy_error"] = percent(summary["energy_error"]) if summary.get("energy_error") else None
     if summary.get("error_of", "") is None:  # nothing moves
         shown["error_parts"] = None
     elif parts := summary.get("error_parts"):

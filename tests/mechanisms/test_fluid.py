@@ -71,7 +71,8 @@ def test_it_warns_beyond_its_theory(changes, words):
 
 
 def test_the_swimmer_travels_as_slender_body_theory_says():
-    run = fl.simulate(fl.load_case("swimmer", {"time.duration": 2, "objective": None, "accuracy": 0}))
+    changes = {"time.duration": 2, "objective": None, "accuracy": 0, "body.cells": [24, 2, 1]}  # too short to lock
+    run = fl.simulate(fl.load_case("swimmer", changes))
     assert run.summary["body_lengths_per_cycle"] == pytest.approx(0.1707, rel=0.02)
     assert run.displacement[0] < 0 and run.summary["warnings"] == []
 

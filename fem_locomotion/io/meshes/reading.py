@@ -53,16 +53,24 @@ class Loaded:
 
 
 def load(
-    path: Path, size: float | None, progress: Progress, as_first_released: bool = False, cuts: Cuts | None = None
+    path: Path,
+    size: float | None,
+    progress: Progress,
+    as_first_released: bool = False,
+    cuts: Cuts | None = None,
+    follows_walls: bool = False,
 ) -> Loaded:
-    """Reads a mesh, or meshes a shape with cells of this `size` in the file's units. Any fault is an InputError."""
+    """Reads a mesh, or meshes a shape with cells of this `size` in the file's units. Any fault is an InputError.
+
+    With `follows_walls` and no size, a shape with thin, flat walls gets smaller cells.
+    """
     check_file(path, "mesh file")
     if size is not None and not 0 < size < math.inf:
         raise InputError(f"The mesh file {path} cannot be meshed at {size}. Make body.mesh_size positive.")
     try:
         with np.errstate(all="ignore"):
             if (kind := detect_format(path)) in SHAPES:
-                return _meshed(path.absolute(), kind, size, cuts, as_first_released, progress)
+                return _meshed(path.absolute(), kind, size, cuts, follows_walls, as_first_released, progress)
             raw = READERS[kind](path) if kind in READERS else isolation.isolated(f"meshes.{ISOLATED[kind]}", path)
             notes: list[str] = []
             return Loaded(assemble(raw, notes), notes)
@@ -73,13 +81,19 @@ def load(
 
 
 def _meshed(
-    path: Path, kind: str, size: float | None, cuts: Cuts | None, as_first_released: bool, progress: Progress
+    path: Path,
+    kind: str,
+    size: float | None,
+    cuts: Cuts | None,
+    follows_walls: bool,
+    as_first_released: bool,
+    progress: Progress,
 ) -> Loaded:
     function = "meshing.shapes:" + ("mesh_as_first_released" if as_first_released else "mesh_shape")
     try:
-        return isolation.isolated(function, path, kind, size, cuts, False, progress=progress)
+        return isolation.isolated(function, path, kind, size, cuts, follows_walls, False, progress=progress)
     except LibraryCrash:
-        return isolation.isolated(function, path, kind, size, None, True, progress=progress)
+        return isolation.isolated(function, path, kind, size, None, follows_walls, True, progress=progress)
 
 
 def is_self_contained(path: Path) -> bool:

@@ -38,6 +38,7 @@ class CadSummary:
     source: SourceSurface | None
     faces: list[tuple[list[str], list[str]]]  # for each of the source's labels, its surfaces and regions
     solids: int
+    is_round: bool
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,11 @@ class Cad:
             sets_sizes = re.search(r"MeshSize|Characteristic|Background|Transfinite|Layers", self.script)
             has_sizes = sets_sizes or gmsh.model.mesh.getSizes(gmsh.model.getEntities(0)).any()
             spacing = own_size(gmsh, extent) if has_sizes else None
+            is_round = curved_share(gmsh) > ROUND
         for is_tessellated in (True, False):
             with suppress(Fault), self.opened() as gmsh:
-                return CadSummary(extent, spacing, *source_of(gmsh, extent, is_tessellated), solids)
-        return CadSummary(extent, spacing, None, [], solids)
+                return CadSummary(extent, spacing, *source_of(gmsh, extent, is_tessellated), solids, is_round)
+        return CadSummary(extent, spacing, None, [], solids, is_round)
 
     def fitted(self, cuts: Cuts, source: SourceSurface, size: float, notes: list[str]) -> Cuts | None:
         """The boxes as they are to be cut in, or None where the shape does not allow that."""

@@ -19,7 +19,7 @@ from fem_locomotion.io.meshing.cad import Cad, CadSummary, body_of
 from fem_locomotion.io.meshing.fidelity import Fidelity, measure
 from fem_locomotion.io.meshing.filling import Attempt, attempts, best_of, measured, set_options
 from fem_locomotion.io.meshing.geo import whole_script
-from fem_locomotion.io.meshing.sizing import MeshingPlan, default_size, plan_meshing
+from fem_locomotion.io.meshing.sizing import MeshingPlan, default_size, plan_meshing, size_for_walls
 from fem_locomotion.io.meshing.source import SourceSurface, facing_out
 from fem_locomotion.io.meshing.surfaces import closed, corners_of, read_surface
 from fem_locomotion.support.cautions import Caution
@@ -33,7 +33,13 @@ TURN = 0.1  # rad: twice the most that a curved face bends between triangles
 
 
 def mesh_shape(
-    path: Path, kind: str, size: float | None, cuts: Cuts | None, cautious: bool, progress: Progress
+    path: Path,
+    kind: str,
+    size: float | None,
+    cuts: Cuts | None,
+    follows_walls: bool,
+    cautious: bool,
+    progress: Progress,
 ) -> Loaded:
     remedy = "Lower body.mesh_size, or remove it." if size else "Set a smaller body.mesh_size, or mesh it yourself."
     if kind in SURFACES:
@@ -46,6 +52,8 @@ def mesh_shape(
         given, notes = size or summary.own_size, list[str]()
         volume, area = (summary.source.volume, summary.source.area) if summary.source else (summary.extent.prod(), 0)
         usual = default_size(summary.extent, summary.source)
+        if follows_walls and summary.source and not summary.is_round:
+            usual = size_for_walls(usual, summary.source)
         plan = plan_meshing(given or usual, bool(given), volume, area, cautious, progress)
         has_own_sizes = bool(given and not size)
         if summary.source is None:
@@ -95,7 +103,7 @@ def cad_attempts(
 
 
 def mesh_as_first_released(
-    path: Path, kind: str, size: float | None, _cuts: None, cautious: bool, _: Progress
+    path: Path, kind: str, size: float | None, _cuts: None, _follows_walls: bool, cautious: bool, _: Progress
 ) -> Loaded:
     source: SourceSurface | None
     if kind in SURFACES:

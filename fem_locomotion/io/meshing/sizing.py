@@ -10,6 +10,8 @@ from fem_locomotion.support import limits
 from fem_locomotion.support.progress import Progress
 
 CELLS_ACROSS = 2.5  # the thinnest side of the bounding box
+WALL_CELLS = 2  # the length of a cell in a flat wall, in mean wall thicknesses
+LEAST_SHARE = 0.78  # of the usual size, below which a draft would take over a third longer
 CELLS_PER_CUBE = 4.5  # tetrahedra in a volume of size³, as measured on fine meshes
 TRIANGLES_PER_SQUARE = 2.3  # equilateral triangles in an area of size², which is 4/√3
 MANY_CELLS = 50_000  # above which the user is told that it will be slow
@@ -42,6 +44,12 @@ def default_size(extent: np.ndarray, source: SourceSurface | None) -> float:
         if (own := np.ptp(source.points @ axes, axis=0).min()) < 0.8 * thinnest:
             thinnest = own
     return float(thinnest / CELLS_ACROSS)
+
+
+def size_for_walls(size: float, source: SourceSurface) -> float:
+    """A smaller size for thin, flat walls, which bend too little where few cells span them."""
+    wall = 2 * source.volume / source.area
+    return float(np.clip(WALL_CELLS * wall, LEAST_SHARE * size, size))
 
 
 def plan_meshing(
