@@ -19,7 +19,12 @@ import fem_locomotion as fl
 CASES = Path(__file__).parent / "cases"
 ELEMENTS = ("selective", "taylor-hood")
 # A ramp in five steps, with no weight and nothing to rub on.
-BENCH = {"substrate": {"contact": "none"}, "muscles": {}, "time": {"duration": 1, "step": 0.2}, "body.clamp": "head"}
+BENCH = {
+    "substrate": {"contact": "none"},
+    "muscles": {"response_time": 0},
+    "time": {"duration": 1, "step": 0.2},
+    "body.clamp": "head",
+}
 BENCH |= {"gait": {"kind": "standing-wave", "amplitude": 1, "frequency": 0.25, "wave_number": 0.5}}
 SWELLS = BENCH | {"chambers.net": {"pressure": "16 kPa"}}
 

@@ -9,7 +9,7 @@ from .kinematics import Invariants, elastic_invariants, grown_volume, invariant_
 
 type Energy = Callable[[Invariants], Expr]
 
-STABILISATION = 2 / 3  # c in `stabilised`. docs/validation.md compares others
+STABILISATION = 3  # c in `stabilised`. docs/validation.md compares others
 
 
 def neo_hookean(strain: Invariants, mu: Expr, lame: Expr) -> Expr:

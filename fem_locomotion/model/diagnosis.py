@@ -46,7 +46,7 @@ def _cause(model: Discretization, failure: NewtonFailure, change: np.ndarray) ->
         return "substrate.gravity points upwards, and lifts the body away. Down is -z: change the sign."
     remedies = ["a weaker gait", "a finer mesh"]
     if model.body.taylor_hood:
-        remedies.append('body.element = "selective", which is stiffer, where a bonded face is pulled hard')
+        remedies.append('body.element = "selective" if the body is crushed')
     if np.abs(change).max() > SUDDEN or case.time.inertia:
         remedies.insert(0, "a shorter time.step")
     may_fall = ground.contact == "free" or (ground.contact == "none" and case.gravity_vector.any())

@@ -73,7 +73,7 @@ def test_one_cell_through_a_thick_sphere_is_nearer_the_truth_than_selective_cell
 
 
 @slow
-@pytest.mark.parametrize("pressures", [[0.5, 1, 1.5], [-0.5, -1, -2]])
+@pytest.mark.parametrize("pressures", [[0.5, 1, 1.5], [-1, -2, -4]])
 def test_a_bonded_block_stays_stable_under_strong_compression_and_tension(pressures):
     changes = {"chambers.air.bounds": [-9, 9]}
     run, other = (ramp(bar(changes | each, size=0.33), pressures) for each in ({}, {"body.element": "selective"}))
@@ -103,3 +103,57 @@ def test_two_ranks_agree_and_the_gradient_is_exact(linear):
     assert min(one["taylor_order"], two["taylor_order"]) > 1.9
     one, two = (run_cli("simulate", "undulatory", changes, ranks=ranks).summary for ranks in (1, 2))
     assert two["displacement"] == pytest.approx(one["displacement"], abs=1e-6)
+
+
+@slow
+def test_a_syringe_takes_a_tube_to_many_times_its_volume():
+    Path("tube.geo").write_text(
+        'SetFactory("OpenCASCADE"); Cylinder(1) = {0, 0, 0, 38, 0, 0, 10}; Cylinder(2) = {4, 0, 0, 30, 0, 0, 7};'
+        "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};"
+    )
+    volume = np.pi * 7**2 * 30
+    case = {"body": {"mesh": "tube.geo", "axis": "x", "clamp": "head"}, "material": YEOH | {"c20": 0.003}}
+    case |= {"chambers": {"air": {"stroke": 14 * volume, "medium": "liquid"}}}
+    run = ramp(fl.load_case(case, STATIC), [0.05, 0.15, 0.3, 0.5, 0.75, 1])
+    assert run.history["volume_air"][-1] == pytest.approx(15 * volume, rel=0.01)
+    assert not any("unstable" in warning for warning in run.summary["warnings"])
+
+
+@slow
+def test_derivatives_by_the_moduli_and_the_shape_are_exact():
+    Path("bar.geo").write_text('SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 6, 1, 1};')
+    changes = {"body.mesh": "bar.geo", "body.mesh_size": 0.7, "material.young": 300, "material.poisson": 0.495}
+    changes |= {"time.duration": 0.2, "gait.amplitude": 0.2, "solver.tolerance": 1e-11}
+    changes |= {"body.profiles": {"width": [1.1], "stiffness": [0.8]}}
+    case = fl.load_case("undulatory-optimal", changes)
+    found = fl.gradient(case, parameters=["material.young", "material.poisson", "body.profiles.width"]).parameters
+    for key, value, step in (
+        ("material.young", 300, 0.3),
+        ("material.poisson", 0.495, 1e-4),
+        ("body.profiles.width", 1.1, 1e-3),
+    ):
+        values = [[value + side * step] if "profiles" in key else value + side * step for side in (1, -1)]
+        high, low = (fl.gradient(fl.load_case(case, {key: each})).cost for each in values)
+        assert np.sum(found[key]) == pytest.approx((high - low) / (2 * step), rel=2e-3)
+
+
+@slow
+def test_a_run_of_an_earlier_version_keeps_selective_cells():
+    """Such a run is a selective one whose files do not name the element."""
+    first = fl.simulate(bar({"body.element": "selective", "gait.amplitude": 0.3}), out="run")
+    stored = Path("run/case.toml")
+    stored.write_text(stored.read_text().replace('element = "selective"', ""))
+    assert fl.simulate("run/case.toml").displacement == pytest.approx(first.displacement, abs=1e-7)
+    assert fl.simulate(bar({"gait.amplitude": 0.3})).displacement != pytest.approx(first.displacement, abs=1e-4)
+
+
+def test_thin_flat_walls_get_smaller_cells():
+    Path("box.geo").write_text(
+        'SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 12, 10, 10}; Box(2) = {1, 1, 1, 10, 8, 8};'
+        "BooleanDifference(3) = {Volume{1}; Delete;}{Volume{2}; Delete;};"
+    )
+    case = {"body": {"mesh": "box.geo"}, "material": YEOH, "muscles": {"layout": "none"}}
+    cells = [
+        len(build_body(fl.load_case(case, {"body.element": each})).mesh.cells) for each in ("selective", "taylor-hood")
+    ]
+    assert 1.2 * cells[0] < cells[1] < 2.5 * cells[0]
