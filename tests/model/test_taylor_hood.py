@@ -126,15 +126,15 @@ def test_derivatives_by_the_moduli_and_the_shape_are_exact():
     changes |= {"time.duration": 0.2, "gait.amplitude": 0.2, "solver.tolerance": 1e-11}
     changes |= {"body.profiles": {"width": [1.1], "stiffness": [0.8]}}
     case = fl.load_case("undulatory-optimal", changes)
-    found = fl.gradient(case, parameters=["material.young", "material.poisson", "body.profiles.width"]).parameters
+    found = fl.gradient(case, parameters=["material.young", "material.poisson", "body.profiles.width.0"]).parameters
     for key, value, step in (
         ("material.young", 300, 0.3),
         ("material.poisson", 0.495, 1e-4),
-        ("body.profiles.width", 1.1, 1e-3),
+        ("body.profiles.width.0", 1.1, 1e-3),
     ):
         values = [[value + side * step] if "profiles" in key else value + side * step for side in (1, -1)]
-        high, low = (fl.gradient(fl.load_case(case, {key: each})).cost for each in values)
-        assert np.sum(found[key]) == pytest.approx((high - low) / (2 * step), rel=2e-3)
+        high, low = (fl.gradient(fl.load_case(case, {key.removesuffix(".0"): each})).cost for each in values)
+        assert found[key] == pytest.approx((high - low) / (2 * step), rel=2e-3)
 
 
 @slow
