@@ -135,8 +135,8 @@ def _marked(mesh: Mesh, corners: np.ndarray, shape: str, box: ArrayLike, key: st
     if wrong > RAGGED * lesser + 1e-9 * sizes.sum():
         text = (
             f"{key} follows whole cells, so its edge is ragged: {wrong / max(lesser, wrong):.0%} of its {measure} is "
-            "on the wrong side of its box's faces. Move those to the cells' faces, use smaller cells, or start from "
-            "a STEP file, into which boxes are cut."
+            "on the wrong side of its box's faces. Move those to the cells' faces, or use smaller cells. A box is "
+            "cut exactly only into a CAD shape, and a very thin layer needs a box of its own."
         )
         warnings.append(Caution("coarse", key, text))
     return np.flatnonzero(chosen)

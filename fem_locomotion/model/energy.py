@@ -18,6 +18,8 @@ from fem_locomotion.support.parallel import largest, total
 
 # Of the thickness for contact, whose depth is far more, and of the length for the rest, whose rounding is far less.
 DIFFERENCE_STEP = 1e-6
+# Central differences. With the first, a great bulk modulus would swamp the small losses of a body that moves freely.
+SECOND_ORDER, FOURTH_ORDER = {-1: -1 / 2, 1: 1 / 2}, {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
 
 
 class Energies(NamedTuple):
@@ -101,10 +103,11 @@ class EnergyMeter:
             return float(stored + self._integral("potential") - work)
 
         rate = 0.0
-        for energy, length in ((smooth, model.scales.length), (self._contact, model.scales.thickness)):
+        parts = [(smooth, model.scales.length, FOURTH_ORDER), (self._contact, model.scales.thickness, SECOND_ORDER)]
+        for energy, length, weights in parts if self._observer.contact_energy else parts[:1]:
             time = DIFFERENCE_STEP * length / speed
-            for side in (1, -1):
+            for side, weight in weights.items():
                 model.move_to(state + side * time * velocity)
-                rate += side * energy() / (2 * time)
+                rate += weight * energy() / time
         model.move_to(state)
         return rate

@@ -129,8 +129,10 @@ class ContinuousPressure(Penalties):
     def _merging(self) -> tuple[np.ndarray, sparse.csr_array]:
         """The pairs of a node and a pressure that B couples, and the matrix that sums the kernel's blocks into them."""
         nodes, columns, count = *self._kernels[0].pattern[:2], len(self.hosts)
-        used = np.flatnonzero(self._numbers[columns] >= 0)
-        pairs, merged = np.unique(nodes[used] * count + self._numbers[columns[used]], return_inverse=True)
+        # DOLFINx's own pattern has further columns, into which this rank's cells write nothing.
+        numbers = np.r_[self._numbers, -1][columns.clip(max=len(self._numbers))]
+        used = np.flatnonzero(numbers >= 0)
+        pairs, merged = np.unique(nodes[used] * count + numbers[used], return_inverse=True)
         merging = sparse.csr_array((np.ones(len(used)), (merged, used)), (len(pairs), len(nodes)))
         return np.array(np.divmod(pairs, count)), merging
 

@@ -84,7 +84,7 @@ def test_a_box_that_nearly_meets_a_face_makes_no_slivers(miss):
     step = BAR + "Box(2) = {6, 4, 6, 3, 2, 1}; BooleanDifference{ Volume{1}; Delete; }{ Volume{2}; Delete; }"
     body = build_body(case_of(step, {"body.regions.base.box": [[miss, -1, -1 - miss], [6, 1 + miss, miss]]}))
     assert volume(body, "base") == pytest.approx(12) and body.mesh.quality.min() > 0.1 and not ragged(body)
-    assert any("moved by 0.02" in note for note in body.notes) == (abs(miss) > 0.01)
+    assert any("moved by 0.02" in warning for warning in body.warnings) == (abs(miss) > 0.01)
 
 
 def test_a_box_that_cannot_be_cut_in_warns_unless_it_follows_the_cells():

@@ -93,3 +93,11 @@ def test_two_ranks_state_the_same_error():
     changes = FREE | {"body.cells": [8, 2, 2], "time.duration": 0.4, "solver.distribute": "always"}
     one, two = (run_cli("simulate", "inching", changes, ranks=n).summary["energy_error"] for n in (1, 2))
     assert one == pytest.approx(two, rel=1e-3)
+
+
+def test_silicone_that_grows_freely_is_not_warned_of():
+    case = {"accuracy": 0, "body": {"size": ["40 mm", "6 mm", "4 mm"], "cells": [4, 1, 1], "degree": 2}}
+    case |= {"material": {"young": "300 kPa", "poisson": 0.5}, "muscles": {"layout": "together", "segments": 1}}
+    case |= {"substrate": {"contact": "none"}, "time": {"duration": 1, "step": 1}}
+    run = fl.simulate(fl.load_case(case | {"gait": {"kind": "constant", "amplitude": -0.3}}))
+    assert run.summary["energy_error"] < 0.01 and not any("energy" in each for each in run.summary["warnings"])

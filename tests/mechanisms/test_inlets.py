@@ -104,3 +104,14 @@ def test_the_gradient_and_two_ranks_with_an_inlet():
     assert taylor_order(case) > 1.9
     shared = run_cli("simulate", "case.toml", {"solver.distribute": "always"}, ranks=2)
     assert shared.summary["distributed"] and shared.midlines == pytest.approx(fl.simulate(case).midlines, abs=1e-6)
+
+
+def test_an_inlet_in_the_middle_of_its_chamber_is_refused():
+    mesh = box_mesh((12, 5, 5), (12, 5, 5))
+    x, across = mesh.centres[:, 0], np.abs(mesh.centres[:, 1:]).max(axis=1)
+    hollow = (x > 1) & (across < np.where(x < 10, 1.5, 0.5))
+    body = {"mesh": str(write_mesh(without_cells(mesh, hollow), Path("cast.msh"), "msh41")), "axis": "x"}
+    case = fl.load_case({"body": body, "chambers": {"air": {"pressure": 5, "inlet": [12, 0, 0]}}}, STATIC)
+    assert volume(case) == pytest.approx(9 * 9 + 2)
+    with pytest.raises(fl.InputError, match=r"not in its bore.*inlet = \[1[12], 0, 0\]"):
+        build_body(fl.load_case(case, {"chambers.air.inlet": [5, 0, 0]}))

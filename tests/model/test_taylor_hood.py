@@ -92,13 +92,16 @@ def test_every_direct_solver_and_assembler_gives_the_same_answer(changes):
 
 
 @slow
-@pytest.mark.parametrize("linear", ["lu", "mumps"])
-def test_two_ranks_agree_and_the_gradient_is_exact(linear):
+@pytest.mark.parametrize(
+    ("silicone", "solver"), [(4, {}), (2, {}), (4, {"solver.linear": "mumps", "solver.assembler": "dolfinx"})]
+)
+def test_two_ranks_agree_and_the_gradient_is_exact(silicone, solver):
+    """The ranks share pressures where the silicone is long, and one has none where it is short."""
     Path("bar.geo").write_text('SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 6, 1, 1};')
     changes = {"body.mesh": "bar.geo", "body.mesh_size": 0.7, "material.young": 300, "material.poisson": 0.5}
-    changes |= {"body.regions.tail.box": [[4, -1, -1], [9, 1, 1]], "material.regions.tail.young": 100}
+    changes |= {"body.regions.tail.box": [[silicone, -1, -1], [9, 1, 1]], "material.regions.tail.young": 100}
     changes |= {"material.regions.tail.poisson": 0.3, "time.duration": 0.2, "gait.amplitude": 0.1}
-    changes |= {"solver.distribute": "always", "solver.linear": linear}
+    changes |= {"solver.distribute": "always"} | solver
     one, two = (run_cli("check-gradient", "undulatory", changes, ranks=ranks).summary for ranks in (1, 2))
     assert min(one["taylor_order"], two["taylor_order"]) > 1.9
     one, two = (run_cli("simulate", "undulatory", changes, ranks=ranks).summary for ranks in (1, 2))

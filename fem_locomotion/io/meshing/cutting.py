@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from fem_locomotion.io.mesh import frame_origin
 from fem_locomotion.io.meshes.reading import Cuts
+from fem_locomotion.support.cautions import Caution
 
 # A box's face moves onto a corner of the shape by at most these shares of a cell, and of a region's own thickness.
 SNAP, REGION_SNAP = 0.1, 0.05
@@ -21,7 +22,8 @@ def _corners(gmsh: Any) -> np.ndarray:
 def snapped(gmsh: Any, cuts: Cuts, skin: np.ndarray, size: float, notes: list[str]) -> Cuts:
     """The boxes about the file's origin, with each face that would cut off a sliver moved to leave none.
 
-    `skin` holds points on the shape's surface, and `size` is that of its cells.
+    `skin` holds points on the shape's surface, and `size` is that of its cells. A region that changes gets a
+    `Caution` among the notes.
     """
     rotation = np.array(cuts.rotation)
     skin, levels, boxes = skin @ rotation.T, _corners(gmsh) @ rotation.T, []
@@ -35,7 +37,9 @@ def snapped(gmsh: Any, cuts: Cuts, skin: np.ndarray, size: float, notes: list[st
         is_outside = (box - ends) * [[-1], [1]] > -np.maximum(reach, FUZZ * size)
         moved = np.where(is_outside, beyond, np.where(np.abs(nearest - box) <= reach, nearest, box))
         if (shift := np.abs(moved.clip(*ends) - box.clip(*ends)).max()) > reach.max() / 10:
-            notes.append(f"A box's face is moved by {shift:.2g} in the file's units, so that it cuts off no sliver.")
+            text = f"A box's face is moved by {shift:.2g} in the file's units, so that it cuts off no sliver."
+            remedy = f"It is box {index + 1} of body.regions. If that sliver is a layer, give the layer itself a box."
+            notes.append(Caution("shape", "body.regions", f"{text} {remedy}") if index < cuts.regions else text)
         boxes.append(np.sort(moved, axis=0))
         levels = np.r_[levels, boxes[-1]]
     return cuts._replace(boxes=np.array(boxes).tolist())

@@ -63,7 +63,11 @@ def mesh_shape(
         divided = cuts and cut_mesh(cad, summary.source, plan, has_own_sizes, cuts, notes)
         mesh, fidelity, boxes = divided or (*best_of(cad_attempts(cad, summary, plan, has_own_sizes, notes), plan), [])
     remedy = "Lower the sizes in the script, or set Mesh.ElementOrder = 2 there." if has_own_sizes else remedy
-    return replace(with_fidelity_note(mesh, fidelity, size, remedy, list(dict.fromkeys(notes))), boxes=boxes)
+    moved = [note for note in notes if isinstance(note, Caution)]
+    loaded = with_fidelity_note(
+        mesh, fidelity, size, remedy, [each for each in dict.fromkeys(notes) if each not in moved]
+    )
+    return replace(loaded, warnings=[*loaded.warnings, *moved], boxes=boxes)
 
 
 def cut_mesh(

@@ -17,6 +17,7 @@ from fem_locomotion.body import marking
 from fem_locomotion.io.mesh import Mesh, row_numbers, without
 
 DEEP = 0.01  # of its rim's length cubed: a hollow has a greater volume, and a hemisphere a little less
+NARROWER = 0.7  # the ratio of two rims, below which they cannot be rings of cells round the same bore
 GROWTH = 1.2  # of the ball round an inlet, from one try to the next
 
 
@@ -65,6 +66,13 @@ class OuterSurface:
                 is_one_ring = np.ptp(marking.components(self.ends[rim])[self.ends[rim]]) == 0
                 return Opening(self.facets[is_wall], centre, perimeter) if is_near and is_one_ring else None
         return None
+
+    def narrows_outside(self, opening: Opening) -> bool:
+        """Whether a much narrower opening lies further out, so that this one only divides a hollow."""
+        for outer in map(self.opening_at, self.openings()):
+            if outer and not len(without(opening.wall, outer.wall)):
+                return outer.perimeter < NARROWER * opening.perimeter
+        return False
 
     def _least_cut(self, parts: np.ndarray, first: int, second: int, costs: np.ndarray) -> np.ndarray:
         """Which parts lie on the side of the first, when the cheapest edges are cut that part it from the second."""

@@ -42,8 +42,10 @@ def _behind(mesh: Mesh, case: Case, inlet: np.ndarray, key: str) -> np.ndarray:
         fault = "lies in the solid"
     elif any(_holds(mesh, wall, inlet) for wall in marking.cavities(mesh)):
         raise InputError(f"{key} lies in a cavity that is closed already. Give it as the chamber's point instead.")
-    elif opening := OuterSurface(mesh).opening_at(inlet):
-        return opening.wall
+    elif opening := (surface := OuterSurface(mesh)).opening_at(inlet):
+        if not surface.narrows_outside(opening):
+            return opening.wall
+        fault = "lies within the hollow, and not in its bore"
     else:
         fault = "lies in no bore that is a hollow's only opening"
     remedy = f"Plug any second opening in the file, and check the point: {marking.where(mesh)}."
