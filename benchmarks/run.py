@@ -42,15 +42,15 @@ ACCURATE = [
     ("simulate", "step", (DRAFT,), 3, {"figure": 3.28e-3}),
     ("simulate", "swimmer", (), 3, {"figure": 0.1707e-3}),
     ("simulate", CASES / "dry_block.toml", (), 0.6, {"figure": BLOCK_TRAVEL}),
-    ("simulate", CASES / "pipe_worm.toml", (), 6, {"figure": 7.1e-3, "tolerance": DRAFT_ERROR}),
-    ("simulate", CASES / "pneunet.toml", (), 10, {"figure": 10.5e-3, "tolerance": DRAFT_ERROR}),
+    ("simulate", CASES / "pipe_worm.toml", (), 6, {"figure": 7.6e-3, "tolerance": DRAFT_ERROR}),
+    ("simulate", CASES / "pneunet.toml", (), 10, {"figure": 11.1e-3, "tolerance": DRAFT_ERROR}),
     ("optimize", "worm", (), 3, {"cost": -1.17e-3}),
 ]
 # The case and its settings, the target in plain runs, and the displacement.
 ROBOTS = [
-    ("pneunet", (), 1, [-10.5e-3, 0, 0]),
+    ("pneunet", (), 1, [-11.1e-3, 0, 0]),
     ("pneunet", ("body.clamp=head", "substrate.ground=false"), 1, [-5.2e-3, 0, -22.7e-3]),
-    ("pipe_worm", (), 0.5, [-7.0e-3, 0, 1.3e-3]),
+    ("pipe_worm", (), 0.5, [-7.45e-3, 0, 1.35e-3]),
 ]
 PNEUNET_SIZES = ("2.8", "1.4")  # of its cells in mm, for about 45,000 unknowns and for over ten times its draft's
 

@@ -23,7 +23,7 @@ GROWTH = 2  # the most by which a far step may outgrow the last
 MISLED = 0.5  # a correction that is cut to this share shows that the tangent had the wrong nodes sticking
 SURGE = 10  # the most by which it lets the largest force grow
 # A setback is a far correction cut this short, with this share of the first force left. An easier load is then quicker.
-SHORT, GAIN, MOST_SETBACKS = 0.1, 0.3, 1
+SHORT, GAIN, MOST_SETBACKS = 0.1, 0.3, 3
 
 # Convergence. Sticking friction makes corrections tiny long before the forces balance, so both must be small.
 FORCE_SLACK = 100  # the residual allowed, in tolerances of the force scale
