@@ -7,7 +7,7 @@ K + Bᵀ M⁻¹ B, with B = ∫ w ∂θ/∂x. That matrix is dense, and is facto
     ⎡ K  Bᵀ ⎤
     ⎣ B  -M ⎦
 
-which is quasi-definite at rest, and so needs no pivoting (Vanderbei, 1995).
+which is quasi-definite at rest, and so needs no pivoting.
 """
 
 from collections.abc import Sequence
