@@ -32,7 +32,7 @@ def test_a_way_that_changes_the_motion_is_named(cases, monkeypatch):
 
 @pytest.mark.slow
 def test_a_body_that_topples_is_told_to_take_inertia_which_solves_it(cases):
-    case = cases.SeededPair(3, Path()).keys | {"body.element": "selective"}
+    case = cases.SeededPair(300, Path()).keys
     with pytest.raises(fl.SolveError, match=r"Try time\.inertia = true if the body topples"):
         cases.checked(case)
     assert cases.checked(case | {"time.inertia": True})[1] == []
