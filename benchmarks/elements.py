@@ -1,7 +1,7 @@
-"""The error against the time, for Taylor-Hood and selective cells, on six silicone robots.
+"""The error against the time, for Taylor-Hood and selective cells, on six cases of five silicone robots.
 
 Each robot is solved as a draft at three sizes of cell. The reference has Taylor-Hood cells of the second size, each
-split in eight. It is still a little stiff, so the errors are understated by about a point.
+split in eight. It is still a little stiff, so the true errors are larger.
 
 Usage: python benchmarks/elements.py [PICTURE.png]
 """

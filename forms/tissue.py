@@ -49,7 +49,7 @@ class Bulk(Hyperelastic, PenaltyTerm):
 
 @dataclass(frozen=True)
 class MixedBulk(Elastic):
-    """∫ p θ - p²/2k: most of a material's resistance to changes of volume, with its pressure p as a field.
+    """∫ p θ - p²/2k: the term of a law that holds its bulk modulus k, with the pressure p as a field.
 
     It is stationary where p is the projection of k θ. With θ = √J_g ln J, that is the energy of `materials.volumetric`.
     """

@@ -34,8 +34,9 @@ def pressure_transfer(coarse: Model, solved: Trajectory, fine: Model) -> Callabl
     transfers = [_carried_transfer(coarse, theirs, ours) for theirs, ours in pairs]
 
     def transfer(n: int) -> None:
-        for each in transfers:
+        if transfers:
             solved.load(coarse, n)
+        for each in transfers:
             each()
 
     return transfer

@@ -76,9 +76,9 @@ def build_body(case: Case, progress: Progress | None = None, resumed: Path | Non
     )
     body = replace(body, stiffening=frame.stiffening_of(mesh, notes), resumed=stored_inputs(resumed) if resumed else {})
     if incompressible and locking_free and (mesh.cell_type, degree, spec.element) == ("tetrahedron", 2, "taylor-hood"):
-        if obstacle := case.solver.against_pressure:
+        if setting := case.solver.against_pressure:
             notes.append(
-                f'{obstacle} cannot take Taylor-Hood cells, so the cells are those of body.element = "selective".'
+                f'{setting} cannot take Taylor-Hood cells, so the cells are those of body.element = "selective".'
             )
         else:
             body = replace(body, taylor_hood=incompressible)
